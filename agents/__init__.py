@@ -1,0 +1,1 @@
+"""Stable-Baselines3 agents: adapters, recipes, training and saving."""

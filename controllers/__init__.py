@@ -1,0 +1,1 @@
+"""The controllers, one to a file."""

@@ -1,0 +1,1 @@
+"""The model: devices, network, disturbances and scenarios. No learning, no solver."""

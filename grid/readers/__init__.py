@@ -1,0 +1,1 @@
+"""Readers for the files that users bring: cases, time series and scenario files."""

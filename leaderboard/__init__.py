@@ -1,0 +1,1 @@
+"""Evaluation, bounds, statistics, reports and the papers' experiments."""

@@ -1,0 +1,1 @@
+"""The `storagegym` command and the benchmarks."""
