@@ -7,6 +7,8 @@ from ..errors import InputError
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_PERIODS = 5_000_000  # 47 years at five minutes
+MAX_ROWS = 20_000_000  # of a long table, before one series is selected
+MAX_CELLS = 200_000_000  # of a sheet or a Parquet file
 MAX_BUSES = 100_000
 
 FilePath = str | os.PathLike[str]

@@ -1,6 +1,7 @@
 """Bytes to text, in the encodings that editors and spreadsheets write."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -74,6 +75,8 @@ def decode(
         content = data.decode(known, "replace")
     # DOS tools end a file with Ctrl-Z, and some loggers pad it with zeros.
     content = content.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in content and not re.search("[\1-\10]", content):
+        content = re.sub(r'(?<=[^\0])\0{1,80}(?=[,;\t|"\r\n])', "", content)  # padded fields
     if "\0" in content:
         raise InputError(f"{place}: this is not a text file (it holds zero bytes).")
     if "\r" in content:

@@ -1,0 +1,179 @@
+"""From wall-clock times to the instants at which periods start, across clock changes."""
+
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from .stamps import DAY
+from .table import Table
+from .times import Times
+from .zones import zone_named, zones_above, zones_in
+
+# One zone for each rule of daylight saving that is recognised where a file names no zone.
+_RULES = {
+    "Europe/Berlin": "central Europe",
+    "Europe/London": "western Europe",
+    "Europe/Helsinki": "eastern Europe",
+    "America/New_York": "North America",
+    "Australia/Sydney": "Australia",
+    "Pacific/Auckland": "New Zealand",
+}
+
+
+@dataclass
+class Starts:
+    """Seconds since 1970 for each row: in UTC if there is a `zone`, else on the file's clock."""
+
+    seconds: np.ndarray
+    zone: tzinfo | None
+    skipped: np.ndarray  # rows at a time that the clock jumps over
+    unsure: np.ndarray  # rows in a repeated hour that cannot be told apart
+
+
+def index_of(seconds: np.ndarray, zone: tzinfo | None = None) -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]")).as_unit("us")
+    return index if zone is None else index.tz_localize(UTC).tz_convert(zone)
+
+
+def wall_of(seconds: np.ndarray, zone: tzinfo | None) -> np.ndarray:
+    return index_of(seconds, zone).tz_localize(None).as_unit("s").asi8
+
+
+def step_of(seconds: np.ndarray) -> int:
+    """The commonest distance between neighbouring times, or 0 if there is only one time."""
+    distances = np.diff(np.sort(seconds))
+    steps, counts = np.unique(distances[distances > 0], return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else 0
+
+
+def find_starts(
+    table: Table, times: Times, empty: np.ndarray, chosen: tzinfo | None, step: int | None
+) -> Starts:
+    """Place every row in time. `empty` marks the rows without a value."""
+    no = np.zeros(len(empty), bool)
+    step = step_of(times.wall) or step or 0
+    if times.ending and not step:
+        raise table.error(0, "one end time does not tell when its period starts. Set step=.")
+    back = step if times.ending and step < 28 * DAY else 0
+    if back >= DAY and not times.seconds.any():
+        back -= DAY  # a date that ends a period is its last day
+    if back:
+        table.notes.append("Moved each stamp from the end of its period to the start.")
+    declared = (
+        zones_in(" ".join(reversed(times.names)), chosen)
+        or zones_in(times.label or "", chosen)
+        or zones_above(table, chosen)
+    )
+    if not np.isnan(times.offset).any():
+        offset = times.offset.astype(np.int64)
+        fixed = timezone(timedelta(seconds=int(offset[0]))) if np.ptp(offset) == 0 else UTC
+        instants = times.wall - offset
+        fits = (z for z in declared if (wall_of(instants, z) == times.wall).all())
+        zone = chosen or zone_named(table.zone or "?") or next(fits, fixed)
+        if step >= DAY and zone == UTC and np.ptp(offset) and not chosen:
+            return Starts(times.wall - back, None, no, no)  # whole days, whatever their length
+        return Starts(instants - back, zone, no, no)
+
+    def faults(starts: Starts) -> int:
+        kept = ~(starts.skipped & empty)
+        uneven = np.diff(np.sort(starts.seconds[kept])) != step
+        return int(uneven.sum() + empty[kept].sum() + starts.skipped[kept].sum())
+
+    def best(zones: list[tzinfo]) -> Starts:
+        found = []
+        for zone in zones:
+            for starts in _readings(times, zone, back):
+                found.append((faults(starts), len(found), starts))
+                if not found[-1][0] or step >= DAY:
+                    return starts
+        return min(found)[2]
+
+    if declared or chosen:
+        starts = best(declared or [chosen or UTC])
+        table.notes.append(f"Read the times as {starts.zone}.")
+        starts.zone = chosen or starts.zone
+    else:
+        starts = Starts(times.wall - back, None, no, no)
+        if step < DAY and faults(starts):
+            ruled = best([ZoneInfo(name) for name in _RULES])
+            if faults(ruled) < faults(starts) and not (ruled.skipped & ~empty).any():
+                starts = _on_one_clock(table, ruled)
+    for row in np.flatnonzero(starts.skipped & ~empty)[:1]:
+        raise table.error(
+            row,
+            f"{index_of(times.wall[[row]] - back)[0]} does not exist in {starts.zone}, where the "
+            'clocks go forward then. If the file keeps one clock all year, set timezone="UTC+1" '
+            "or whichever offset it has.",
+        )
+    return starts
+
+
+def _on_one_clock(table: Table, starts: Starts) -> Starts:
+    """The dates of the changes do not tell the zone, so the first row's clock runs on."""
+    first = starts.seconds.min(keepdims=True)
+    table.notes.append(
+        f"The clocks change as in {_RULES[str(starts.zone)]}. The file names no zone, so the "
+        "times run on by the clock of the first period; set timezone= for local times."
+    )
+    shift = wall_of(first, starts.zone) - first
+    return Starts(starts.seconds + shift, None, starts.skipped, starts.unsure)
+
+
+def _readings(times: Times, zone: tzinfo, back: int) -> list[Starts]:
+    """The ways in which publishers write a day of 23 or 25 hours."""
+    readings = [_localise(times.wall - back, times, zone)]
+    if back:  # the end is a true instant, rather than the start's clock time plus a period
+        readings.append(_localise(times.wall, times, zone))
+        readings[-1].seconds -= back
+    if times.counted or times.seconds.max() > DAY:  # periods are counted on from midnight
+        no = np.zeros(len(times.days), bool)
+        midnight = _instants(times.days * DAY, zone, True)[0]
+        readings.append(Starts(midnight + times.seconds - back, zone, no, no))
+    return readings
+
+
+def _instants(wall: np.ndarray, zone: tzinfo, summer: bool) -> tuple[np.ndarray, np.ndarray]:
+    flags = np.full(len(wall), summer)
+    local = index_of(wall).tz_localize(zone, ambiguous=flags, nonexistent="shift_forward")
+    return local.as_unit("s").asi8.copy(), local.tz_localize(None).as_unit("s").asi8 != wall
+
+
+def to_instants(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """Wall-clock times as instants; one that occurs twice is taken the first time."""
+    return _instants(wall, zone, True)[0]
+
+
+def _localise(wall: np.ndarray, times: Times, zone: tzinfo) -> Starts:
+    (one, skipped), (two, _) = _instants(wall, zone, True), _instants(wall, zone, False)
+    seconds, late = np.minimum(one, two), np.maximum(one, two)
+    unsure = np.zeros(len(wall), bool)
+    twice = np.flatnonzero(seconds != late)
+    for day in np.unique(wall[twice] // DAY):
+        rows = twice[wall[twice] // DAY == day]
+        second = _second_pass(wall, rows)
+        if not np.isnan(times.offset[rows]).any():
+            second = wall[rows] - times.offset[rows] == late[rows]
+        elif second is None and times.repeat[rows].any():
+            second = times.repeat[rows]
+        elif second is None:
+            unsure[rows] = True
+            second = pd.Index(wall[rows]).duplicated()
+        seconds[rows[second]] = late[rows[second]]
+    return Starts(seconds, zone, skipped, unsure)
+
+
+def _second_pass(wall: np.ndarray, rows: np.ndarray) -> np.ndarray | None:
+    """Which `rows` of a repeated hour come after the change, if the file's order tells."""
+    before, after = wall[max(rows[0] - 2, 0) : rows[0]], wall[rows[-1] + 1 : rows[-1] + 3]
+    around = np.diff(np.r_[before, wall[rows[0]], after])
+    if rows[-1] - rows[0] >= len(rows) or not ((around > 0).all() or (around < 0).all()):
+        return None
+    way = -1 if len(around) and around[0] < 0 else 1
+    ordered = wall[rows][::way]
+    second = np.r_[False, ordered[1:] <= np.maximum.accumulate(ordered)[:-1]]
+    if not second.any() and wall[rows].min() == wall.min():
+        second[:] = True  # the file begins after the change
+    return second[::way]
