@@ -83,7 +83,7 @@ def find_starts(
         return int(uneven.sum() + empty[kept].sum() + starts.skipped[kept].sum())
 
     def best(zones: list[tzinfo]) -> Starts:
-        found = []
+        found: list[tuple[int, int, Starts]] = []
         for zone in zones:
             for starts in _readings(times, zone, back):
                 found.append((faults(starts), len(found), starts))

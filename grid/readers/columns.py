@@ -52,6 +52,9 @@ def roles_of(table: Table, forced: Sequence[int] = ()) -> dict[int, str]:
         cells = [cell for cell in dict.fromkeys(table.cells(i, 200)) if not is_missing(cell)]
         if role := _role(name, cells, i in forced):
             roles[i] = role
+    if len(forced) > 2 and all(roles[i] == "period" for i in forced):
+        last = ("period",) if len(forced) == 4 else ("hour", "minute")
+        roles |= dict(zip(forced, ("year", "month", "day", *last), strict=False))
     return roles
 
 
@@ -60,11 +63,17 @@ def _role(name: str, cells: list[str], forced: bool) -> str | None:
         return "date" if forced else None
     joined, timely = _joined(name), forced or bool(_TIMELY.search(_joined(name)))
     numeric = sum(map(is_number, cells)) > len(cells) / 2
-    if numeric and all(map(is_date, cells)) and (timely or len(cells) > 3 or joined == "day"):
+    if (
+        numeric
+        and all(map(is_date, cells))
+        and (timely or len(cells) > 3 or joined in ("day", "data", "dato"))
+    ):
         return "date"
     if not numeric and sum(map(is_date, cells)) >= len(cells) / 2:
         return "date"
     if sum(map(is_clock, cells)) >= len(cells) / 2:
+        return "clock"
+    if timely and all(re.fullmatch(r"[012]\d\.(00|15|30|45)", cell) for cell in cells):
         return "clock"
     if joined in ("timezone", "tz"):
         return "zone"
@@ -80,7 +89,7 @@ def _role(name: str, cells: list[str], forced: bool) -> str | None:
     if whole > len(cells) / 2:
         for part, names in _PARTS.items():
             if core and core[0] in names.split() and core[1:] in ([], ["day"]):
-                minutes = all(cell.isdigit() and int(cell) <= 60 for cell in cells)
+                minutes = all(cell.isdecimal() and int(cell[:9]) <= 60 for cell in cells)
                 return None if core[0] == "min" and not minutes else part
         if forced:
             return "period"
@@ -171,7 +180,7 @@ def stack_days(table: Table) -> Table:
     labels = np.tile(list(hours.values()), len(table.lines))
     # The columns for the extra hour of the autumn's long day are empty on all the others.
     usual = len(hours) // 24 * 24
-    spare = [h for h in hours.values() if h[-1] in "bB" or (h.isdigit() and int(h) > usual > 0)]
+    spare = [h for h in hours.values() if h[-1] in "bB" or (h.isdecimal() and int(h) > usual > 0)]
     keep = ~(np.isin(labels, spare) & (values == ""))
     rows = table.take(np.repeat(np.arange(len(table.lines)), len(hours))[keep])
     table.notes.append(f"Read the {len(hours)} columns of hours in each row one after another.")

@@ -17,6 +17,9 @@ from .table import Table, matches
 Row = tuple[int, list[str]]  # a line number and its cells
 HEAD = 400  # rows that are searched for the header
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]|VALUE|DIV|REF|NUM)|//|```)")
+_LABEL = re.compile(
+    r"(?i)\b(tota|sum|som|gesamt|mean|av[eg]|medi|mitt|moy|min|max|count|rows|time|date|hour)"
+)
 
 
 def kind(cell: str) -> str:
@@ -47,7 +50,12 @@ def find_table(rows: Iterable[Row], place: str, unit: str, column: str | int | N
     for i in reversed(range(first)):
         if forms[i]:
             topped = i > 0 and _count(filled[i - 1][1]) > _count(filled[i][1])
-            if i in named or not _is_data(filled[i][1], usual, topped):
+            cells = filled[i][1]
+            headed = i > 0 and set(forms[i - 1]) == {"w"} and len(forms[i - 1]) == len(usual)
+            damaged = headed and _damaged(cells, usual)
+            if usual == "n" and i - 1 in named:  # under a lone name, only a unit is not a value
+                damaged = not re.search(r"[/(\[]|Wh?$", cells[0])
+            if i in named or not (damaged or _is_data(cells, usual, topped)):
                 break
             first = i
     header = _header(filled[:first], len(usual), column)
@@ -88,6 +96,15 @@ def _is_data(cells: list[str], usual: str, undated: bool) -> bool:
     return valued and (cell[:1].isdigit() or (undated and kind(cell) == "-"))
 
 
+def _damaged(cells: list[str], usual: str) -> bool:
+    """Whether a row has all the values of a row of data, and no label to explain its time."""
+    key = usual.index("t" if "t" in usual else "n")
+    values = [i for i, letter in enumerate(usual) if letter == "n" and i != key]
+    if not values or len(cells) != len(usual) or _LABEL.search(" ".join(cells)):
+        return False
+    return all(is_number(cells[i].strip()) for i in values)
+
+
 def _header(above: list[Row], width: int, column: str | int | None) -> int | None:
     """The row of names: near the data, as full as any, and preferably naming the column."""
 
@@ -98,7 +115,13 @@ def _header(above: list[Row], width: int, column: str | int | None) -> int | Non
         return wanted, count, not _COMMENT.match(cells[0]), i
 
     best = max(range(len(above))[-4:], key=merit, default=None)
-    return None if best is None or len(above[best][1]) == 1 < width - 1 else best
+    return (
+        None
+        if best is None
+        or _count(above[best][1]) == 1 < width - 2
+        or len(above[best][1]) == 1 < width - 1
+        else best
+    )
 
 
 def _titles(filled: list[Row], header: int | None, width: int) -> list[str]:
@@ -150,7 +173,8 @@ def _collect(table: Table, body: Iterator[Row], usual: str, header: list[str] | 
             if _COMMENT.match(cells[0]) or stripped == header:
                 skipped.append(line)
                 continue
-            if width > 1 and not _is_data(stripped, usual, True):
+            damaged = lines[-1:] == [line - 1] and _damaged(cells, usual)
+            if width > 1 and not (damaged or _is_data(stripped, usual, True)):
                 doubtful.append((line, cells))
                 continue
         while doubtful:

@@ -55,6 +55,8 @@ def in_time_order(
             'Set duplicates= to "first", "last", "mean" or "sum".'
             + ("" if starts.zone else " If the clocks change there, set timezone=.")
         )
+        if not (wall_of(starts.seconds, starts.zone) % DAY).any():
+            advice += " If another column has the time of day, set time= to both columns."
         one, two = sorted(rows[again[0] : again[0] + 2])
         raise table.error(two, f"the time {when} is a duplicate of {table.at(one)}. {advice}")
     for row in np.flatnonzero(starts.unsure)[:1]:

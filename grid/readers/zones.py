@@ -24,8 +24,8 @@ _REGIONS = {
 OFFSETS = dict.fromkeys(("Z", "UTC", "GMT"), 0) | {
     label: (region[3] + summer) * 3600
     for region in _REGIONS.values()
-    for summer in (0, 1)
-    for label in region[summer].split()
+    for summer, labels in enumerate(region[:2])
+    for label in labels.split()
 }
 _REGION_OF = {
     label: name for name, region in _REGIONS.items() for label in " ".join(region[:3]).split()

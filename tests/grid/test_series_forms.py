@@ -35,6 +35,7 @@ FORMS = {
     "bars": PLAIN.replace(",", " | "),
     "spaces": "date  time  price\n" + PLAIN.split("\n", 1)[1].replace(",", "   "),
     "declared separator": "sep=;\n" + GERMAN,
+    "padded fields": PLAIN.replace(",", "\0,"),
     "old line ends": PLAIN.replace("\n", "\r"),
     "blank rows": PLAIN.replace("\n", "\n\n,\n"),
     "trailing separators": GERMAN.replace("\n", ";;\n"),
@@ -92,6 +93,7 @@ def test_stamps(tmp_path, form):
     ("header", "form"),
     [
         ("Date;Time", "17.05.2023;{h}:00"),
+        ("Data;Zeit", "20230517;0{h}.00"),
         ("Date;To;From", "17.05.2023;{e}:00;{h}:00"),
         ("Date;Hours", "17.05.2023;0{h}-0{e}"),
         ("Date;Hours", "17.05.2023;0{h}:00-0{e}:00"),
@@ -117,6 +119,12 @@ def test_time_in_several_columns_and_intervals(tmp_path, header, form):
 def test_unix_time(tmp_path, scale):
     rows = [f"{int(t.timestamp()) * scale},{v}\n" for t, v in zip(TIMES, VALUES, strict=True)]
     check(read(tmp_path, "timestamp,price\n" + "".join(rows)).tz_convert(None))
+
+
+def test_time_in_unnamed_columns(tmp_path):
+    text = "PRICES;\n" + "".join(f"2023;05;17;{h + 1};{h}.5;\n" for h in range(24)) + "*\n"
+    series = read(tmp_path, text, 5, time=[1, 2, 3, 4])
+    assert series.to_dict() == {pd.Timestamp(2023, 5, 17, h): h + 0.5 for h in range(24)}
 
 
 def test_shuffled_long_table(tmp_path):
