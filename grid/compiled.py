@@ -1,0 +1,99 @@
+"""How kernels are compiled and cached.
+
+Kernels allocate nothing, so Numba's reference counting is off: its atomic operations would make
+threads fight over the tables that they share. The cache lives in the user's cache folder, so a
+read-only install works. Numba notices a change only in a kernel's own file, so that folder is named
+after the source of every file that kernels call into.
+"""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from .files import cache_folder
+
+Array = np.ndarray[Any, np.dtype[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_CALLED_INTO = ("grid/bundle.py", "grid/compiled.py", "grid/sampling.py", "dispatch/kernels/*.py")
+
+
+@cache
+def _folder() -> Path | None:
+    root = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in _CALLED_INTO for path in root.glob(pattern)):
+        digest.update(path.read_bytes())
+    return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
+
+
+def inner(function: Function) -> Function:
+    """Make a function callable from kernels. From Python it stays plain Python."""
+    return register_jitable(forceinline=False, **_OPTIONS)(function)
+
+
+def inline(function: Function) -> Function:
+    """As `inner`, for a function that is short or has one caller."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def merged(function: Function) -> Function:
+    """As `inline`, but pasted into its caller before compiling.
+
+    Numba optimises all that a function calls once more for each function on the way down. So this
+    is for the few between a kernel and the solver.
+    """
+    return register_jitable(inline="always", **_OPTIONS)(function)
+
+
+class Kernel:
+    """A compiled function that Python calls, always with arguments of the same types.
+
+    The types are looked at on the first call only, which saves microseconds on every later one.
+    So callers pass C-contiguous arrays of the same dtypes and dimensions each time.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.loaded = function, False
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        from numba.core import event
+
+        folder, before = _folder(), numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(self.function)
+        finally:
+            numba.config.CACHE_DIR = before
+
+        class Announce(event.Listener):
+            def on_start(self, _: Any) -> None:
+                _announce()
+
+            def on_end(self, _: Any) -> None:
+                pass
+
+        with event.install_listener("numba:compile", Announce()):
+            self.call = compiled.compile(tuple(map(numba.typeof, arguments)))
+        self._keep_alive, self.loaded = compiled, True
+        return self.call(*arguments)
+
+
+@cache
+def _announce() -> None:
+    later = "Later runs load them from the cache" if _folder() else "No cache folder is writable"
+    print(f"storagegym: compiling kernels, which takes some seconds. {later}.", file=sys.stderr)
+
+
+def records(rows: Any, **fields: str) -> Array:
+    """A table with named columns, as kernels take them."""
+    return np.array([tuple(row) for row in rows], dtype=np.dtype(list(fields.items()), align=True))

@@ -1,0 +1,233 @@
+"""The random and recorded processes that drive a scenario.
+
+Where a parameter is `Hourly`, it is one number or 24, one for each hour of the day. A value beyond
+`low` or `high` is moved to that bound, so every support is bounded.
+"""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .checks import number
+from .compiled import Array
+from .errors import InputError
+
+Hourly = Any
+
+
+class Disturbance:
+    """One scalar process. `grid.process.Process` samples and forecasts them together."""
+
+    def support(self) -> tuple[float, float]:
+        """The lowest and the highest value that it can take."""
+        raise NotImplementedError
+
+    def sample(self, periods: int, seed: int = 0) -> Array:
+        """Its values over `periods` hours from midnight."""
+        from .process import Process
+
+        return Process({"value": self}).path(seed, periods)[:, 0]
+
+    def forecast(self, value: float, hour: int, periods: int) -> Array:
+        """The forecast of the next `periods` hours, given its `value` at `hour`."""
+        from .process import Process
+
+        return Process({"value": self}).forecast(np.array([[value]]), [hour], periods)[0, :, 0]
+
+    def _freeze(self, field: str, *shapes: tuple[int, ...] | None, low: float = -math.inf) -> Array:
+        """Replace a field with a read-only array of one of `shapes`. None is any vector."""
+        place = type(self).__name__
+        try:
+            array = np.array(getattr(self, field), dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"{place}: {field} must hold numbers only") from None
+        if array.shape not in shapes and not (None in shapes and array.ndim == 1 and array.size):
+            wanted = ["a list of numbers" if s is None else f"shape {s}" for s in shapes]
+            raise InputError(f"{place}: {field} has shape {array.shape}, not {' or '.join(wanted)}")
+        wrong = np.flatnonzero(~np.isfinite(array) | (array < low))
+        if wrong.size:
+            at = f"[{wrong[0]}]" if array.ndim else ""
+            number(place, field + at, array.flat[wrong[0]], low)
+        array.flags.writeable = False
+        object.__setattr__(self, field, array)
+        return array
+
+    def _check_probabilities(self, field: str, *shapes: tuple[int, ...]) -> None:
+        if not np.allclose(self._freeze(field, *shapes, low=0).sum(axis=-1), 1, atol=1e-6):
+            raise InputError(f"{type(self).__name__}: each row of {field} must sum to 1")
+
+
+@dataclass(frozen=True, eq=False)
+class Cut(Disturbance):
+    """A process whose support `low` and `high` may narrow."""
+
+    _: KW_ONLY
+    low: float | None = None
+    high: float | None = None
+
+    def _natural(self) -> tuple[Any, Any]:
+        raise NotImplementedError
+
+    def support(self) -> tuple[float, float]:
+        lowest, highest = self._natural()
+        place = type(self).__name__
+        low = number(place, "low", np.min(lowest) if self.low is None else self.low)
+        high = max(low, np.max(highest)) if self.high is None else self.high
+        return low, number(place, "high", high, low)
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian(Cut):
+    """Independent normal draws, by default cut at 6 standard deviations."""
+
+    mean: Hourly
+    std: Hourly
+
+    def __post_init__(self) -> None:
+        self._freeze("mean", (), (24,))
+        self._freeze("std", (), (24,), low=0)
+        self.support()
+
+    def _natural(self) -> tuple[Any, Any]:
+        return self.mean - 6 * self.std, self.mean + 6 * self.std
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace(Gaussian):
+    """Independent Laplace draws, by default cut at 10 standard deviations."""
+
+    def _natural(self) -> tuple[Any, Any]:
+        return self.mean - 10 * self.std, self.mean + 10 * self.std
+
+
+@dataclass(frozen=True, eq=False)
+class Autoregression(Gaussian):
+    """A normal process whose deviation from `mean` keeps the share `correlation` each hour."""
+
+    correlation: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("Autoregression", "correlation", self.correlation, 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Weibull(Cut):
+    """Independent Weibull draws, by default cut where a millionth of the mass is left."""
+
+    scale: Hourly
+    shape: Hourly
+
+    def __post_init__(self) -> None:
+        self._freeze("scale", (), (24,), low=0)
+        self._freeze("shape", (), (24,), low=0.1)
+        self.support()
+
+    def _natural(self) -> tuple[Any, Any]:
+        return 0.0, self.scale * math.log(1e6) ** (1 / self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Finite(Disturbance):
+    """A process that takes only its `values`."""
+
+    values: Any
+
+    def support(self) -> tuple[float, float]:
+        return float(self.values.min()), float(self.values.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Finite):
+    """The same 24 `values` every day."""
+
+    def __post_init__(self) -> None:
+        self._freeze("values", (24,))
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete(Finite):
+    """Independent draws from `values`. `probabilities` is one row, or one for each hour."""
+
+    probabilities: Any
+
+    def __post_init__(self) -> None:
+        size = self._freeze("values", None).size
+        self._check_probabilities("probabilities", (size,), (24, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Markov(Finite):
+    """A chain that moves from `values[i]` to `values[j]` in a period with `transition[i][j]`.
+
+    It starts from its stationary distribution. The values are distinct, so they reveal the state.
+    """
+
+    transition: Any
+
+    def __post_init__(self) -> None:
+        values = self._freeze("values", None)
+        if np.unique(values).size < values.size:
+            raise InputError("Markov: values must be distinct")
+        self._check_probabilities("transition", (values.size, values.size))
+
+    def stationary(self) -> Array:
+        """The long-run share of each state, from a uniform start."""
+        size = self.values.size
+        power = (np.eye(size) + self.transition) / 2
+        for _ in range(40):
+            power = power @ power
+            power /= power.sum(axis=1, keepdims=True)
+        return power.mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded(Cut):
+    """Recorded `values`, one a period, and the `forecasts` of them that were made in advance.
+
+    Without forecasts, a period's forecast is the latest value known for that time of day.
+    """
+
+    values: Any
+    forecasts: Any = None
+
+    def __post_init__(self) -> None:
+        values = self._freeze("values", None)
+        if self.forecasts is not None:
+            self._freeze("forecasts", values.shape)
+        self.support()
+
+    def _natural(self) -> tuple[Any, Any]:
+        known = [self.values] if self.forecasts is None else [self.values, self.forecasts]
+        return min(each.min() for each in known), max(each.max() for each in known)
+
+
+@dataclass(frozen=True, eq=False)
+class Withheld(Cut):
+    """What a policy knows of recorded data in advance: its support."""
+
+    def _natural(self) -> tuple[Any, Any]:
+        return self.low, self.high
+
+
+def is_independent(disturbance: Disturbance) -> bool:
+    """Whether its values are independent of each other, given the hour."""
+    return not isinstance(disturbance, Autoregression | Markov | Recorded | Withheld)
+
+
+def is_identical(disturbance: Disturbance) -> bool:
+    """Whether it is independent and has one distribution at every hour."""
+    if isinstance(disturbance, Gaussian):
+        by_hour = [disturbance.mean, disturbance.std]
+    elif isinstance(disturbance, Weibull):
+        by_hour = [disturbance.scale, disturbance.shape]
+    elif isinstance(disturbance, Discrete):
+        by_hour = [np.atleast_2d(disturbance.probabilities)]
+    elif isinstance(disturbance, Profile):
+        by_hour = [disturbance.values]
+    else:
+        return False
+    same = all(np.all(each == np.atleast_1d(each)[0]) for each in by_hour)
+    return same and is_independent(disturbance)

@@ -1,0 +1,95 @@
+"""What a MWh can cost at the margin, and the scales that follow from it."""
+
+import math
+from typing import NamedTuple
+
+from .devices import Generator, Imbalance, Load, Market, Renewable, Storage
+from .scenario import Scenario
+
+
+class Margin(NamedTuple):
+    """A range of marginal costs. `certain` says that no period can leave it."""
+
+    low: float
+    high: float
+    certain: bool
+
+
+def net_demand_span(scenario: Scenario) -> tuple[float, float]:
+    """The least demand that nothing can curtail, and the most that needs supplying, MW."""
+    least = most = 0.0
+    for device in scenario.devices:
+        if isinstance(device, Load):
+            low, high = scenario.span(device.demand)
+            least, most = least + low, most + high
+        elif isinstance(device, Imbalance):
+            low, high = scenario.span(device.injection)
+            least, most = least - high, most - low
+        elif isinstance(device, Storage):
+            least -= device.max_discharge * device.discharge_efficiency
+            most += device.charge_rate / device.charge_efficiency
+    return least, most
+
+
+def _unlimited_market(scenario: Scenario, bus: object) -> Margin | None:
+    for market in scenario.of(Market):
+        buy, sell = market.blocks("buy"), market.blocks("sell")
+        if market.bus == bus and buy and sell and buy[-1][0] == sell[-1][0] == math.inf:
+            return Margin(scenario.span(sell[-1][1])[0], scenario.span(buy[-1][1])[1], True)
+    return None
+
+
+def _system_margin(scenario: Scenario) -> Margin:
+    """From the cheapest to the dearest offer. Congestion or shedding can take a price outside."""
+    least, most = net_demand_span(scenario)
+    costs, supply, floor = [0.0], 0.0, 0.0
+    for device in scenario.devices:
+        if isinstance(device, Generator):
+            top = min(device.capacity, max(most, device.min_output))
+            ends = [device.cost + 2 * device.quadratic_cost * g for g in (device.min_output, top)]
+            costs += device.slopes or ends
+            supply, floor = supply + device.capacity, floor + device.min_output
+        elif isinstance(device, Renewable):
+            costs.append(-device.curtailment_cost)
+        elif isinstance(device, Market):
+            buy, sell = device.blocks("buy"), device.blocks("sell")
+            costs += [end for _, price in buy + sell for end in scenario.span(price)]
+            supply, floor = supply + sum(b[0] for b in buy), floor - sum(b[0] for b in sell)
+    if max(costs) == min(costs):
+        costs.append(scenario.lost_load)
+    certain = len(scenario.network.buses) == 1 and floor <= least and most <= supply
+    return Margin(min(costs), max(costs), certain)
+
+
+def storage_margins(scenario: Scenario) -> list[Margin]:
+    """For each storage, the range of the period's cost per MWh of level change.
+
+    These are OMG's subgradient bounds. They include the efficiencies and the wear.
+    """
+    system, margins = _system_margin(scenario), []
+    for storage in scenario.storages:
+        low, high, certain = _unlimited_market(scenario, storage.bus) or system
+        up, down = 1 / storage.charge_efficiency, storage.discharge_efficiency
+        wear = storage.wear_cost
+        margins.append(
+            Margin(min(low * up, low * down) - wear, max(high * up, high * down) + wear, certain)
+        )
+    return margins
+
+
+def price_range(scenario: Scenario) -> tuple[float, float]:
+    """What the actions −1 and 1 mean in price mode."""
+    if scenario.price_range is not None:
+        return float(scenario.price_range[0]), float(scenario.price_range[1])
+    margins = storage_margins(scenario)
+    low, high = min(0.0, *(m.low for m in margins)), max(0.0, *(m.high for m in margins))
+    room = 0.05 * (high - low) or 1.0
+    return low - room, high + room
+
+
+def cost_scale(scenario: Scenario) -> float:
+    """What a cost is divided by to give a reward."""
+    if scenario.cost_scale is not None:
+        return float(scenario.cost_scale)
+    low, high = price_range(scenario)
+    return (high - low) * scenario.period * sum(s.charge_rate for s in scenario.storages) or 1.0

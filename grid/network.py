@@ -1,0 +1,122 @@
+"""Buses, lines and links."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from .checks import number
+from .devices import Bus
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Something between two buses. A positive flow runs from `source` to `target`."""
+
+    source: Bus
+    target: Bus
+
+    @property
+    def place(self) -> str:
+        """How messages refer to this branch."""
+        return f"{type(self).__name__} {self.source!r}-{self.target!r}"
+
+
+@dataclass(frozen=True)
+class Line(Branch):
+    """A line or transformer: `flow = base_mva · (θ_source − θ_target − shift) / (reactance · tap)`.
+
+    Args:
+        reactance: Per unit. A series capacitor's is negative.
+        rating: The limit on the flow in either direction, MW.
+        shift: Degrees, like the limits on `θ_source − θ_target`.
+    """
+
+    reactance: float = 0.1
+    rating: float = math.inf
+    tap: float = 1.0
+    shift: float = 0.0
+    min_angle: float = -math.inf
+    max_angle: float = math.inf
+
+    def __post_init__(self) -> None:
+        place = self.place
+        if number(place, "reactance", self.reactance) == 0:
+            raise InputError(f"{place}: reactance must not be 0")
+        number(place, "rating", self.rating, 0, infinite=True)
+        number(place, "tap", self.tap, positive=True)
+        number(place, "shift", self.shift)
+        number(place, "min_angle", self.min_angle, infinite=True)
+        number(place, "max_angle", self.max_angle, self.min_angle, infinite=True)
+
+
+@dataclass(frozen=True)
+class Link(Branch):
+    """A controllable flow q, at most `limit` MW, that costs `cost · |q| + quadratic_cost · q²`."""
+
+    limit: float
+    cost: float = 0.0
+    quadratic_cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        number(self.place, "limit", self.limit, 0)
+        for field in ("cost", "quadratic_cost"):
+            if number(self.place, field, getattr(self, field)) < 0:
+                raise InputError(f"{self.place}: {field} is negative, so the cost is not convex")
+
+
+@dataclass(frozen=True)
+class Network:
+    """A DC network. It may be meshed, and may fall into islands."""
+
+    buses: tuple[Bus, ...] = (1,)
+    lines: tuple[Line, ...] = ()
+    links: tuple[Link, ...] = ()
+    base_mva: float = 100.0
+
+    def __post_init__(self) -> None:
+        for field in ("buses", "lines", "links"):
+            object.__setattr__(self, field, tuple(getattr(self, field)))
+        number("Network", "base_mva", self.base_mva, positive=True)
+        if not self.buses:
+            raise InputError("Network: buses is empty")
+        for position, bus in enumerate(self.buses):
+            if self.index[bus] != position:
+                raise InputError(f"Network: buses names {bus!r} twice")
+        for branch in self.branches:
+            self.check_bus(branch.place, "source", branch.source)
+            self.check_bus(branch.place, "target", branch.target)
+            if branch.source == branch.target:
+                raise InputError(f"{branch.place}: source and target are the same bus")
+
+    @property
+    def branches(self) -> tuple[Line | Link, ...]:
+        """The lines, then the links: the order of every array of flows."""
+        return (*self.lines, *self.links)
+
+    @cached_property
+    def index(self) -> dict[Bus, int]:
+        """Each bus's position in `buses`."""
+        return {bus: position for position, bus in enumerate(self.buses)}
+
+    def check_bus(self, place: str, field: str, bus: Bus) -> None:
+        """Refuse a bus that the network lacks."""
+        if bus not in self.index:
+            shown = ", ".join(map(repr, self.buses[:12])) + (", …" * (len(self.buses) > 12))
+            raise InputError(f"{place}: {field} {bus!r} is unknown. The buses are {shown}")
+
+    def islands(self) -> list[int]:
+        """Each bus's island under the lines, numbered from 0 in the order of `buses`."""
+        root = list(range(len(self.buses)))
+
+        def find(bus: int) -> int:
+            while root[bus] != bus:
+                root[bus] = root[root[bus]]
+                bus = root[bus]
+            return bus
+
+        for line in self.lines:
+            a, b = find(self.index[line.source]), find(self.index[line.target])
+            root[max(a, b)] = min(a, b)
+        numbers: dict[int, int] = {}
+        return [numbers.setdefault(find(bus), len(numbers)) for bus in range(len(root))]

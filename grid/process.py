@@ -1,0 +1,179 @@
+"""A scenario's disturbances as one process: paths, forecasts and quadrature."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from . import sampling
+from .compiled import Array, records
+from .disturbances import (
+    Autoregression,
+    Discrete,
+    Disturbance,
+    Gaussian,
+    Laplace,
+    Markov,
+    Profile,
+    Recorded,
+    Weibull,
+    Withheld,
+)
+from .errors import InputError, NotApplicable
+
+_KINDS = {
+    Profile: sampling.PROFILE,
+    Laplace: sampling.LAPLACE,
+    Gaussian: sampling.GAUSSIAN,
+    Weibull: sampling.WEIBULL,
+    Discrete: sampling.DISCRETE,
+    Markov: sampling.MARKOV,
+    Autoregression: sampling.AUTOREGRESSION,
+    Recorded: sampling.RECORDED,
+    Withheld: sampling.RECORDED,
+}
+_FINE = 2**15
+
+
+@lru_cache(maxsize=256)
+def _quantiles(kind: int, a: float, b: float, low: float, high: float) -> Array:
+    out = np.empty(_FINE)
+    sampling.quantiles.call(int(kind), float(a), float(b), out)
+    return out.clip(low, high)
+
+
+def seed_word(seed: int) -> int:
+    """Fold a seed of any size into 64 bits."""
+    return seed if seed < 2**64 else int(np.random.SeedSequence(seed).generate_state(1, "u8")[0])
+
+
+class Process:
+    """Disturbances in a fixed order, tabulated for periods of `period` hours.
+
+    A slot is a period of the day, from 0 at midnight. Forecasts reach `reach` periods ahead.
+    `centre` and `spread` are each disturbance's typical value and deviation, for scaling.
+    """
+
+    def __init__(
+        self, disturbances: Mapping[str, Disturbance], period: float = 1.0, reach: int = 0
+    ) -> None:
+        self.names = list(disturbances)
+        self.disturbances = list(disturbances.values())
+        self.period, self.reach = period, reach
+        self.slots = round(24 / period)
+        self.hours = (np.arange(self.slots) * period + 1e-9).astype(int)
+        count = len(self.names)
+        self.low, self.high = np.array([d.support() for d in self.disturbances]).reshape(-1, 2).T
+        self.centre, self.spread = (self.high + self.low) / 2, (self.high - self.low) / 2
+        self._by_slot = np.zeros((self.slots, count), records([], a="f8", b="f8", mean="f8").dtype)
+        self._outcomes: list[float] = []
+        self._spec = records(
+            [self._describe(d) for d in range(count)],
+            **{"kind": "i8", "at": "i8", "size": "i8", "low": "f8", "high": "f8", "decay": "f8"},
+        )
+        self.spread[self.spread < 1e-12] = 1.0
+        outcomes = np.array(self._outcomes, dtype=float)
+        self.tables = sampling.Tables(
+            spec=self._spec, by_slot=self._by_slot, outcomes=outcomes, data=self._data()
+        )
+
+    def _describe(self, d: int) -> tuple[int, int, int, float, float, float]:
+        """Fill in disturbance d's tables, and return its row of the spec."""
+        each, table = self.disturbances[d], self._by_slot[:, d]
+        kind, at, size, decay = _KINDS[type(each)], len(self._outcomes), 0, 0.0
+        if isinstance(each, Profile):
+            table["mean"] = each.values[self.hours]
+        elif isinstance(each, Discrete):
+            rows, size = np.atleast_2d(each.probabilities), each.values.size
+            table["a"] = self.hours % len(rows)
+            table["mean"] = (rows @ each.values)[self.hours % len(rows)]
+            self._outcomes += [*each.values, *rows.cumsum(axis=1).flat]
+        elif isinstance(each, Markov):
+            rows, size = np.vstack([each.transition, each.stationary()]), each.values.size
+            table["a"], table["mean"] = size, rows[-1] @ each.values
+            self._outcomes += [*each.values, *rows.cumsum(axis=1).flat]
+            expected = each.values
+            for _ in range(self.reach):
+                expected = each.transition @ expected
+                self._outcomes += [*expected]
+        elif isinstance(each, Gaussian | Weibull):
+            pair = (each.scale, each.shape) if isinstance(each, Weibull) else (each.mean, each.std)
+            table["a"], table["b"] = (np.broadcast_to(p, 24)[self.hours] for p in pair)
+            moments = {}
+            for a, b, _ in set(table.tolist()):
+                values = _quantiles(kind, a, b, self.low[d], self.high[d])
+                moments[a, b] = values.mean(), values.var()
+            table["mean"], variance = np.transpose([moments[a, b] for a, b, _ in table.tolist()])
+            self.centre[d] = table["mean"].mean()
+            self.spread[d] = 2 * np.sqrt(variance.mean() + table["mean"].var())
+            decay = each.correlation**self.period if isinstance(each, Autoregression) else 0.0
+        elif isinstance(each, Recorded):
+            decay = float(each.forecasts is None)  # marks the causal forecast
+        return kind, at, size, self.low[d], self.high[d], decay
+
+    def _data(self) -> Array:
+        recorded = {d: e for d, e in enumerate(self.disturbances) if isinstance(e, Recorded)}
+        length = max((each.values.size for each in recorded.values()), default=0)
+        data = np.zeros((2, length + self.reach + 1, len(self.names)))
+        for d, each in recorded.items():
+            if each.forecasts is None:
+                forecasts = np.append(np.full(self.slots, each.values[0]), each.values)
+            else:
+                forecasts = each.forecasts
+            for layer, known in zip(data, (each.values, forecasts), strict=True):
+                padding = np.resize(known[-self.slots :], len(layer))  # the last day, repeated
+                layer[:, d] = np.append(known, padding)[: len(layer)]
+            data[:, :, d] = data[:, :, d].clip(self.low[d], self.high[d])
+        return data
+
+    def path(
+        self, seed: int, periods: int, slots: Any = None, rows: Any = None, episode: int = 0
+    ) -> Array:
+        """The values `[period, disturbance]` at these slots and rows, by default from the first."""
+        steps = np.arange(periods)
+        slots = steps % self.slots if slots is None else np.array(slots, dtype=np.int64)
+        rows = steps if rows is None else np.array(rows, dtype=np.int64)
+        self._check_rows(rows)
+        out = np.zeros((periods, len(self.names)))
+        key = np.array([seed_word(seed), episode], dtype=np.uint64)
+        sampling.draw_path.call(self.tables, key, slots, rows, out)
+        return out
+
+    def forecast(self, values: Array, times: Any, periods: int) -> Array:
+        """Forecasts `[case, ahead − 1, disturbance]` from the `values[case]` at slots `times`."""
+        if periods > self.reach:
+            named = dict(zip(self.names, self.disturbances, strict=True))
+            return Process(named, self.period, periods).forecast(values, times, periods)
+        times = np.array(times, dtype=np.int64)
+        self._check_rows(times)
+        out = np.empty((len(times), periods, len(self.names)))
+        values = np.array(values, dtype=float, order="C").reshape(len(times), len(self.names))
+        sampling.predict_batch.call(self.tables, times % self.slots, times, values, out)
+        return out
+
+    def _check_rows(self, rows: Array) -> None:
+        for name, each in zip(self.names, self.disturbances, strict=True):
+            if isinstance(each, Withheld):
+                raise NotApplicable(f"{name!r} is recorded data, known only through observations")
+            if isinstance(each, Recorded) and not 0 <= rows.min() <= rows.max() < each.values.size:
+                raise InputError(f"{name!r} has only {each.values.size} periods of data")
+
+    def quadrature(self, d: int, slot: int, points: int) -> tuple[Array, Array]:
+        """Values and probabilities that stand for disturbance d at `slot`.
+
+        They are exact for a finite process (a Markov chain gives its stationary distribution).
+        A continuous one gives the means of `points` equally likely bins, so its mean is exact.
+        """
+        each, (a, b, mean) = self.disturbances[d], self._by_slot[slot, d].tolist()
+        if isinstance(each, Profile):
+            return np.array([mean]), np.ones(1)
+        if isinstance(each, Discrete):
+            return each.values, np.atleast_2d(each.probabilities)[int(a)]
+        if isinstance(each, Markov):
+            return each.values, each.stationary()
+        if isinstance(each, Recorded | Withheld):
+            raise NotApplicable(f"{self.names[d]!r} is recorded data, which has no distribution")
+        fine = _quantiles(_KINDS[type(each)], a, b, self.low[d], self.high[d])
+        bins = np.array_split(fine, min(points, _FINE))
+        return np.array([b.mean() for b in bins]), np.array([b.size / _FINE for b in bins])

@@ -1,0 +1,207 @@
+"""The scenario: one immutable description that every simulator, controller and bound reads."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+from .checks import number, one_of, whole
+from .devices import Device, Generator, Market, Quantity, Renewable, Signal, Storage
+from .disturbances import Disturbance, Profile, Recorded, Withheld
+from .errors import InputError
+from .network import Network
+
+Kind = TypeVar("Kind", bound=Device)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A network, its devices and the disturbances that drive them.
+
+    Args:
+        period: The length of a step, in hours. It divides a day.
+        horizon: The periods in an episode.
+        discount: Per hour. Below 1, an episode costs its discounted total and ends for good at
+            the horizon; at 1 it costs its mean per period.
+        forecast_horizon: The periods of forecast in an observation.
+        lost_load: The cost of a MWh that is not served.
+        spill_cost: The cost of a MWh of uncontrollable supply that cannot be placed.
+        settlement_price: The last period pays this for each MWh that the storages lost over the
+            episode.
+        price_range: What the actions −1 and 1 mean in price mode. By default the range of the
+            marginal cost of a stored MWh, a little widened.
+        cost_scale: Rewards are costs over this. By default about what the storages can move.
+        first_hour: The hour of the day at which recorded data starts.
+        test_periods: The (start, stop) periods of recorded data that are kept for testing. By
+            default every fourth week, or the last quarter of less than eight weeks.
+        notes: What was done to the data on its way here.
+    """
+
+    network: Network
+    devices: tuple[Device, ...]
+    disturbances: Mapping[str, Disturbance] = field(default_factory=dict)
+    _: KW_ONLY
+    name: str = "Custom"
+    period: float = 1.0
+    horizon: int = 168
+    discount: float = 1.0
+    forecast_horizon: int = 0
+    lost_load: float = 1000.0
+    spill_cost: float = 1000.0
+    settlement_price: float | None = None
+    price_range: tuple[float, float] | None = None
+    cost_scale: float | None = None
+    first_hour: float = 0.0
+    test_periods: tuple[tuple[int, int], ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "devices", tuple(self.devices))
+        object.__setattr__(self, "disturbances", dict(self.disturbances))
+        self._check_settings()
+        self._check_data()
+        for device in self.devices:
+            self._check_device(device)
+        self._check_arbitrage()
+
+    def __deepcopy__(self, _: object) -> "Scenario":
+        return self
+
+    def of(self, kind: type[Kind]) -> tuple[Kind, ...]:
+        """The devices of one kind, in order."""
+        return tuple(device for device in self.devices if isinstance(device, kind))
+
+    @cached_property
+    def storages(self) -> tuple[Storage, ...]:
+        """The storages, in the order of the action."""
+        return self.of(Storage)
+
+    @property
+    def recorded_periods(self) -> int:
+        """The length of the recorded data, or 0."""
+        recorded = (d for d in self.disturbances.values() if isinstance(d, Recorded))
+        return max((each.values.size for each in recorded), default=0)
+
+    @cached_property
+    def _supports(self) -> dict[str, tuple[float, float]]:
+        return {name: each.support() for name, each in self.disturbances.items()}
+
+    def span(self, quantity: Quantity) -> tuple[float, float]:
+        """The lowest and the highest value of a quantity."""
+        if not isinstance(quantity, Signal):
+            return quantity, quantity
+        a, b = (quantity.offset + quantity.scale * x for x in self._supports[quantity.disturbance])
+        return min(a, b), max(a, b)
+
+    def public(self) -> "Scenario":
+        """What a policy may know: everything but the recorded values."""
+        if not self.recorded_periods:
+            return self
+        known = {
+            name: Withheld(low=low, high=high) if isinstance(each, Recorded) else each
+            for name, each in self.disturbances.items()
+            for low, high in [self._supports[name]]
+        }
+        return dataclasses.replace(self, disturbances=known, test_periods=None)
+
+    def _check_settings(self) -> None:
+        place = f"Scenario {self.name!r}"
+        slots = 24 / number(place, "period", self.period, 1 / 3600, 24)
+        if abs(slots - round(slots)) > 1e-6:
+            raise InputError(f"{place}: period must divide 24 hours, and {self.period:g} does not")
+        whole(place, "horizon", self.horizon, 1)
+        whole(place, "forecast_horizon", self.forecast_horizon)
+        number(place, "discount", self.discount, high=1, positive=True)
+        number(place, "lost_load", self.lost_load, positive=True)
+        number(place, "spill_cost", self.spill_cost, 0)
+        number(place, "first_hour", self.first_hour, 0, 24)
+        if self.settlement_price is not None:
+            number(place, "settlement_price", self.settlement_price)
+        if self.cost_scale is not None:
+            number(place, "cost_scale", self.cost_scale, positive=True)
+        if self.price_range is not None:
+            ends = [number(place, "price_range", end) for end in self.price_range]
+            if len(ends) != 2 or ends[0] >= ends[1]:
+                raise InputError(f"{place}: price_range must be a lower and a higher price")
+
+    def _check_data(self) -> None:
+        length = self.recorded_periods
+        for name, each in self.disturbances.items():
+            if not isinstance(each, Disturbance):
+                raise InputError(f"Disturbance {name!r} is {each!r}, which is no disturbance")
+            if isinstance(each, Recorded) and each.values.size != length:
+                raise InputError(
+                    f"Disturbance {name!r}: values has {each.values.size} periods, "
+                    f"and another recorded series has {length}"
+                )
+        if 0 < length < self.horizon:
+            raise InputError(
+                f"Scenario {self.name!r}: horizon is {self.horizon} periods, "
+                f"and the recorded data has only {length}"
+            )
+        for start, stop in self.test_periods or ():
+            if not whole(f"Scenario {self.name!r}", "test_periods", start) < stop <= length:
+                raise InputError(
+                    f"Scenario {self.name!r}: test_periods ({start}, {stop}) is not within the "
+                    f"{length} periods of recorded data"
+                )
+
+    def _check_device(self, device: Device) -> None:
+        if not isinstance(device, Device):
+            raise InputError(f"Scenario {self.name!r}: devices holds {device!r}, not a device")
+        self.network.check_bus(device.place, "bus", device.bus)
+        for name, value in vars(device).items():
+            if isinstance(value, Signal) and value.disturbance not in self.disturbances:
+                what = f"disturbance in {name} of {device.place}:"
+                one_of(what, value.disturbance, self.disturbances)
+        if isinstance(device, Storage):
+            device.check_feasible(self.period)
+        elif isinstance(device, Renewable) and self.span(device.available)[0] < -1e-9:
+            raise InputError(
+                f"{device.place}: available can fall to {self.span(device.available)[0]:g}. "
+                "Give its disturbance low=0, or make it an Imbalance"
+            )
+        elif isinstance(device, Market) and self._exceeds(device.sell_price, device.buy_price):
+            raise InputError(
+                f"{device.place}: sell_price can be above buy_price, so the cost is not convex"
+            )
+
+    def _exceeds(self, a: Quantity | None, b: Quantity | None) -> bool:
+        """Whether a can be above b at one time."""
+        if a is None or b is None:
+            return False
+        if isinstance(a, Signal) and isinstance(b, Signal):
+            if a.disturbance == b.disturbance:
+                gap = Signal(a.disturbance, a.scale - b.scale, a.offset - b.offset)
+                return self.span(gap)[1] > 1e-9
+            one, other = (self.disturbances[each.disturbance] for each in (a, b))
+            if isinstance(one, Withheld) or isinstance(other, Withheld):
+                return False  # checked before the data was withheld
+            if isinstance(one, Recorded | Profile) and isinstance(other, type(one)):
+                gaps = a.offset + a.scale * one.values - b.offset - b.scale * other.values
+                return bool(gaps.max() > 1e-9)
+        return self.span(a)[1] > self.span(b)[0] + 1e-9
+
+    def _check_arbitrage(self) -> None:
+        """Refuse unlimited buying that meets unlimited selling at a higher price."""
+        unlimited = [line for line in self.network.lines if line.rating == math.inf]
+        joined = Network(self.network.buses, tuple(unlimited)).islands()
+        sources: list[tuple[Device, Quantity]] = [
+            (unit, unit.slopes[-1] if unit.cost_points else unit.cost)
+            for unit in self.of(Generator)
+            if unit.capacity == math.inf and unit.quadratic_cost == 0
+        ]
+        sinks = []
+        for market in self.of(Market):
+            sources += [(market, price) for mw, price in market.blocks("buy") if mw == math.inf]
+            sinks += [(market, price) for mw, price in market.blocks("sell") if mw == math.inf]
+        index = self.network.index
+        for sink, sell in sinks:
+            for source, buy in sources:
+                if joined[index[sink.bus]] == joined[index[source.bus]] and self._exceeds(sell, buy):
+                    raise InputError(
+                        f"{sink.place}: sell_price can be above the price of {source.place}, and "
+                        "nothing limits the trade between them. Set sell_limit"
+                    )
