@@ -1,0 +1,118 @@
+"""An exact line search on the dual, which is concave and piecewise quadratic.
+
+As prices move, a linear column flips to its other bound when its price passes its cost, and a
+quadratic one starts and stops following its price. On a balance row this is the merit order.
+"""
+
+import math
+
+from ...grid.compiled import inline
+from .basis import move
+from .tables import Tables, Work
+
+BETWEEN, AT_COLUMN, AT_ROW, ENDLESS = range(4)  # where a search can end
+_FLIPS, _STARTS, _STOPS = range(3)
+_STILL = 1e-9
+
+
+@inline
+def _sift(w: Work, i: int, count: int) -> None:
+    time, event = w.times[i], w.events[i]
+    while 2 * i + 1 < count:
+        child = 2 * i + 1
+        child += child + 1 < count and w.times[child + 1] < w.times[child]
+        if w.times[child] >= time:
+            break
+        w.times[i], w.events[i] = w.times[child], w.events[child]
+        i = child
+    w.times[i], w.events[i] = time, event
+
+
+@inline
+def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
+    """List the events ahead. Return their count, the columns now following, and their curvature."""
+    count, following, bend = 0, 0, 0.0
+    for j in range(n):
+        rate = w.rate[j]
+        if p.curvature[j] == 0:
+            # Written always and kept only if it counts, which spares a branch that is hard to guess.
+            w.times[count] = max((w.cost[j] - w.pull[j]) / rate, 0.0)
+            w.events[count] = 4 * j + _FLIPS
+            count += (rate * w.side[j] < -_STILL) & (w.high[j] > w.low[j])
+        elif abs(rate) > _STILL and w.high[j] > w.low[j]:
+            one = (w.cost[j] + p.curvature[j] * w.low[j] - w.pull[j]) / rate
+            other = (w.cost[j] + p.curvature[j] * w.high[j] - w.pull[j]) / rate
+            starts, stops = min(one, other), max(one, other)
+            if stops > 0:
+                w.times[count], w.events[count] = stops, 4 * j + _STOPS
+                count += 1
+                if starts > 0:
+                    w.times[count], w.events[count] = starts, 4 * j + _STARTS
+                    count += 1
+                else:
+                    following, bend = following + 1, bend + rate * rate / p.curvature[j]
+    return count, following, bend
+
+
+@inline
+def _walk(p: Tables, w: Work, k: int, n: int, slope: float, wall: float) -> tuple[int, int, float]:
+    """Pass events until the slope is used up, or the wall is reached."""
+    count, following, bend = _collect(p, w, n)
+    for i in range(count // 2 - 1, -1, -1):
+        _sift(w, i, count)
+    now, flat = 0.0, 0.1 * p.tolerance
+    while True:
+        time = min(w.times[0], wall) if count else wall
+        if following and slope <= bend * (time - now):
+            return BETWEEN, 0, now + slope / bend
+        if time == wall:
+            return (ENDLESS if wall == math.inf else AT_ROW), 0, wall
+        slope, now = slope - bend * (time - now), time
+        j, event = w.events[0] >> 2, w.events[0] & 3
+        if event == _FLIPS:
+            slope -= abs(w.rate[j]) * (w.high[j] - w.low[j])
+            if slope <= flat:
+                return AT_COLUMN, j, now
+            w.side[j] = -w.side[j]
+            move(w, k, j, w.high[j] if w.side[j] > 0 else w.low[j])
+        elif slope <= flat:
+            return BETWEEN, 0, now
+        else:
+            sign = 1 if event == _STARTS else -1
+            following += sign
+            bend = bend + sign * w.rate[j] ** 2 / p.curvature[j] if following else 0.0
+        count -= 1
+        w.times[0], w.events[0] = w.times[count], w.events[count]
+        _sift(w, 0, count)
+
+
+@inline
+def follow(p: Tables, w: Work, j: int) -> float:
+    """The output at which a quadratic column's marginal cost meets its price."""
+    return min(max((w.pull[j] - w.cost[j]) / p.curvature[j], w.low[j]), w.high[j])
+
+
+@inline
+def line_search(p: Tables, w: Work, k: int, n: int) -> tuple[int, int]:
+    """Move the multipliers along `step` while the dual rises. Return where it ended, and at what."""
+    slope, wall, blocking = 0.0, math.inf, 0
+    for j in range(n):
+        w.rate[j] = 0.0
+    for r in range(k):
+        row = w.active[r]
+        step = row.step
+        slope += step * row.gap
+        for j in range(n):
+            w.rate[j] += step * w.rows[r, j]
+        if row.name >= 0 and step < -_STILL and -row.multiplier / step < wall:
+            wall, blocking = max(-row.multiplier / step, 0.0), r
+    end, column, length = _walk(p, w, k, n, slope, wall)
+    if end != ENDLESS and length != 0:
+        for r in range(k):
+            w.active[r].multiplier += length * w.active[r].step
+        for j in range(n):
+            w.pull[j] += length * w.rate[j]
+        for j in range(n):
+            if p.curvature[j] > 0:
+                move(w, k, j, follow(p, w, j))
+    return end, blocking if end == AT_ROW else column

@@ -1,0 +1,171 @@
+"""A dual active-set solver for the problem in tables.py, with its self-check.
+
+It starts with no rows and every column at its cheapest. It then takes in the most violated row, or
+fixes a basic column that has left its bounds, and raises the dual until the active rows hold. It
+never starts from an earlier answer, so the same problem always has the same solution.
+
+An active row is named −1 − i for island i's balance, 2l or 2l + 1 for line l's lower or upper
+limit, and twice the number of lines for the optional row. Limits are kept as `row · x ≥ bound`.
+"""
+
+import math
+
+from ...grid.compiled import inline, merged
+from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
+from .flow import add_line, gather, scatter, to_angles
+from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search
+from .tables import FAILED, FLOOR, INFEASIBLE, ITERATIONS, OPTIMAL, Tables, Work
+
+
+@inline
+def _start(p: Tables, w: Work, n: int) -> None:
+    for j in range(n):
+        w.pull[j] = 0.0
+        w.side[j] = -1.0 if w.cost[j] > 0 or (w.cost[j] == 0 and w.low[j] >= 0) else 1.0
+        w.x[j] = w.low[j] if w.side[j] < 0 else w.high[j]
+        if p.curvature[j] > 0:
+            w.x[j] = follow(p, w, j)
+    for bus in range(len(w.fixed)):
+        w.fixed[bus] = w.injection[bus]
+    for j in range(n, p.first_shed):
+        w.fixed[p.bus[j]] += w.x[j]
+
+
+@inline
+def _settle_basics(p: Tables, w: Work, k: int) -> bool:
+    """Let the basic columns close the gaps, and fix the one furthest out of bounds, if any is."""
+    for i in range(k):
+        w.active[i].scratch = times_gap(w, k, i)
+    worst, excess = FREE, p.tolerance
+    for i in range(k):
+        j = w.active[i].owner
+        if j != FREE:
+            move(w, k, j, w.x[j] + w.active[i].scratch)
+            beyond = max(w.low[j] - w.x[j], w.x[j] - w.high[j])
+            if beyond > excess:
+                worst, excess = i, beyond
+    if worst != FREE:
+        j = w.active[worst].owner
+        w.active[worst].owner = FREE
+        w.side[j] = -1.0 if w.x[j] < w.low[j] else 1.0
+        move(w, k, j, w.low[j] if w.side[j] < 0 else w.high[j])
+    return worst != FREE
+
+
+@inline
+def _total_slack(w: Work, n: int) -> float:
+    slack = -w.registers[FLOOR]
+    for j in range(n if slack < math.inf else 0):
+        slack += w.total[j] * w.x[j]
+    return slack
+
+
+@inline
+def _most_violated(p: Tables, w: Work, n: int) -> tuple[int, float]:
+    """The name and the gap of a violated row, from a fresh power flow. A gap of 0 means none."""
+    for bus in range(len(w.angle)):
+        w.angle[bus] = w.fixed[bus]
+    scatter(p, w.x, n, w.angle)
+    for island in range(len(w.surplus)):
+        w.surplus[island] = 0.0
+    for bus in range(len(w.angle)):
+        w.surplus[p.island[bus]] += w.angle[bus]
+    for island in range(len(w.surplus)):
+        if not abs(w.surplus[island]) <= p.tolerance:
+            return -1 - island, -w.surplus[island]
+    to_angles(p, w.angle)
+    name, gap = 2 * len(p.line), -_total_slack(w, n)
+    for i in range(len(p.line)):
+        line = p.line[i]
+        flow = line.offset + line.susceptance * (w.angle[line.source] - w.angle[line.target])
+        w.flow[i] = flow
+        beyond = max(line.low - flow, flow - line.high)
+        if beyond > max(gap, p.tolerance):
+            name, gap = 2 * i + (flow > line.high), beyond
+    return name, gap if gap > p.tolerance else 0.0
+
+
+@inline
+def _activate(p: Tables, w: Work, k: int, n: int, name: int, gap: float) -> None:
+    row = w.rows[k]
+    if name == 2 * len(p.line):
+        for j in range(n):
+            row[j] = w.total[j]
+    else:
+        for bus in range(len(w.angle)):
+            w.angle[bus] = p.island[bus] == -1 - name
+        if name >= 0:
+            add_line(p, name >> 1, 1.0 - 2 * (name & 1), w.angle)
+            to_angles(p, w.angle)
+        gather(p, w.angle, n, row)
+    w.active[k].name, w.active[k].gap, w.active[k].multiplier = name, gap, 0.0
+    add_row(w, k)
+
+
+@inline
+def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
+    """Compute the nodal prices afresh, and check the optimality conditions against them.
+
+    `_most_violated` has just checked the rows, so with these the answer is optimal.
+    """
+    size, on_total, congested = 1e-3, 0.0, False
+    for bus in range(len(w.price)):
+        w.price[bus] = 0.0
+    for island in range(len(w.surplus)):
+        w.surplus[island] = 0.0
+    for r in range(k):
+        size += abs(w.active[r].multiplier)
+    slop, good = 1e-9 * size, True
+    for r in range(k):
+        name, y = w.active[r].name, w.active[r].multiplier
+        if name < 0:
+            w.surplus[-1 - name] += y
+            continue
+        if name == 2 * len(p.line):
+            on_total, slack = y, _total_slack(w, n)
+        else:
+            line, flow, congested = p.line[name >> 1], w.flow[name >> 1], True
+            slack = line.high - flow if name & 1 else flow - line.low
+            add_line(p, name >> 1, y * (1 - 2 * (name & 1)), w.price)
+        good &= y >= -slop and slack <= 10 * p.tolerance
+    if congested:
+        to_angles(p, w.price)
+    for bus in range(len(w.price)):
+        w.price[bus] += w.surplus[p.island[bus]]
+    gather(p, w.price, n, w.pull)
+    for j in range(n):
+        x = w.x[j]
+        loss = w.cost[j] + p.curvature[j] * x - w.pull[j] - on_total * w.total[j]
+        good &= (loss <= slop) | (x <= w.low[j] + p.tolerance)
+        good &= (loss >= -slop) | (x >= w.high[j] - p.tolerance)
+        w.x[j] = min(max(x, w.low[j]), w.high[j])
+        good &= abs(w.x[j] - x) <= p.tolerance
+    return good
+
+
+@merged
+def solve(p: Tables, w: Work, n: int) -> int:
+    """Optimise the first n columns. Any storage beyond them stays at its `x`."""
+    _start(p, w, n)
+    k, end = 0, AT_ROW
+    for _ in range(int(w.registers[ITERATIONS])):
+        # A Newton step leaves rounding behind that is not worth another.
+        if find_direction(p, w, k, n, p.tolerance * (0.2 if end == BETWEEN else 0.005)):
+            end, at = line_search(p, w, k, n)
+            if end == ENDLESS:
+                return INFEASIBLE
+            if end == AT_COLUMN and not make_basic(w, k, at):
+                break
+            if end == AT_ROW:
+                if not drop_row(w, k, n, at):
+                    break
+                k -= 1
+        elif not _settle_basics(p, w, k):
+            name, gap = _most_violated(p, w, n)
+            if gap == 0:
+                return OPTIMAL if _certify(p, w, k, n) else FAILED
+            if k == len(w.active):
+                break
+            _activate(p, w, k, n, name, gap)
+            k += 1
+    return FAILED

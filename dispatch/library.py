@@ -1,0 +1,104 @@
+"""Sparse programs for the library solvers: HiGHS for linear ones, Clarabel for quadratic ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..grid.compiled import Array
+
+
+class SolverError(RuntimeError):
+    """A library solver gave up."""
+
+
+class Program(NamedTuple):
+    """Minimise `cost · x + Σ curvature · x² / 2` over a box and `row_low ≤ matrix · x ≤ row_high`."""
+
+    cost: Array
+    curvature: Array
+    low: Array
+    high: Array
+    matrix: Any
+    row_low: Array
+    row_high: Array
+
+
+class Solution(NamedTuple):
+    """`duals` are the objective's derivatives by the rows' bounds."""
+
+    x: Array
+    duals: Array
+    objective: float
+
+
+def solve(program: Program) -> Solution | None:
+    """The optimum, or None if the program is infeasible."""
+    if program.curvature.any():
+        return _clarabel(program)
+    return run_highs(load_highs(program))
+
+
+def load_highs(program: Program) -> Any:
+    """A quiet, single-threaded HiGHS instance that holds the linear part of the program."""
+    import highspy
+
+    matrix, lp = sparse.csc_array(program.matrix), highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.low, program.high
+    lp.row_lower_, lp.row_upper_ = program.row_low, program.row_high
+    entries = lp.a_matrix_
+    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.passModel(lp)
+    return highs
+
+
+def run_highs(highs: Any) -> Solution | None:
+    """Solve what a HiGHS instance holds, from its last basis if it has one."""
+    from highspy import HighsModelStatus as Status
+
+    infeasible = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+    highs.run()
+    if highs.getModelStatus() not in (Status.kOptimal, *infeasible):
+        highs.clearSolver()
+        highs.setOptionValue("solver", "ipm")
+        highs.run()
+        highs.setOptionValue("solver", "choose")
+    status = highs.getModelStatus()
+    if status in infeasible:
+        return None
+    if status != Status.kOptimal:
+        raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
+    found = highs.getSolution()
+    return Solution(np.array(found.col_value), np.array(found.row_dual), highs.getObjectiveValue())
+
+
+def _clarabel(program: Program) -> Solution | None:
+    import clarabel
+
+    rows = sparse.vstack([program.matrix, sparse.eye_array(len(program.cost))], format="csr")
+    low, high = np.append(program.row_low, program.low), np.append(program.row_high, program.high)
+    equal = np.flatnonzero(low == high)
+    above, below = (np.flatnonzero((low != high) & np.isfinite(end)) for end in (high, low))
+    matrix = sparse.csc_matrix(sparse.vstack([rows[equal], rows[above], -rows[below]]))
+    bounds = np.concatenate([high[equal], high[above], -low[below]])
+    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
+    hessian = sparse.csc_matrix(sparse.diags_array(program.curvature))
+    for tolerance in (1e-10, 1e-8, 1e-6):
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        found = clarabel.DefaultSolver(
+            hessian, program.cost, matrix, bounds, cones, settings
+        ).solve()
+        if "PrimalInfeasible" in str(found.status):
+            return None
+        if str(found.status) == "Solved":
+            duals = np.zeros(len(low))
+            signs = np.repeat([-1, -1, 1], [len(equal), len(above), len(below)])
+            np.add.at(duals, np.concatenate([equal, above, below]), signs * np.array(found.z))
+            return Solution(np.array(found.x), duals[: len(program.row_low)], found.obj_val)
+    raise SolverError(f"Clarabel stopped with: {found.status}")

@@ -1,0 +1,62 @@
+"""A network's lines as the tables of kernels/flow.py."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..grid.compiled import Array, records
+from ..grid.errors import InputError
+from ..grid.network import Network
+
+
+class Wiring:
+    """Susceptances, flow limits and the factors of the susceptance matrix.
+
+    A line carries `susceptance · (θ_source − θ_target) − shifted`. Its `offset` is its flow when
+    nothing is injected, which only phase shifters make other than 0. Angle limits are folded into
+    `low` and `high`.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.island = np.array(network.islands(), dtype=np.uint32)
+        self.references = np.unique(self.island, return_index=True)[1]
+        rows = []
+        for line in network.lines:
+            b = network.base_mva / (line.reactance * line.tap)
+            ends = sorted(b * math.radians(a - line.shift) for a in (line.min_angle, line.max_angle))
+            low, high = max(-line.rating, ends[0]), min(line.rating, ends[1])
+            if low > high:
+                raise InputError(f"{line.place}: no flow is within both its rating and its angles")
+            source, target = network.index[line.source], network.index[line.target]
+            rows.append((source, target, b, b * math.radians(line.shift), 0.0, low, high))
+        floats = dict.fromkeys(("susceptance", "shifted", "offset", "low", "high"), "f8")
+        self.line = line = records(rows, source="u4", target="u4", **floats)
+        count, buses = np.arange(len(line)), len(network.buses)
+        self.incidence = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(line)),
+             (np.tile(count, 2), np.concatenate([line["source"], line["target"]]))),
+            shape=(len(line), buses),
+        )  # fmt: skip
+        self.eliminations, self.pivots = self._factorise()
+
+    def _factorise(self) -> tuple[Array, Array]:
+        line, free = self.line, np.ones(len(self.island))
+        free[self.references] = 0
+        grounded = self.incidence * free
+        matrix = (grounded.T * line["susceptance"]) @ grounded + sparse.diags_array(1 - free)
+        matrix = sparse.csc_array(matrix)
+        matrix.eliminate_zeros()
+        try:
+            lu = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        except RuntimeError:
+            lu = None
+        if lu is None or not np.array_equal(lu.perm_r, lu.perm_c):
+            raise InputError("Network: negative reactances cancel others, so no flow is defined")
+        line["offset"] = line["susceptance"] * (grounded @ lu.solve(grounded.T @ line["shifted"]))
+        line["offset"] -= line["shifted"]
+        bus, lower = np.argsort(lu.perm_c), sparse.tril(lu.L, -1, format="csc").tocoo()
+        steps = zip(bus[lower.col], bus[lower.row], lower.data, strict=True)
+        eliminations = records(steps, earlier="u4", later="u4", factor="f8")
+        return eliminations, free / lu.U.diagonal()[lu.perm_c]

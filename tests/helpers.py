@@ -1,0 +1,68 @@
+"""Random scenarios and small loops that many tests share."""
+
+import numpy as np
+
+from storagegym.grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
+from storagegym.grid.disturbances import Discrete, Gaussian, Laplace
+from storagegym.grid.network import Line, Link, Network
+from storagegym.grid.scenario import Scenario
+
+
+def random_scenario(seed, horizon=12):
+    """A meshed network, at times with islands. Figures come from short lists, so that many tie."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(1, 9))
+
+    def pick(*choices):
+        return float(rng.choice(choices))
+
+    def bus():
+        return int(rng.integers(count))
+
+    def some(most, least=0):
+        return range(rng.integers(least, most + 1))
+
+    def pair():
+        return map(int, rng.choice(count, 2, replace=False))
+
+    lines, links = [], []
+    if count > 1:
+        ends = [(int(rng.integers(b)), b) for b in range(1, count) if rng.random() < 0.9]
+        ends += [tuple(pair()) for _ in some(count)]
+        for a, b in ends:
+            rating = pick(0, 5, 10, 10, 20, 40, np.inf)
+            lines.append(Line(a, b, pick(0.1, 0.1, 0.2, 0.37), rating, pick(1, 1, 0.95)))
+        links = [Link(*pair(), pick(0, 5, 15), pick(0, 1), pick(0, 0.5)) for _ in some(2)]
+    curved = rng.random() < 0.5
+    devices = []
+    for _ in some(4):
+        size = pick(0, 10, 30, 60)
+        low = min(size, pick(0, 0, 5))
+        if rng.random() < 0.25:
+            points = ((0, 3), (8, 83), (20, 323), (40, 1123))
+            devices.append(Generator(bus(), size, min_output=low, cost_points=points))
+        else:
+            square = pick(0, 0.05, 0.5) * curved
+            devices.append(Generator(bus(), size, pick(-5, 10, 10, 20, 40), square, 2, low))
+    devices += [Renewable(bus(), Signal("wind", pick(0, 1, 2)), pick(0, 0, 8)) for _ in some(2)]
+    devices += [Load(bus(), Signal("load", pick(0.5, 1, 2))) for _ in some(4, 1)]
+    devices += [Imbalance(bus(), Signal("error", pick(-1, 1))) for _ in some(2)]
+    for i in some(2):
+        buy, sell = Signal("price"), Signal("price", 1, -pick(0, 5))
+        limit = pick(10, 25) if i else pick(10, np.inf)
+        devices.append(Market(bus(), buy, sell, limit, pick(0, 15), ((4, pick(0, 3)),), ((6, 2),)))
+    for _ in some(3, 1):
+        low, high = [(0, 20), (0, 20), (0, 0), (-20, 0), (-10, 10), (5, 30)][rng.integers(6)]
+        efficiency = pick(1, 0.9, 0.7)
+        devices.append(
+            Storage(bus(), high, pick(2, 8, 30), pick(2, 8, 30), low, pick(1, 0.95),
+                    efficiency, efficiency, pick(0, 0, 1))
+        )  # fmt: skip
+    disturbances = {
+        "wind": Gaussian(10, 10, low=0),
+        "load": Discrete([0, 5, 10, 20], [0.1, 0.3, 0.3, 0.3]),
+        "error": Laplace(0, 4),
+        "price": Discrete([-20, 0, 10, 20, 60], [0.2] * 5),
+    }
+    network = Network(tuple(range(count)), lines, links)
+    return Scenario(network, devices, disturbances, horizon=horizon, period=pick(1, 1, 0.5))
