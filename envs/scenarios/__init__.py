@@ -1,0 +1,1 @@
+"""The built-in scenarios. A builder's arguments are its environment's options."""

@@ -1,0 +1,77 @@
+"""From an id, a scenario file or a scenario, with options, to a scenario and its simulator."""
+
+import dataclasses
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any
+
+from ..grid.checks import one_of
+from ..grid.errors import InputError
+from ..grid.scenario import Scenario
+from ..grid.shocks import ShockScenario
+from .network_simulator import NetworkSimulator
+from .observation import AnyScenario
+from .registry import SCENARIOS
+from .shock_simulator import ShockSimulator
+from .simulator import Settings, Simulator
+
+Source = AnyScenario | str | os.PathLike[str]
+SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
+_OF_EVERY_NETWORK = ("horizon", "forecast_horizon", "settlement_price", "price_range")
+
+
+def builder(name: str) -> Callable[..., AnyScenario]:
+    """The function that builds the scenario with this id."""
+    one_of("scenario", name, SCENARIOS)
+    module, function = SCENARIOS[name].split(":")
+    return getattr(import_module(f".scenarios.{module}", __package__), function)
+
+
+def make_scenario(source: Source, /, **options: Any) -> AnyScenario:
+    """Build a scenario from its id, such as `Star-v0`, from a TOML file, or from another."""
+    return configure(source, options, ())[0]
+
+
+def configure(
+    source: Source, options: Mapping[str, Any], settings: tuple[str, ...] = SETTINGS
+) -> tuple[AnyScenario, Settings]:
+    """Sort the options into the scenario's and the environment's, and apply both."""
+    options = dict(options)
+    if isinstance(source, str):
+        source = source.removeprefix("storagegym:").removeprefix("storagegym/")
+        if source == "Custom-v0":
+            if options.get("scenario") is None:
+                raise InputError("Custom-v0 needs scenario=, a TOML file or a Scenario")
+            source = options.pop("scenario")
+    build, own = _builder_and_options(source)
+    shocks = isinstance(source, ShockScenario) or build is ShockScenario
+    common = ("horizon",) if shocks else _OF_EVERY_NETWORK
+    for key in options:
+        one_of("option", key, dict.fromkeys([*own, *common, *settings]))
+    scenario = build(**{key: options[key] for key in own if key in options})
+    changes = {key: options[key] for key in common if key in options and key not in own}
+    if changes:
+        scenario = dataclasses.replace(scenario, **changes)
+    return scenario, Settings(**{key: options[key] for key in settings if key in options})
+
+
+def _builder_and_options(source: Source) -> tuple[Callable[..., AnyScenario], list[str]]:
+    if isinstance(source, Scenario | ShockScenario):
+        return lambda: source, []
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is an id, a TOML file or a Scenario, not {source!r}")
+    if source not in SCENARIOS and (str(source).lower().endswith(".toml") or os.path.isfile(source)):
+        from ..grid.readers.scenario_file import read_scenario
+
+        return lambda: read_scenario(source), []
+    build = builder(str(source))
+    return build, [name for name in inspect.signature(build).parameters if name != "name"]
+
+
+def make_simulator(scenario: AnyScenario, settings: Settings, copies: int | None) -> Simulator:
+    """The simulator that suits the scenario."""
+    if isinstance(scenario, ShockScenario):
+        return ShockSimulator(scenario, settings, copies)
+    return NetworkSimulator(scenario, settings, copies)

@@ -1,0 +1,106 @@
+"""The simulator of every network scenario."""
+
+from typing import Any
+
+import numpy as np
+
+from ..dispatch.problem import Problem
+from ..dispatch.threads import Crew
+from ..grid import margins
+from ..grid.compiled import Array
+from ..grid.errors import InputError
+from ..grid.process import Process
+from ..grid.scenario import Scenario
+from ..grid.splits import Windows, windows
+from . import stepping
+from .simulator import Settings, Simulator
+
+
+class NetworkSimulator(Simulator):
+    """Each period it reveals the disturbances, takes the action, dispatches and moves the levels."""
+
+    scenario: Scenario
+
+    def __init__(self, scenario: Scenario, settings: Settings, copies: int | None = None) -> None:
+        network = scenario.network
+        super().__init__(scenario, settings, copies, len(network.buses), len(network.branches))
+        self.terminates, self.cost_scale = scenario.discount < 1, margins.cost_scale(scenario)
+        self.process = Process(scenario.disturbances, scenario.period, scenario.forecast_horizon)
+        self._crew = Crew(Problem(scenario), settings.solver == "compiled")
+
+        length, none = scenario.recorded_periods, np.zeros(0, dtype=np.int64)
+        split = windows(scenario, settings.split) if length else Windows(none, none, False)
+        # The last observation of an episode shows one more row, which stays within the split.
+        own_rows = np.append(split.rows, split.rows[-1:])
+        observer, count = self.observer, len(scenario.storages)
+        centre = np.append(observer.level_centre, observer.centre)
+        spread = np.append(observer.level_spread, observer.spread)
+        turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
+        low, high = margins.price_range(scenario)
+        self._episodes = stepping.Episodes(
+            copy=self._new_copies(),
+            **{k: np.zeros((self.copies, count)) for k in ("level", "first_level", "idle_level")},
+            **{k: np.zeros((self.copies, len(observer.centre))) for k in ("values", "ahead")},
+            rows=np.append(own_rows, np.arange(length + 1) if length else none),
+            starts=split.starts,
+            scaling=np.array([centre, 1 / spread]),
+            clock=np.column_stack([np.sin(turns), np.cos(turns)]),
+            all_rows=len(own_rows),
+            first_slot=round(scenario.first_hour / scenario.period),
+            horizon=int(scenario.horizon),
+            reach=int(scenario.forecast_horizon),
+            in_turn=int(split.in_turn),
+            random_start=int(settings.random_start),
+            price_mode=int(settings.action_mode == "price"),
+            savings=int(settings.reward == "savings"),
+            price_centre=(high + low) / 2,
+            price_spread=(high - low) / 2,
+            settlement_price=float(scenario.settlement_price or 0),
+            cost_scale=self.cost_scale,
+        )
+
+    @property
+    def fallbacks(self) -> int:  # type: ignore[override]
+        return self._crew.fallbacks
+
+    def future(self, copy: int) -> Array:
+        """The disturbances `[period, disturbance]` of a copy's whole episode, for bounds."""
+        e, steps = self._episodes, np.arange(self.scenario.horizon)
+        state = e.copy[copy]
+        rows = e.rows[state["row"] + steps] if len(e.rows) else 0 * steps
+        slots = e.first_slot + rows if len(e.rows) else state["slot"] + steps
+        return self.process.path(
+            int(state["seed"]), len(steps), slots % len(e.clock), rows, int(state["episode"])
+        )
+
+    @property
+    def _copy(self) -> Array:
+        return self._episodes.copy
+
+    def _starts(self, start: Any) -> Array:
+        scenario = self.scenario
+        length, horizon = scenario.recorded_periods, scenario.horizon
+        if start is None:
+            if length and not len(self._episodes.starts):
+                raise InputError(
+                    f"Scenario {scenario.name!r}: the {self.settings.split} split is shorter than "
+                    f"the horizon of {horizon} periods. Shorten the horizon, or give a start"
+                )
+            return np.zeros(0, dtype=np.int64)
+        periods = self._for_each("start", start, (self.copies,)) / scenario.period
+        last = length - horizon if length else 2**40
+        if not np.all((np.abs(periods - periods.round()) < 1e-6) & (periods >= 0) & (periods <= last)):
+            limit = f" to {last * scenario.period:g}" if length else " on"
+            raise InputError(
+                f"reset: start must be an hour from 0{limit} at which a period begins, not {start}"
+            )
+        return periods.round().astype(np.int64)
+
+    def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
+        tables = self._crew.problem.tables, self.process.tables, self._episodes
+        stepping.reset.call(*tables, mask, start, level, seen, results)
+
+    def _advance(self, action: Array, seen: Array, results: Array) -> bool:
+        return self._crew.run(
+            stepping.step, self.copies, self.process.tables, self._episodes, action, seen, results
+        )

@@ -1,0 +1,128 @@
+"""The observation: its named fields, and the way back to physical units."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ..grid.compiled import Array
+from ..grid.errors import InputError
+from ..grid.process import Process
+from ..grid.scenario import Scenario
+from ..grid.shocks import ShockScenario
+
+AnyScenario = Scenario | ShockScenario
+
+
+class View(NamedTuple):
+    """Decoded observations. Every field keeps the leading axes of what was decoded."""
+
+    level: Array  # [storage] MWh
+    disturbance: Array  # [disturbance] in the order of `Observer.disturbances`
+    slot: Array  # the period of the day, from 0 at midnight
+    remaining: Array  # the periods left in the episode, this one included
+    forecast: Array  # [periods ahead − 1, disturbance]
+
+
+class Observer:
+    """The layout of a scenario's observation. `fields` gives each field's slice.
+
+    | Field | Entries |
+    |---|---|
+    | `level` | each storage, from −1 (lowest) to 1 (full) |
+    | `disturbance` | each present value, less its `centre`, over its `spread` |
+    | `clock` | the sine and cosine of the time of day; for shocks, the discount so far |
+    | `remaining` | the share of the episode that is left |
+    | `forecast` | the disturbances again, for each period ahead |
+    """
+
+    def __init__(self, scenario: AnyScenario) -> None:
+        self.scenario = scenario = scenario.public()
+        if isinstance(scenario, Scenario):
+            process = Process(scenario.disturbances, scenario.period)
+            self.disturbances, self.slots = process.names, process.slots
+            self.low, self.high = process.low, process.high
+            self.centre, self.spread = process.centre, process.spread
+            self.reach, self._clock = scenario.forecast_horizon, ["sin", "cos"]
+        else:
+            self.disturbances, self.slots, self.reach, self._clock = ["shock"], 1, 0, ["discount"]
+            self.low, self.high = np.zeros(1), np.full(1, float(scenario.shock_span[1]))
+            self.centre = self.spread = self.high / 2
+        self.min_level = np.array([s.min_level for s in scenario.storages], dtype=float)
+        self.capacity = np.array([s.capacity for s in scenario.storages], dtype=float)
+        self.level_centre = (self.capacity + self.min_level) / 2
+        half = (self.capacity - self.min_level) / 2
+        self.level_spread = np.where(half > 0, half, 1.0)
+
+        count, start = len(self.disturbances), 0
+        sizes = (len(half), count, len(self._clock), 1, count * self.reach)
+        self.fields: dict[str, slice] = {}
+        names = ("level", "disturbance", "clock", "remaining", "forecast")
+        for name, size in zip(names, sizes, strict=True):
+            self.fields[name], start = slice(start, start + size), start + size
+        self.size = start
+
+    def space(self) -> Box:
+        """A new observation space."""
+        bounds = np.ones((2, self.size))
+        for bound, end in zip(bounds, (self.low, self.high), strict=True):
+            reach = np.maximum(np.abs(end - self.centre) / self.spread * (1 + 1e-6), 1)
+            bound[self.fields["disturbance"]] = reach
+            bound[self.fields["forecast"]] = np.tile(reach, self.reach)
+        return Box(-bounds[0].astype(np.float32), bounds[1].astype(np.float32), dtype=np.float32)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A name for each entry."""
+        return [
+            *(f"level/{s.name or i}" for i, s in enumerate(self.scenario.storages)),
+            *(f"disturbance/{name}" for name in self.disturbances),
+            *(f"clock/{name}" for name in self._clock),
+            "remaining",
+            *(f"forecast/{k + 1}/{name}" for k in range(self.reach) for name in self.disturbances),
+        ]
+
+    def check(self, observation: Array) -> Array:
+        """Return the observation, or batch of them, as an array, if it is this scenario's."""
+        observation = np.asarray(observation)
+        if observation.shape[-1:] != (self.size,):
+            raise InputError(
+                f"An observation of {self.scenario.name} has {self.size} entries, "
+                f"and this one has shape {observation.shape}"
+            )
+        return observation
+
+    def level(self, observation: Array) -> Array:
+        """The levels, MWh."""
+        level = self.level_centre + self.level_spread * observation[..., self.fields["level"]]
+        return np.minimum(np.maximum(level, self.min_level, out=level), self.capacity, out=level)
+
+    def disturbance(self, observation: Array) -> Array:
+        """The present disturbances."""
+        return self._unscale(observation[..., self.fields["disturbance"]])
+
+    def slot(self, observation: Array) -> Array:
+        """The period of the day."""
+        clock = observation[..., self.fields["clock"]].astype(float)
+        turns = np.arctan2(clock[..., 0], clock[..., -1]) / (2 * np.pi)
+        return np.rint(turns * self.slots).astype(np.int64) % self.slots
+
+    def remaining(self, observation: Array) -> Array:
+        """The periods left, this one included."""
+        share = observation[..., self.fields["remaining"].start].astype(float)
+        return np.rint(share * self.scenario.horizon).astype(np.int64)
+
+    def forecast(self, observation: Array) -> Array:
+        """The forecasts, `[periods ahead − 1, disturbance]`."""
+        shape = (*observation.shape[:-1], self.reach, len(self.disturbances))
+        return self._unscale(observation[..., self.fields["forecast"]].reshape(shape))
+
+    def decode(self, observation: Array) -> View:
+        """Turn one observation, or a batch, back into physical units."""
+        observation = self.check(observation)
+        return View(*(getattr(self, field)(observation) for field in View._fields))
+
+    def _unscale(self, scaled: Array) -> Array:
+        values = self.centre + self.spread * scaled
+        return np.minimum(np.maximum(values, self.low, out=values), self.high, out=values)

@@ -1,0 +1,31 @@
+"""The environment ids. This module is light, so that `import storagegym` is too."""
+
+import gymnasium
+
+# Each id's builder in `envs/scenarios`. A change that moves a score gets a new id beside the old.
+SCENARIOS = {
+    "Balancing-v0": "balancing:balancing",
+    "DayNight-v0": "balancing:day_night",
+    "Star-v0": "balancing:star",
+    "Arbitrage-v0": "markets:arbitrage",
+    "Colocated-v0": "markets:colocated",
+    "FlexibleDemand-v0": "flexible:flexible_demand",
+    "OneBus-v0": "generation:one_bus",
+    "IEEE6-v0": "generation:ieee6",
+    "IEEE9-v0": "generation:ieee9",
+    "IEEE14-v0": "ieee14:ieee14",
+    "RTS-v0": "rts:rts",
+    "Feeder-v0": "feeder:feeder",
+    "Reliability-v0": "reliability:reliability",
+}
+
+
+def register() -> None:
+    """Add every id to Gymnasium's registry. `Custom-v0` takes its scenario from the caller."""
+    for name in (*SCENARIOS, "Custom-v0"):
+        gymnasium.register(
+            f"storagegym/{name}",
+            entry_point=f"{__package__}.single:StorageEnv",
+            vector_entry_point=f"{__package__}.vector:StorageVectorEnv",
+            kwargs={"source": name},
+        )

@@ -1,0 +1,195 @@
+"""What every simulator offers to the Gymnasium, vector and PettingZoo faces."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ..grid.checks import number, one_of, whole
+from ..grid.compiled import Array, records
+from ..grid.errors import InputError
+from ..grid.process import seed_word
+from ..grid.splits import SPLITS
+from .observation import AnyScenario, Observer
+
+# A step's results are one row a copy: these, then the arrays of `Simulator.columns`.
+REWARD, DONE, COST, SETTLEMENT, SHED, CURTAILED, FALLBACKS, ARRAYS = range(8)
+_COPY = records([], seed="u8", episode="i8", key="u8", t="i8", row="i8", slot="i8").dtype
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of an environment, as against those of its scenario.
+
+    Args:
+        action_mode: `power`, the share of each rate limit, or `price`, the value of a stored MWh.
+        reward: `cost`, or `savings` against idle storage.
+        split: The part of recorded data that episodes come from. `fit` and `validation` divide
+            `train`. A scenario without recorded data is the same in every split.
+        random_start: Start from random levels and a random hour, as suits training.
+        solver: `compiled`, or `library` for HiGHS and Clarabel alone.
+    """
+
+    action_mode: str = "power"
+    reward: str = "cost"
+    split: str = "train"
+    random_start: bool = False
+    solver: str = "compiled"
+
+    def __post_init__(self) -> None:
+        one_of("action_mode", self.action_mode, ("power", "price"))
+        one_of("reward", self.reward, ("cost", "savings"))
+        one_of("split", self.split, SPLITS)
+        one_of("random_start", self.random_start, (False, True))
+        one_of("solver", self.solver, ("compiled", "library"))
+
+
+class Simulator:
+    """Copies of one scenario. With `copies=None` there is one, and arrays have no batch axis.
+
+    `reset` and `step` return new arrays: the observations, and the results, whose entries
+    `columns` names. A copy that has ended starts its next episode at its next step.
+    """
+
+    terminates: bool  # whether nothing follows the horizon, as against a time limit
+    cost_scale: float
+    fallbacks = 0  # the solves that went to the library solver
+
+    def __init__(
+        self, scenario: AnyScenario, settings: Settings, copies: int | None, buses: int, flows: int
+    ) -> None:
+        if not scenario.storages:
+            raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
+        self.scenario, self.settings, self.observer = scenario, settings, Observer(scenario)
+        self.copies = 1 if copies is None else whole("The environment", "num_envs", copies, 1)
+        count, batch = len(scenario.storages), () if copies is None else (self.copies,)
+        self.columns: dict[str, Any] = {
+            "cost": COST,
+            "settlement": SETTLEMENT,
+            "shed": SHED,
+            "curtailed": CURTAILED,
+            "fallbacks": FALLBACKS,
+        }
+        width = ARRAYS
+        sizes = dict.fromkeys(("level", "power", "clipped", "cut_back"), count)
+        for name, size in (sizes | {"price": buses, "flow": flows}).items():
+            self.columns[name], width = slice(width, width + size), width + size
+        self._action_shape = (*batch, count)
+        self._shapes = (*batch, self.observer.size), (*batch, width)
+        self._started = np.zeros(self.copies, dtype=bool)
+        self._ready = False
+
+    def action_space(self) -> Box:
+        """A new action space for one copy."""
+        return Box(-1.0, 1.0, self._action_shape[-1:], np.float32)
+
+    def info(self, results: Array) -> dict[str, Any]:
+        """The results by name."""
+        return {name: results[..., at] for name, at in self.columns.items()}
+
+    def reset(
+        self,
+        seeds: int | Sequence[int | None] | None = None,
+        options: Mapping[str, Any] | None = None,
+        mask: Array | None = None,
+    ) -> tuple[Array, Array]:
+        """Start new episodes, in the copies of `mask` or in all. One seed gives copy i `seed + i`.
+
+        The options are `start`, an hour, and `level`, in MWh, for all copies or for each.
+        """
+        options = dict(options or {})
+        for key in options:
+            one_of("reset option", key, ("start", "level"))
+        words = self._seed_words(seeds)
+        level = self._levels(options.get("level"))
+        start = self._starts(options.get("start"))
+        mask = np.ones(self.copies, bool) if mask is None else np.array(mask, dtype=bool)
+        if mask.shape != (self.copies,):
+            raise InputError(f"The reset mask has shape {mask.shape}, not ({self.copies},)")
+        copy = self._copy
+        copy["episode"][mask] += 1
+        if seeds is not None or not self._ready:
+            for i in np.flatnonzero(mask):
+                if words[i] is not None or not self._started[i]:
+                    word = secrets.randbits(63) if words[i] is None else words[i]
+                    copy[i]["seed"], copy[i]["episode"] = word, 0
+            self._started |= mask
+            self._ready = bool(self._started.all())
+        observation, results = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
+        self._begin(mask, start, level, observation.ravel(), results.ravel())
+        return observation, results
+
+    def step(self, action: Any) -> tuple[Array, Array]:
+        """Act for one period. A bad action raises an error and changes nothing."""
+        try:
+            action = np.array(action, np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"The action must be an array of numbers, not {action!r}") from None
+        if action.shape != self._action_shape:
+            raise InputError(
+                f"The action has shape {action.shape}, and must have shape {self._action_shape}"
+            )
+        if not self._ready:
+            raise InputError("Call reset before step")
+        observation, results = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
+        if not self._advance(action.ravel(), observation.ravel(), results.ravel()):
+            self._explain(action.reshape(self.copies, -1))
+        return observation, results
+
+    def _explain(self, action: Array) -> None:
+        for copy, storage in np.argwhere(~np.isfinite(action)):
+            value = "NaN" if np.isnan(action[copy, storage]) else "infinite"
+            place = f" of copy {copy}" if self.copies > 1 else ""
+            raise InputError(f"The action for storage {storage}{place} is {value}")
+        raise InputError(
+            f"Scenario {self.scenario.name!r}: no dispatch is feasible, even with shedding. "
+            "Phase shifts or angle limits force a flow beyond a line's rating"
+        )
+
+    def _seed_words(self, seeds: int | Sequence[int | None] | None) -> list[int | None]:
+        if seeds is None:
+            return [None] * self.copies
+        if not isinstance(seeds, Sequence | np.ndarray):
+            first = whole("reset", "seed", seeds)
+            seeds = range(first, first + self.copies)
+        if len(seeds) != self.copies:
+            raise InputError(f"reset: {len(seeds)} seeds were given for {self.copies} copies")
+        return [None if s is None else seed_word(whole("reset", "seed", s)) for s in seeds]
+
+    def _for_each(self, field: str, value: Any, shape: tuple[int, ...]) -> Array:
+        try:
+            return np.array(np.broadcast_to(np.array(value, dtype=float), shape), order="C")
+        except (TypeError, ValueError):
+            raise InputError(f"reset: {field} must be numbers that fit shape {shape}") from None
+
+    def _levels(self, level: Any) -> Array:
+        """The levels `[copy, storage]` that were asked for, or no rows."""
+        storages = self.scenario.storages
+        if level is None:
+            return np.zeros((0, len(storages)))
+        level = self._for_each("level", level, (self.copies, len(storages)))
+        for storage, ends in zip(storages, np.sort(level, axis=0)[[0, -1]].T, strict=True):
+            for end in ends:
+                number(f"reset: {storage.place}", "level", end, storage.min_level, storage.capacity)
+        return level
+
+    def _new_copies(self) -> Array:
+        return np.zeros(self.copies, _COPY)
+
+    @property
+    def _copy(self) -> Array:
+        """Each copy's seed, episode and time."""
+        raise NotImplementedError
+
+    def _starts(self, start: Any) -> Array:
+        """The first periods `[copy]` that were asked for, or none."""
+        raise NotImplementedError
+
+    def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
+        raise NotImplementedError
+
+    def _advance(self, action: Array, seen: Array, results: Array) -> bool:
+        raise NotImplementedError

@@ -1,0 +1,60 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+
+from ..grid.compiled import Array
+from .catalog import Source, configure, make_simulator
+from .simulator import ARRAYS, DONE, REWARD
+
+
+class StorageEnv(gymnasium.Env[Array, Array]):
+    """Operate the storages of a scenario, one period a step.
+
+    The action has an entry from −1 to 1 for each storage. `observer` names and decodes the
+    observation. An episode lasts the scenario's horizon, whatever the actions. docs/environments.md
+    describes the options, the reward and the info.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+
+    def __init__(self, source: Source, render_mode: str | None = None, **options: Any) -> None:
+        self.scenario, self.settings = configure(source, options)
+        self.simulator = simulator = make_simulator(self.scenario, self.settings, None)
+        self.observer = simulator.observer
+        self.observation_space = self.observer.space()
+        self.action_space = simulator.action_space()
+        self.render_mode = render_mode
+        columns = simulator.columns.items()
+        self._numbers = [(name, at) for name, at in columns if isinstance(at, int)]
+        self._arrays = [(name, at) for name, at in columns if isinstance(at, slice)]
+        self._ended = True
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode. The options are `start`, an hour, and `level`, in MWh."""
+        observation, results = self.simulator.reset(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
+        self._ended = False
+        return observation, self._info(results, results[:ARRAYS].tolist())
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Act for one period."""
+        if self._ended:
+            raise gymnasium.error.ResetNeeded("No episode is under way: call reset")
+        observation, results = self.simulator.step(action)
+        numbers = results[:ARRAYS].tolist()
+        self._ended = ended = numbers[DONE] > 0
+        terminated = ended and self.simulator.terminates
+        info = self._info(results, numbers)
+        return observation, numbers[REWARD], terminated, ended and not terminated, info
+
+    def _info(self, results: Array, numbers: list[float]) -> dict[str, Any]:
+        info: dict[str, Any] = {}
+        for name, at in self._numbers:
+            info[name] = numbers[at]
+        for name, span in self._arrays:
+            info[name] = results[span]
+        return info

@@ -1,0 +1,213 @@
+"""The kernels that reset and step copies of a network scenario."""
+
+import math
+
+import numpy as np
+
+from ..dispatch.kernels import period
+from ..dispatch.kernels import tables as dispatch
+from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
+from ..grid import sampling
+from ..grid.bundle import Bundle
+from ..grid.compiled import Array, Kernel, inline, inner, merged
+from .simulator import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
+
+
+class Episodes(Bundle):
+    """The copies' state, and the rules of their episodes."""
+
+    copy: Array  # [copy] its seed, episode, key, period t, and first place in `rows` and slot
+    level: Array  # [copy, storage]
+    first_level: Array
+    idle_level: Array  # where the storages would be had they rested
+    values: Array  # [copy, disturbance]
+    ahead: Array  # scratch space for a forecast
+    rows: Array  # the split's rows of recorded data, then all rows
+    starts: Array  # the places in `rows` at which an episode may start
+    scaling: Array  # [centre or 1 / spread, storage and then disturbance]
+    clock: Array  # [slot, sine or cosine]
+    all_rows: int  # where all rows start in `rows`
+    first_slot: int  # of row 0
+    horizon: int
+    reach: int
+    in_turn: int
+    random_start: int
+    price_mode: int
+    savings: int
+    price_centre: float
+    price_spread: float
+    settlement_price: float
+    cost_scale: float
+
+
+@inline
+def _now(e: Episodes, i: int) -> tuple[int, int]:
+    """Copy i's slot, and its row of recorded data."""
+    copy = e.copy[i]
+    if len(e.rows):
+        row = e.rows[copy.row + copy.t]
+        return (e.first_slot + row) % len(e.clock), row
+    return (copy.slot + copy.t) % len(e.clock), 0
+
+
+@inner
+def _reveal(d: sampling.Tables, e: Episodes, i: int) -> None:
+    slot, row = _now(e, i)
+    sampling.draw(d, e.copy[i].key, e.copy[i].t, slot, row, e.values[i])
+
+
+@inner
+def _observe(d: sampling.Tables, e: Episodes, i: int, seen: Array) -> None:
+    count, width = e.level.shape[1], e.values.shape[1]
+    slot, row = _now(e, i)
+    for s in range(count):
+        seen[s] = (e.level[i, s] - e.scaling[0, s]) * e.scaling[1, s]
+    centre, gain = e.scaling[0][count:], e.scaling[1][count:]
+    at = count + width
+    seen[at], seen[at + 1] = e.clock[slot, 0], e.clock[slot, 1]
+    seen[at + 2] = 1 - e.copy[i].t / e.horizon
+    for ahead in range(e.reach + 1):
+        values, out = e.values[i], seen[count:]
+        if ahead:
+            sampling.predict(d, slot, row, values, ahead, e.ahead[i])
+            values, out = e.ahead[i], seen[at + 3 + (ahead - 1) * width :]
+        for k in range(width):
+            out[k] = (values[k] - centre[k]) * gain[k]
+
+
+@inner
+def _begin(p: Tables, e: Episodes, i: int) -> None:
+    """Choose copy i's key, window and levels. The draws use counters that no period reaches."""
+    copy = e.copy[i]
+    copy.key, copy.t, copy.slot = sampling.episode_key(copy.seed, copy.episode), 0, e.first_slot
+    if len(e.starts):
+        turn = copy.seed + np.uint64(copy.episode) if e.in_turn else sampling.mix(copy.key, -2)
+        copy.row = e.starts[turn % np.uint64(len(e.starts))]
+    elif e.random_start:
+        copy.slot = int(sampling.uniform(copy.key, -2) * len(e.clock))
+    for s in range(len(p.storage)):
+        each, share = p.storage[s], sampling.uniform(copy.key, -3 - s)
+        anywhere = each.min_level + share * (each.capacity - each.min_level)
+        e.level[i, s] = anywhere if e.random_start else each.start
+        e.first_level[i, s] = e.idle_level[i, s] = e.level[i, s]
+
+
+@inline
+def _blank(e: Episodes, i: int, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = 0.0
+    for s in range(e.level.shape[1]):
+        out[ARRAYS + s] = e.level[i, s]
+
+
+@inline
+def _rest(p: Tables, w: Work, level: Array) -> None:
+    """Open each storage's limits, and plan the least change that they allow."""
+    for s in range(len(level)):
+        plan = w.plan[s]
+        plan.low, plan.high = period.limits(p, s, level[s])
+        plan.change = min(max(0.0, plan.low), plan.high)
+
+
+@inline
+def _close(p: Tables, w: Work, e: Episodes, i: int, level: Array) -> float:
+    """Move the levels as planned. Return the settlement, if this is the last period."""
+    lost = 0.0
+    for s in range(len(level)):
+        level[s] = period.next_level(p, s, level[s], w.plan[s].change)
+        lost += e.first_level[i, s] - level[s]
+    return e.settlement_price * lost if e.copy[i].t + 1 == e.horizon else 0.0
+
+
+@inline
+def _notable(p: Tables, s: int, difference: float) -> float:
+    """The size of a difference in MW, unless float32 actions and observations explain it."""
+    each = p.storage[s]
+    size = each.charge_rate + each.discharge_rate + (each.capacity - each.min_level) / p.period
+    return abs(difference) if abs(difference) > 1e-6 * size else 0.0
+
+
+@merged
+def _operate(p: Tables, w: Work, e: Episodes, i: int, action: Array, out: Array) -> bool:
+    count, values = len(action), e.values[i]
+    power, clipped, cut_back = ARRAYS + count, ARRAYS + 2 * count, ARRAYS + 3 * count
+    fallbacks, idle = w.registers[dispatch.FALLBACKS], 0.0
+    period.reveal(p, w, values)
+    if e.savings:
+        _rest(p, w, e.idle_level[i])
+        if period.hold(p, w, values, True) != OPTIMAL:
+            return False
+        idle = period.cost(p, w) + _close(p, w, e, i, e.idle_level[i])
+
+    _rest(p, w, e.level[i])
+    for s in range(count):
+        plan, each, out[clipped + s] = w.plan[s], p.storage[s], 0.0
+        if e.price_mode:
+            plan.value = e.price_centre + e.price_spread * min(max(action[s], -1.0), 1.0)
+        else:
+            request = action[s] * (each.charge_rate if action[s] > 0 else each.discharge_rate)
+            out[cut_back + s] = plan.change = min(max(request, plan.low), plan.high)
+            out[clipped + s] = _notable(p, s, request - plan.change)
+    status = period.trade(p, w, values, True) if e.price_mode else period.carry_out(p, w, values)
+    if status != OPTIMAL:
+        return False
+
+    out[SETTLEMENT] = _close(p, w, e, i, e.level[i])
+    out[COST] = period.cost(p, w) + out[SETTLEMENT]
+    out[REWARD], out[DONE] = (idle - out[COST]) / e.cost_scale, e.copy[i].t + 1 == e.horizon
+    out[SHED], out[CURTAILED] = period.shed(p, w), period.curtailed(p, w)
+    out[FALLBACKS] = w.registers[dispatch.FALLBACKS] - fallbacks
+    for s in range(count):
+        change = w.plan[s].change
+        out[ARRAYS + s], out[power + s] = e.level[i, s], period.bus_power(p, s, change)
+        out[cut_back + s] = 0.0 if e.price_mode else _notable(p, s, out[cut_back + s] - change)
+    for bus in range(len(w.price)):
+        out[cut_back + count + bus] = w.price[bus]
+    period.write_flows(p, w, out, cut_back + count + len(w.price))
+    return True
+
+
+@Kernel
+def step(
+    p: Tables, w: Work, start: int, stop: int, d: sampling.Tables, e: Episodes,
+    actions: Array, seen: Array, results: Array,
+) -> bool:  # fmt: skip
+    """Step the copies from `start` to `stop`, unless any copy's action is not finite."""
+    finite = True
+    for k in range(len(actions)):
+        finite &= abs(actions[k]) < math.inf
+    if not finite:
+        return False
+    count, shown, width = len(p.storage), len(seen) // len(e.copy), len(results) // len(e.copy)
+    for i in range(start, stop):
+        out = results[i * width : (i + 1) * width]
+        if e.copy[i].t == e.horizon:
+            e.copy[i].episode += 1
+            _begin(p, e, i)
+            _blank(e, i, out)
+        elif _operate(p, w, e, i, actions[i * count : (i + 1) * count], out):
+            e.copy[i].t += 1
+        else:
+            return False
+        _reveal(d, e, i)
+        _observe(d, e, i, seen[i * shown : (i + 1) * shown])
+    return True
+
+
+@Kernel
+def reset(
+    p: Tables, d: sampling.Tables, e: Episodes, mask: Array, start: Array, level: Array,
+    seen: Array, results: Array,
+) -> None:  # fmt: skip
+    """Start the copies of `mask` anew, and observe all."""
+    shown, width = len(seen) // len(mask), len(results) // len(mask)
+    for i in range(len(mask)):
+        if mask[i]:
+            _begin(p, e, i)
+            if len(start):
+                e.copy[i].row, e.copy[i].slot = e.all_rows + start[i], e.first_slot + start[i]
+            for s in range(level.shape[1] if len(level) else 0):
+                e.level[i, s] = e.first_level[i, s] = e.idle_level[i, s] = level[i, s]
+            _reveal(d, e, i)
+        _observe(d, e, i, seen[i * shown : (i + 1) * shown])
+        _blank(e, i, results[i * width : (i + 1) * width])
