@@ -99,6 +99,20 @@ class Problem:
             dear=100.0 * max([1.0, *ordinary]),
         )
 
+    def injections(self, values: Array) -> Array:
+        """Renewables and imbalances less loads, `[..., bus]`, at `values[..., disturbance]`."""
+        constant, matrix = self._injection_map
+        return constant + values @ matrix
+
+    @cached_property
+    def _injection_map(self) -> tuple[Array, Array]:
+        moves = self.tables.moves[self.tables.moves["what"] == INJECTION]
+        constant = self.tables.injection.copy()
+        matrix = np.zeros((len(self.scenario.disturbances), len(constant)))
+        np.add.at(constant, moves["at"], moves["offset"])
+        np.add.at(matrix, (moves["disturbance"], moves["at"]), moves["scale"])
+        return constant, matrix
+
     @cached_property
     def sparse_form(self) -> SparseForm:
         """The same constraints in bus angles."""

@@ -60,7 +60,9 @@ class Schedule:
 
         def variables(columns: Array, angles: Any, levels: Any) -> Array:
             rest = ((angles, len(form.free)), (levels, len(storage)))
-            return np.hstack([columns, *(np.broadcast_to(a, (periods, n)) for a, n in rest)]).ravel()
+            return np.hstack(
+                [columns, *(np.broadcast_to(a, (periods, n)) for a, n in rest)]
+            ).ravel()
 
         def rows(bound: Array) -> Array:
             out = np.zeros((periods, len(bound) + len(storage)))

@@ -68,7 +68,9 @@ class Crew:
                 kernel.call(tables, spaces[0].work, 0, 0, *arguments)
             edges = [count * part // parts for part in range(parts + 1)]
             others = [
-                _pool().submit(kernel.call, tables, spaces[i].work, edges[i], edges[i + 1], *arguments)
+                _pool().submit(
+                    kernel.call, tables, spaces[i].work, edges[i], edges[i + 1], *arguments
+                )
                 for i in range(1, parts)
             ]
             try:

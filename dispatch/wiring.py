@@ -25,7 +25,9 @@ class Wiring:
         rows = []
         for line in network.lines:
             b = network.base_mva / (line.reactance * line.tap)
-            ends = sorted(b * math.radians(a - line.shift) for a in (line.min_angle, line.max_angle))
+            ends = sorted(
+                b * math.radians(a - line.shift) for a in (line.min_angle, line.max_angle)
+            )
             low, high = max(-line.rating, ends[0]), min(line.rating, ends[1])
             if low > high:
                 raise InputError(f"{line.place}: no flow is within both its rating and its angles")

@@ -62,7 +62,9 @@ def _builder_and_options(source: Source) -> tuple[Callable[..., AnyScenario], li
         return lambda: source, []
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is an id, a TOML file or a Scenario, not {source!r}")
-    if source not in SCENARIOS and (str(source).lower().endswith(".toml") or os.path.isfile(source)):
+    if source not in SCENARIOS and (
+        str(source).lower().endswith(".toml") or os.path.isfile(source)
+    ):
         from ..grid.readers.scenario_file import read_scenario
 
         return lambda: read_scenario(source), []

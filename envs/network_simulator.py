@@ -89,7 +89,9 @@ class NetworkSimulator(Simulator):
             return np.zeros(0, dtype=np.int64)
         periods = self._for_each("start", start, (self.copies,)) / scenario.period
         last = length - horizon if length else 2**40
-        if not np.all((np.abs(periods - periods.round()) < 1e-6) & (periods >= 0) & (periods <= last)):
+        if not np.all(
+            (np.abs(periods - periods.round()) < 1e-6) & (periods >= 0) & (periods <= last)
+        ):
             limit = f" to {last * scenario.period:g}" if length else " on"
             raise InputError(
                 f"reset: start must be an hour from 0{limit} at which a period begins, not {start}"

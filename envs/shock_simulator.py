@@ -13,8 +13,9 @@ from ..grid.bundle import Bundle
 from ..grid.compiled import Array, Kernel, inline
 from ..grid.errors import InputError
 from ..grid.sampling import episode_key, uniform
-from ..grid.shocks import ShockScenario
-from .simulator import ARRAYS, COST, DONE, REWARD, SHED, Settings, Simulator
+from ..grid.shocks import ShockScenario, release
+from .results import ARRAYS, COST, DONE, REWARD, SHED
+from .simulator import Settings, Simulator
 
 _LEVEL, _POWER, _CLIPPED, _CUT_BACK, _PRICE, _WIDTH = range(ARRAYS, ARRAYS + 6)
 
@@ -40,13 +41,24 @@ class _Shocks(Bundle):
 
 
 @inline
+def _arrival(e: _Shocks, i: int, t: int) -> tuple[float, float, float]:
+    """Shock t's size, and the discount and the recharge over the wait for it."""
+    wait = -math.log(uniform(e.copy[i].key, 2 * t)) / e.arrival_rate
+    shock = e.smallest + (e.largest - e.smallest) * uniform(e.copy[i].key, 2 * t + 1)
+    return shock, math.exp(-e.discount_rate * wait), e.recharge_rate * wait
+
+
+@inline
 def _wait(e: _Shocks, i: int) -> None:
-    """Recharge and discount until the next shock."""
-    key, t = e.copy[i].key, e.copy[i].t
-    wait = -math.log(uniform(key, 2 * t)) / e.arrival_rate
-    e.level[i] = min(e.level[i] + e.recharge_rate * wait, e.capacity)
-    e.discount[i] *= math.exp(-e.discount_rate * wait)
-    e.shock[i] = e.smallest + (e.largest - e.smallest) * uniform(key, 2 * t + 1)
+    e.shock[i], discount, refill = _arrival(e, i, e.copy[i].t)
+    e.level[i] = min(e.level[i] + refill, e.capacity)
+    e.discount[i] *= discount
+
+
+@Kernel
+def _future(e: _Shocks, i: int, out: Array) -> None:
+    for t in range(len(out)):
+        out[t, 0], out[t, 1], out[t, 2] = _arrival(e, i, t)
 
 
 @inline
@@ -64,12 +76,8 @@ def _meet(e: _Shocks, i: int, action: float, out: Array) -> None:
     shock, most = e.shock[i], min(e.level[i], e.shock[i])
     request = -action * e.largest
     if e.price_mode:
-        # Discharge until the blackout's marginal cost falls to the value of stored energy.
         value = (min(max(action, -1.0), 1.0) + 1) / 2 * e.top_price
-        if e.exponent > 1:
-            request = shock - (value / e.exponent) ** (1 / (e.exponent - 1))
-        else:
-            request = shock if value <= 1 else 0.0
+        request = release(shock, value, e.exponent)
     given = min(max(request, 0.0), most)
     if not e.price_mode and abs(request - given) > 1e-6 * (e.largest + e.capacity):
         out[_CLIPPED] = abs(request - given)
@@ -124,6 +132,12 @@ class ShockSimulator(Simulator):
             largest=float(scenario.shock_span[1]),
             top_price=float(scenario.price_range[1]),
         )
+
+    def future(self, copy: int) -> tuple[Array, Array, Array]:
+        """For bounds: a copy's shocks, the discount at each, and the recharge after each."""
+        out = np.empty((self.scenario.horizon + 1, 3))
+        _future.call(self._shocks, int(copy), out)
+        return out[:-1, 0], out[:-1, 1].cumprod(), out[1:, 2]
 
     @property
     def _copy(self) -> Array:

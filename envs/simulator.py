@@ -14,9 +14,8 @@ from ..grid.errors import InputError
 from ..grid.process import seed_word
 from ..grid.splits import SPLITS
 from .observation import AnyScenario, Observer
+from .results import ARRAYS, COST, CURTAILED, FALLBACKS, SETTLEMENT, SHED
 
-# A step's results are one row a copy: these, then the arrays of `Simulator.columns`.
-REWARD, DONE, COST, SETTLEMENT, SHED, CURTAILED, FALLBACKS, ARRAYS = range(8)
 _COPY = records([], seed="u8", episode="i8", key="u8", t="i8", row="i8", slot="i8").dtype
 
 

@@ -6,7 +6,7 @@ import gymnasium
 
 from ..grid.compiled import Array
 from .catalog import Source, configure, make_simulator
-from .simulator import ARRAYS, DONE, REWARD
+from .results import ARRAYS, DONE, REWARD
 
 
 class StorageEnv(gymnasium.Env[Array, Array]):

@@ -10,7 +10,7 @@ from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
 from ..grid import sampling
 from ..grid.bundle import Bundle
 from ..grid.compiled import Array, Kernel, inline, inner, merged
-from .simulator import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
+from .results import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
 
 
 class Episodes(Bundle):

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from ..grid.checks import one_of
 from ..grid.compiled import Array
 from .catalog import Source, configure, make_simulator
-from .simulator import DONE, REWARD
+from .results import DONE, REWARD
 
 
 class StorageVectorEnv(VectorEnv[Array, Array, Array]):

@@ -23,7 +23,14 @@ Array = np.ndarray[Any, np.dtype[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_CALLED_INTO = ("grid/bundle.py", "grid/compiled.py", "grid/sampling.py", "dispatch/kernels/*.py")
+_CALLED_INTO = (
+    "grid/bundle.py",
+    "grid/compiled.py",
+    "grid/sampling.py",
+    "grid/shocks.py",
+    "dispatch/kernels/*.py",
+    "envs/results.py",
+)
 
 
 @cache

@@ -61,6 +61,7 @@ class Process:
         self.names = list(disturbances)
         self.disturbances = list(disturbances.values())
         self.period, self.reach = period, reach
+        self.recorded = any(isinstance(each, Recorded | Withheld) for each in self.disturbances)
         self.slots = round(24 / period)
         self.hours = (np.arange(self.slots) * period + 1e-9).astype(int)
         count = len(self.names)

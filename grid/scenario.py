@@ -200,7 +200,9 @@ class Scenario:
         index = self.network.index
         for sink, sell in sinks:
             for source, buy in sources:
-                if joined[index[sink.bus]] == joined[index[source.bus]] and self._exceeds(sell, buy):
+                if joined[index[sink.bus]] == joined[index[source.bus]] and self._exceeds(
+                    sell, buy
+                ):
                     raise InputError(
                         f"{sink.place}: sell_price can be above the price of {source.place}, and "
                         "nothing limits the trade between them. Set sell_limit"

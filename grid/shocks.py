@@ -4,7 +4,16 @@ import math
 from dataclasses import dataclass
 
 from .checks import number, one_of, whole
+from .compiled import inline
 from .devices import Storage
+
+
+@inline
+def release(shock: float, value: float, exponent: float) -> float:
+    """The discharge at which the blackout's marginal cost falls to the value of stored energy."""
+    if exponent > 1:
+        return max(shock - (max(value, 0.0) / exponent) ** (1 / (exponent - 1)), 0.0)
+    return shock if value <= 1 else 0.0
 
 
 @dataclass(frozen=True)

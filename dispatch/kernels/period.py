@@ -124,7 +124,9 @@ def shed(p: Tables, w: Work) -> float:
 @inline
 def curtailed(p: Tables, w: Work) -> float:
     """The MW of supply that it curtailed or spilled."""
-    return 0.0 - _sum(w.x, p.first_curtailment, p.first_storage) - _sum(w.x, p.first_spill, len(w.x))
+    return (
+        0.0 - _sum(w.x, p.first_curtailment, p.first_storage) - _sum(w.x, p.first_spill, len(w.x))
+    )
 
 
 @inline

@@ -44,13 +44,17 @@ def _shortfall(
             _storage(bus, capacity, efficiency, retention),
         ]
     disturbances["penalty"] = Profile([day_penalty if 7 <= h < 19 else 1.0 for h in range(24)])
-    network = Network(tuple(numbers), tuple(Line(1, leaf, rating=DEVIATION) for leaf in numbers[1:]))
+    network = Network(
+        tuple(numbers), tuple(Line(1, leaf, rating=DEVIATION) for leaf in numbers[1:])
+    )
     return Scenario(
         network, tuple(devices), disturbances, name=name, horizon=1000, cost_scale=0.1 * buses**0.7
     )
 
 
-def day_night(capacity: float = 1.0, day_penalty: float = 3.0, efficiency: float = 0.95) -> Scenario:
+def day_night(
+    capacity: float = 1.0, day_penalty: float = 3.0, efficiency: float = 0.95
+) -> Scenario:
     """One lossy storage; a shortfall costs more by day, and a surplus nothing."""
     return _shortfall("DayNight", 1, capacity, day_penalty, efficiency, 1.0)
 

@@ -29,7 +29,9 @@ def feeder(
     """
     numbers = list(range(1, whole("Feeder", "buses", buses, 1) + 1))
     number("Feeder", "sell_ratio", sell_ratio, 0, 1)
-    listed = list(capacity) if isinstance(capacity, list | tuple | np.ndarray) else [capacity] * buses
+    listed = (
+        list(capacity) if isinstance(capacity, list | tuple | np.ndarray) else [capacity] * buses
+    )
     sizes = [number("Feeder", "capacity", size, 0) for size in listed]
     if len(sizes) != buses:
         raise InputError(f"Feeder: capacity has {len(sizes)} figures for {buses} buses")

@@ -17,7 +17,9 @@ def flexible_demand(capacity: float = 120.0) -> Scenario:
         Generator(3, 250, cost=90, name="peaker"),
         Renewable(2, Signal("wind")),
         Load(3, Signal("load")),
-        Storage(2, capacity, rate, charge_efficiency=0.92, discharge_efficiency=0.92, name="battery"),
+        Storage(
+            2, capacity, rate, charge_efficiency=0.92, discharge_efficiency=0.92, name="battery"
+        ),
         Storage(3, 0, 20, min_level=-100, initial_level=0, name="deferrable"),
         Storage(3, 25, 10, min_level=-25, retention=0.9, wear_cost=2, name="thermostatic"),
     )

@@ -1,0 +1,94 @@
+"""What all controllers share: the way from an observation to an action in either mode."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..dispatch.dispatcher import Dispatcher
+from ..envs.observation import AnyScenario, Observer
+from ..grid import margins
+from ..grid.checks import one_of
+from ..grid.compiled import Array
+from ..grid.errors import NotApplicable
+from ..grid.scenario import Scenario
+from ..grid.shocks import release
+
+
+class Controller:
+    """A batched policy that knows the scenario's public description and sees observations.
+
+    A subclass defines `change`, or `value`, or both, on observations `[case, entry]`. One that
+    defines `value` runs in both action modes: in power mode it solves the dispatch itself.
+    """
+
+    name = "This controller"
+
+    def __init__(self, scenario: AnyScenario, action_mode: str = "power") -> None:
+        one_of("action_mode", action_mode, ("power", "price"))
+        if action_mode == "price" and type(self).value is Controller.value:
+            raise NotApplicable(
+                f"{self.name} chooses powers that no value of stored energy expresses. "
+                'Use action_mode="power"'
+            )
+        self.observer, self.action_mode = Observer(scenario), action_mode
+        self.scenario = scenario = self.observer.scenario
+        self.charge_rate = np.array([s.charge_rate for s in scenario.storages], dtype=float)
+        self.discharge_rate = np.array([s.max_discharge for s in scenario.storages], dtype=float)
+        self._per_mw = [
+            1 / np.where(r > 0, r, np.inf) for r in (self.charge_rate, self.discharge_rate)
+        ]
+        self.price_range = (
+            margins.price_range(scenario)
+            if isinstance(scenario, Scenario)
+            else scenario.price_range
+        )
+
+    def value(self, observation: Array) -> Array:
+        """The worth of one more stored MWh, `[case, storage]`."""
+        raise NotImplementedError
+
+    def change(self, observation: Array) -> Array:
+        """The change of each level, MW, `[case, storage]`. Positive charges."""
+        values, worth = self.observer.disturbance(observation), self.value(observation)
+        if not isinstance(self.scenario, Scenario):
+            given = np.vectorize(release)(values, worth, self.scenario.exponent)
+            return -np.minimum(given, self.observer.level(observation))
+        return self.dispatcher.solve(values, *self.limits(observation), worth).change
+
+    def limits(self, observation: Array) -> tuple[Array, Array]:
+        """The lowest and the highest change open to each storage, MW."""
+        return self.dispatcher.limits(self.observer.level(observation))
+
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        """The action for one observation, or for each of a batch, as in Stable-Baselines3."""
+        observation = self.observer.check(observation)
+        action = self._action(observation.reshape(-1, self.observer.size))
+        return action.astype(np.float32).reshape(*observation.shape[:-1], -1), state
+
+    def _action(self, observation: Array) -> Array:
+        if self.action_mode == "price":
+            low, high = self.price_range
+            action = (2 * self.value(observation) - (high + low)) / (high - low)
+        else:
+            change = self.change(observation)
+            action = change * np.where(change > 0, *self._per_mw)
+        return np.minimum(np.maximum(action, -1), 1)
+
+    @cached_property
+    def dispatcher(self) -> Dispatcher:
+        """The solver of the scenario's one-period problem."""
+        return Dispatcher(network_scenario(self.name, self.scenario))
+
+
+def network_scenario(name: str, scenario: AnyScenario) -> Scenario:
+    """The scenario, if it has periods and a network."""
+    if not isinstance(scenario, Scenario):
+        raise NotApplicable(f"{name} needs periods on a network, and {scenario.name} has shocks")
+    return scenario

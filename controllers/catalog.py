@@ -1,0 +1,37 @@
+"""The controllers by name."""
+
+import inspect
+from importlib import import_module
+from typing import Any
+
+from ..envs.observation import AnyScenario
+from ..grid.checks import one_of
+from .base import Controller
+
+CONTROLLERS = {
+    "idle": "idle:Idle",
+    "random": "random:Random",
+    "greedy": "greedy:Greedy",
+    "myopic": "myopic:Myopic",
+    "omg": "omg:OMG",
+    "lopn": "lopn:LOPN",
+    "losb": "losb:LOSB",
+    "tesm": "tesm:TESM",
+}
+
+
+def controller_class(name: str) -> type[Controller]:
+    """The class of the controller with this name."""
+    one_of("policy", name, CONTROLLERS)
+    module, kind = CONTROLLERS[name].split(":")
+    return getattr(import_module(f".{module}", __package__), kind)
+
+
+def make_controller(
+    name: str, scenario: AnyScenario, action_mode: str = "power", /, **options: Any
+) -> Controller:
+    """Build a controller on the scenario's public description, or say why it does not apply."""
+    kind = controller_class(name)
+    for key in options:
+        one_of(f"option of {name}", key, list(inspect.signature(kind).parameters)[2:])
+    return kind(scenario.public(), action_mode, **options)

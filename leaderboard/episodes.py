@@ -1,0 +1,81 @@
+"""The evaluation protocol: which episodes count, and how their periods add up."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..envs.catalog import Source, configure, make_simulator
+from ..envs.observation import AnyScenario
+from ..envs.simulator import Settings, Simulator
+from ..grid.checks import whole
+from ..grid.compiled import Array
+from ..grid.errors import InputError
+from ..grid.scenario import Scenario
+from ..grid.splits import windows
+
+USUAL_COUNT = 100
+_BLOCK = 1024  # episodes that run as one batch
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Episode i is that of `reset(seed=seed + i)`, from the hour `starts[i]` if there are any."""
+
+    scenario: AnyScenario
+    settings: Settings
+    count: int
+    seed: int
+    starts: tuple[float, ...] | None = None
+    action_mode: str | None = None  # as asked for; None leaves it to each policy
+
+    @property
+    def weights(self) -> Array:
+        """What each period's cost counts for in the episode's."""
+        scenario, periods = self.scenario, np.arange(self.scenario.horizon)
+        if not isinstance(scenario, Scenario):
+            return np.ones(len(periods))  # a shock's cost carries its own discount
+        if scenario.discount < 1:
+            return scenario.discount ** (periods * scenario.period)
+        return np.full(len(periods), 1 / len(periods))
+
+    def blocks(self, action_mode: str = "power") -> Iterator[tuple[Simulator, Array, Array]]:
+        """Batches of the episodes in order: each a simulator, just reset, and what it returned."""
+        settings = replace(self.settings, action_mode=action_mode, reward="cost")
+        for first in range(0, self.count, _BLOCK):
+            size = min(_BLOCK, self.count - first)
+            simulator = make_simulator(self.scenario, settings, size)
+            options = self.starts and {"start": self.starts[first : first + size]}
+            yield simulator, *simulator.reset(self.seed + first, options or None)
+
+
+def choose_episodes(
+    source: Source,
+    episodes: int | None = None,
+    seed: int = 0,
+    starts: Sequence[float] | None = None,
+    /,
+    **options: Any,
+) -> Episodes:
+    """The episodes of an evaluation. Recorded data gives each window of its test split once."""
+    scenario, settings = configure(source, {"split": "test", **options})
+    count = USUAL_COUNT if episodes is None else whole("The evaluation", "episodes", episodes, 1)
+    seed = whole("The evaluation", "seed", seed)
+    if starts is not None:
+        if not len(starts) or episodes not in (None, len(starts)):
+            raise InputError(f"The evaluation has {len(starts)} starts for {count} episodes")
+        count = len(starts)
+    elif isinstance(scenario, Scenario) and scenario.recorded_periods:
+        split = windows(scenario, settings.split)
+        if split.in_turn and 0 < len(split.starts) < count:
+            count = len(split.starts)
+            if episodes is not None:
+                warnings.warn(
+                    f"The {settings.split} split of {scenario.name} holds {count} episodes, so "
+                    f"{count} are run, not {episodes}",
+                    stacklevel=3,
+                )
+    hours = None if starts is None else tuple(starts)
+    return Episodes(scenario, settings, count, seed, hours, options.get("action_mode"))
