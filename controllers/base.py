@@ -14,6 +14,8 @@ from ..grid.errors import NotApplicable
 from ..grid.scenario import Scenario
 from ..grid.shocks import release
 
+NUDGE = 1e-4  # a value of stored energy that decides nothing but ties
+
 
 class Controller:
     """A batched policy that knows the scenario's public description and sees observations.

@@ -14,9 +14,13 @@ CONTROLLERS = {
     "greedy": "greedy:Greedy",
     "myopic": "myopic:Myopic",
     "omg": "omg:OMG",
+    "omg-admm": "omg_admm:DistributedOMG",
     "lopn": "lopn:LOPN",
     "losb": "losb:LOSB",
     "tesm": "tesm:TESM",
+    "dp": "dp:DP",
+    "mpc": "mpc:MPC",
+    "sddp": "sddp:SDDP",
 }
 
 

@@ -5,9 +5,8 @@ import numpy as np
 from ..envs.observation import AnyScenario
 from ..grid.checks import one_of
 from ..grid.compiled import Array
-from .base import Controller
-
-_NUDGE = 1e-4  # small enough to decide nothing but ties
+from ..grid.errors import NotApplicable
+from .base import NUDGE, Controller
 
 
 class Greedy(Controller):
@@ -28,10 +27,12 @@ class Greedy(Controller):
     ) -> None:
         one_of("ties", ties, ("level", "bus"))
         super().__init__(scenario, action_mode)
+        if ties == "bus" and action_mode == "price":
+            raise NotApplicable("greedy's bus order needs finer prices than float32 actions hold")
         self.ties = ties
 
     def value(self, observation: Array) -> Array:
         share_full = (observation[:, self.observer.fields["level"]].astype(float) + 1) / 2
-        if self.ties == "bus":
-            share_full[:] = np.arange(share_full.shape[1]) / share_full.shape[1]
-        return _NUDGE * (2 - share_full)
+        if self.ties == "bus":  # too close together to pay for moving energy between storages
+            share_full[:] = 1 + np.linspace(0, 0.004, share_full.shape[1])
+        return NUDGE * (2 - share_full)

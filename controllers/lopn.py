@@ -5,7 +5,7 @@ from ..grid.compiled import Array
 from ..grid.devices import Generator, Market
 from ..grid.errors import NotApplicable
 from ..grid.scenario import Scenario
-from .base import Controller, network_scenario
+from .base import NUDGE, Controller, network_scenario
 
 
 def supply_cost(name: str, scenario: Scenario) -> tuple[float, float]:
@@ -24,7 +24,7 @@ class LOPN(Controller):
     """Minimises `Σ (E − target) · u + weight · cost` within the level limits (equation 17).
 
     E is the energy above a storage's lowest level, `target` the largest such range (E^sup) and
-    `weight` the V of equation 21.
+    `weight` the V of equation 21. Where E is at its target, free surplus is still stored.
     """
 
     name = "lopn"
@@ -52,4 +52,4 @@ class LOPN(Controller):
 
     def value(self, observation: Array) -> Array:
         energy = self.observer.level(observation) - self.observer.min_level
-        return (self.target - energy) / self.weight
+        return (self.target - energy) / self.weight + NUDGE

@@ -74,7 +74,7 @@ class OMG(Controller):
         return (level + self.shift) * (-self.figures.retention / self.weight)
 
     def limits(self, observation: Array) -> tuple[Array, Array]:
-        """The rate limits alone where the subgradient bounds are sure: Theorem 1 keeps the levels."""
+        """Only the rate limits, if the subgradient bounds are sure: Theorem 1 keeps the levels."""
         if self._sure.all():
             return -self.discharge_rate, self.charge_rate
         return super().limits(observation)

@@ -85,7 +85,7 @@ def _limits(p: Tables, level: Array, out: Array) -> None:
 def _floats(array: Any, shape: tuple[int, ...]) -> Array:
     """A writable C array of floats with this shape, as kernels need."""
     if isinstance(array, np.ndarray) and array.shape == shape:
-        return np.require(array, float, "CW")
+        return np.require(array, float, ("C", "W"))
     out = np.empty(shape)
     out[...] = array
     return out
@@ -155,7 +155,8 @@ class Dispatcher:
     def data(self, values: Array) -> Data:
         """The bounds, costs and injections at these disturbances."""
         tables, count = self.problem.tables, len(values)
-        out = Data(*np.empty((3, count, len(tables.bus))), np.empty((count, len(tables.island))))
+        low, high, cost = np.empty((3, count, len(tables.bus)))
+        out = Data(low, high, cost, np.empty((count, len(tables.island))))
         _data.call(tables, self._crew.workspaces[0].work, self._values(values), out)
         return out
 

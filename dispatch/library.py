@@ -13,7 +13,7 @@ class SolverError(RuntimeError):
 
 
 class Program(NamedTuple):
-    """Minimise `cost · x + Σ curvature · x² / 2` over a box and `row_low ≤ matrix · x ≤ row_high`."""
+    """Minimise `cost · x + Σ curvature · x² / 2` in a box, with bounds on `matrix · x`."""
 
     cost: Array
     curvature: Array

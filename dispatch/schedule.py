@@ -119,7 +119,7 @@ class Schedule:
             highs.addVar(0, 1)
             highs.changeColIntegrality(charging, highspy.HighsVarType.kInteger)
             most = program.high[down]
-            highs.addRow(0, np.inf, 2, np.int32([up, charging]), [1, -program.low[up]])
-            highs.addRow(-np.inf, most, 2, np.int32([down, charging]), [1, most])
+            highs.addRow(0, np.inf, 2, [up, charging], [1, -program.low[up]])
+            highs.addRow(-np.inf, most, 2, [down, charging], [1, most])
         highs.run()
         return float(highs.getInfo().mip_dual_bound)

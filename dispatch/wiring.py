@@ -23,16 +23,16 @@ class Wiring:
         self.island = np.array(network.islands(), dtype=np.uint32)
         self.references = np.unique(self.island, return_index=True)[1]
         rows = []
-        for line in network.lines:
-            b = network.base_mva / (line.reactance * line.tap)
+        for each in network.lines:
+            b = network.base_mva / (each.reactance * each.tap)
             ends = sorted(
-                b * math.radians(a - line.shift) for a in (line.min_angle, line.max_angle)
+                b * math.radians(a - each.shift) for a in (each.min_angle, each.max_angle)
             )
-            low, high = max(-line.rating, ends[0]), min(line.rating, ends[1])
+            low, high = max(-each.rating, ends[0]), min(each.rating, ends[1])
             if low > high:
-                raise InputError(f"{line.place}: no flow is within both its rating and its angles")
-            source, target = network.index[line.source], network.index[line.target]
-            rows.append((source, target, b, b * math.radians(line.shift), 0.0, low, high))
+                raise InputError(f"{each.place}: no flow is within both its rating and its angles")
+            source, target = network.index[each.source], network.index[each.target]
+            rows.append((source, target, b, b * math.radians(each.shift), 0.0, low, high))
         floats = dict.fromkeys(("susceptance", "shifted", "offset", "low", "high"), "f8")
         self.line = line = records(rows, source="u4", target="u4", **floats)
         count, buses = np.arange(len(line)), len(network.buses)

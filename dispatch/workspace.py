@@ -9,14 +9,16 @@ from scipy import sparse
 
 from ..grid.compiled import records
 from . import library
+from .kernels.solver import solve
 from .kernels.tables import (
-    CALLBACK,
     FAILED,
     FALLBACKS,
     FLOOR,
     INFEASIBLE,
     ITERATIONS,
+    LIBRARY,
     OPTIMAL,
+    SOLVER,
     Work,
 )
 from .problem import Problem
@@ -27,6 +29,7 @@ _ACTIVE = records(
     [], name="i8", owner="i8", free="i8",
     **dict.fromkeys(("multiplier", "gap", "step", "weight", "scratch"), "f8"),
 ).dtype  # fmt: skip
+_Solver = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 _PLAN = records([], low="f8", high="f8", value="f8", change="f8").dtype
 
 
@@ -51,14 +54,15 @@ class Workspace:
             active=_padded((k,), _ACTIVE),
             events=_padded((2 * n + 1,), np.int64),
             plan=_padded((len(p.storage),), _PLAN),
-            registers=_padded((4,), float),
+            registers=_padded((5,), float),
             **arrays,
         )
         work.low[:], work.high[:], work.cost[:] = problem.low, problem.high, problem.cost
         fall_back = weakref.WeakMethod(self._fall_back)
-        self._callback = ctypes.CFUNCTYPE(ctypes.c_int64)(lambda: fall_back()())  # type: ignore[misc]
+        self._callback = _Solver(lambda *_: fall_back()())  # type: ignore[misc]
         # An address has at most 48 bits, so a float holds it exactly.
-        work.registers[CALLBACK] = ctypes.cast(self._callback, ctypes.c_void_p).value
+        work.registers[LIBRARY] = ctypes.cast(self._callback, ctypes.c_void_p).value
+        work.registers[SOLVER] = solve.address(p, work, n)
         work.registers[FLOOR] = -math.inf
         work.registers[ITERATIONS] = 100 + 30 * k if compiled else 0
 

@@ -17,7 +17,7 @@ from .simulator import Settings, Simulator
 
 
 class NetworkSimulator(Simulator):
-    """Each period it reveals the disturbances, takes the action, dispatches and moves the levels."""
+    """A period reveals the disturbances, takes the action, dispatches and moves the levels."""
 
     scenario: Scenario
 

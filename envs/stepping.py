@@ -9,7 +9,7 @@ from ..dispatch.kernels import tables as dispatch
 from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
 from ..grid import sampling
 from ..grid.bundle import Bundle
-from ..grid.compiled import Array, Kernel, inline, inner, merged
+from ..grid.compiled import Array, Kernel, inline, inner
 from .results import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
 
 
@@ -127,7 +127,7 @@ def _notable(p: Tables, s: int, difference: float) -> float:
     return abs(difference) if abs(difference) > 1e-6 * size else 0.0
 
 
-@merged
+@inner
 def _operate(p: Tables, w: Work, e: Episodes, i: int, action: Array, out: Array) -> bool:
     count, values = len(action), e.values[i]
     power, clipped, cut_back = ARRAYS + count, ARRAYS + 2 * count, ARRAYS + 3 * count

@@ -56,8 +56,9 @@ class StorageVectorEnv(VectorEnv[Array, Array, Array]):
         """Act for one period in every copy."""
         observation, results = self.simulator.step(actions)
         ended, never = results[:, DONE] > 0, np.zeros(self.num_envs, dtype=bool)
-        flags = (ended, never) if self.simulator.terminates else (never, ended)
-        return observation, results[:, REWARD].copy(), *flags, self._info(results, True)
+        terminated, truncated = (ended, never) if self.simulator.terminates else (never, ended)
+        reward = results[:, REWARD].copy()
+        return observation, reward, terminated, truncated, self._info(results, True)
 
     def _info(self, results: Array, mask: Any) -> dict[str, Any]:
         info = self.simulator.info(results)

@@ -8,7 +8,8 @@ after the source of every file that kernels call into.
 
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -52,13 +53,25 @@ def inline(function: Function) -> Function:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def merged(function: Function) -> Function:
-    """As `inline`, but pasted into its caller before compiling.
+@contextmanager
+def _building() -> Iterator[dict[str, Any]]:
+    """Yield the options of a compilation that is cached in our folder, and announced."""
+    from numba.core import event
 
-    Numba optimises all that a function calls once more for each function on the way down. So this
-    is for the few between a kernel and the solver.
-    """
-    return register_jitable(inline="always", **_OPTIONS)(function)
+    class Announce(event.Listener):
+        def on_start(self, _: Any) -> None:
+            _announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    folder, before = _folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        with event.install_listener("numba:compile", Announce()):
+            yield {"cache": folder is not None, **_OPTIONS}
+    finally:
+        numba.config.CACHE_DIR = before
 
 
 class Kernel:
@@ -73,26 +86,30 @@ class Kernel:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        from numba.core import event
-
-        folder, before = _folder(), numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
-        try:
-            compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(self.function)
-        finally:
-            numba.config.CACHE_DIR = before
-
-        class Announce(event.Listener):
-            def on_start(self, _: Any) -> None:
-                _announce()
-
-            def on_end(self, _: Any) -> None:
-                pass
-
-        with event.install_listener("numba:compile", Announce()):
-            self.call = compiled.compile(tuple(map(numba.typeof, arguments)))
-        self._keep_alive, self.loaded = compiled, True
+        with _building() as options:
+            self._compiled = numba.njit(nogil=True, **options)(self.function)
+            self.call = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+        self.loaded = True
         return self.call(*arguments)
+
+
+class Routine:
+    """A large function that returns an int, and that kernels call by its address.
+
+    Numba would otherwise optimise it once more for every function on the way down to it.
+    """
+
+    def __init__(self, function: Callable[..., int]) -> None:
+        self.function = function
+        self._compiled: Any = None
+
+    def address(self, *arguments: Any) -> int:
+        """Where its code is, for arguments like these."""
+        if self._compiled is None:
+            with _building() as options:
+                signature = numba.int64(*map(numba.typeof, arguments))
+                self._compiled = numba.cfunc(signature, **options)(self.function)
+        return self._compiled.address
 
 
 @cache

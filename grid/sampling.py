@@ -89,7 +89,7 @@ def draw(tables: Tables, key: Any, t: int, slot: int, row: int, values: Array) -
             continue
         u = uniform(key, t * len(tables.spec) + d)
         if spec.kind == DISCRETE or spec.kind == MARKOV:
-            given = np.int64(now.a)
+            given = int(now.a)
             if spec.kind == MARKOV and t > 0:
                 given = _state(tables.outcomes, spec, values[d])
             i, cumulative = 0, spec.at + (1 + given) * spec.size

@@ -1,6 +1,5 @@
 """From a name, a run folder or an object to a policy."""
 
-import json
 import os
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,25 +9,22 @@ from ..envs.catalog import make_scenario
 from ..envs.observation import AnyScenario
 from ..grid.compiled import Array
 from ..grid.errors import InputError, NotApplicable
+from ..grid.options import parse_value
 
 
 class Policy(Protocol):
     """Anything with Stable-Baselines3's batched `predict`. It may state its `action_mode`."""
 
     def predict(
-        self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Array, Any]: ...  # fmt: skip
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]: ...
 
 
 Entry = Policy | str | os.PathLike[str]
-
-
-def parse_value(text: str) -> Any:
-    """A JSON value, or else the text itself."""
-    try:
-        return json.loads(text.lower() if text in ("True", "False") else text)
-    except ValueError:
-        return text
 
 
 def make_policy(entry: Entry, env: Any, /, **options: Any) -> Policy:

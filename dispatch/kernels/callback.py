@@ -1,4 +1,4 @@
-"""A call from a kernel back into Python, through a C function pointer."""
+"""A call through a C function pointer: to the compiled solver, or back into Python."""
 
 from typing import Any
 
@@ -8,11 +8,12 @@ from numba.extending import intrinsic
 
 
 @intrinsic
-def call_back(_context: Any, address: Any) -> Any:
-    """Call the C function `int64 f(void)` at `address`."""
+def call(_context: Any, address: Any, tables: Any, work: Any, columns: Any) -> Any:
+    """Call `int64 f(tables, work, columns)` at an address that is kept in a float."""
 
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        pointer = ir.FunctionType(ir.IntType(64), []).as_pointer()
-        return builder.call(builder.inttoptr(arguments[0], pointer), [])
+    def generate(_: Any, builder: Any, __: Any, given: Any) -> Any:
+        word = ir.IntType(64)
+        pointer = ir.FunctionType(word, [each.type for each in given[1:]]).as_pointer()
+        return builder.call(builder.inttoptr(builder.fptoui(given[0], word), pointer), given[1:])
 
-    return types.int64(types.int64), generate
+    return types.int64(types.float64, tables, work, types.int64), generate

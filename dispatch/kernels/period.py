@@ -8,10 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.compiled import Array, inline, inner, merged
-from .callback import call_back
-from .solver import solve
-from .tables import CALLBACK, COST, FAILED, FALLBACKS, HIGH, INFEASIBLE, LOW, OPTIMAL, Tables, Work
+from ...grid.compiled import Array, inline, inner
+from .callback import call
+from .tables import (
+    COST,
+    FAILED,
+    FALLBACKS,
+    HIGH,
+    INFEASIBLE,
+    LIBRARY,
+    LOW,
+    OPTIMAL,
+    SOLVER,
+    Tables,
+    Work,
+)
 
 
 @inline
@@ -81,7 +92,7 @@ def _moved(p: Tables, w: Work, s: int) -> tuple[float, float]:
 
 
 @inner
-def _clear(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: bool) -> int:
+def _clear(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: Any) -> int:
     """Solve with the first n columns, then with the relief if needed, then with the library.
 
     Where the problem is known to be `feasible`, the solver's word that it is not is a failure.
@@ -89,7 +100,7 @@ def _clear(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
     for j in range(p.first_shed, len(w.x)):
         w.x[j] = 0.0
     while True:
-        status = solve(p, w, n)
+        status = call(w.registers[SOLVER], p, w, n)
         enough = status == OPTIMAL
         for bus in range(len(w.price)):
             enough &= p.relief_low <= w.price[bus] <= p.relief_high
@@ -103,7 +114,7 @@ def _clear(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
             w.cost[j] = p.cost[j] + (surcharge if j < p.first_spill else -surcharge)
     if status == FAILED or (feasible and status == INFEASIBLE):
         w.registers[FALLBACKS] += 1
-        return call_back(np.int64(w.registers[CALLBACK]))
+        return call(w.registers[LIBRARY], p, w, n)
     return status
 
 
@@ -147,7 +158,7 @@ def cost(p: Tables, w: Work) -> float:
     return rate * p.period
 
 
-@merged
+@inner
 def hold(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     """Dispatch around each storage's `change`."""
     for s in range(len(p.storage)):
@@ -174,7 +185,7 @@ def _offer_side(p: Tables, w: Work, s: int, plan: Any, charging: bool) -> None:
     offer(p, w, s, low, high, plan.value)
 
 
-@merged
+@inner
 def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     """Let the dispatch choose each `change` in its range, by the `value` of stored energy.
 
@@ -199,7 +210,7 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
         _offer_side(p, w, s, w.plan[s], charging)
 
 
-@merged
+@inner
 def carry_out(p: Tables, w: Work, values: Array) -> int:
     """Make each storage's requested `change`, or as much of it as needs no shedding or spill."""
     if hold(p, w, values, False) == OPTIMAL:

@@ -35,7 +35,7 @@ def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
     for j in range(n):
         rate = w.rate[j]
         if p.curvature[j] == 0:
-            # Written always and kept only if it counts, which spares a branch that is hard to guess.
+            # Written always and kept only if it counts, which spares an unpredictable branch.
             w.times[count] = max((w.cost[j] - w.pull[j]) / rate, 0.0)
             w.events[count] = 4 * j + _FLIPS
             count += (rate * w.side[j] < -_STILL) & (w.high[j] > w.low[j])
@@ -94,7 +94,7 @@ def follow(p: Tables, w: Work, j: int) -> float:
 
 @inline
 def line_search(p: Tables, w: Work, k: int, n: int) -> tuple[int, int]:
-    """Move the multipliers along `step` while the dual rises. Return where it ended, and at what."""
+    """Move the multipliers along `step` while the dual rises. Return where it ended, at what."""
     slope, wall, blocking = 0.0, math.inf, 0
     for j in range(n):
         w.rate[j] = 0.0

@@ -10,7 +10,7 @@ limit, and twice the number of lines for the optional row. Limits are kept as `r
 
 import math
 
-from ...grid.compiled import inline, merged
+from ...grid.compiled import Routine, inline
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
 from .flow import add_line, gather, scatter, to_angles
 from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search
@@ -143,7 +143,7 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
     return good
 
 
-@merged
+@Routine
 def solve(p: Tables, w: Work, n: int) -> int:
     """Optimise the first n columns. Any storage beyond them stays at its `x`."""
     _start(p, w, n)

@@ -14,7 +14,7 @@ from ...grid.compiled import Array
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 LOW, HIGH, COST, INJECTION = range(4)  # what a disturbance can move
-FLOOR, FALLBACKS, ITERATIONS, CALLBACK = range(4)  # the entries of `Work.registers`
+FLOOR, FALLBACKS, ITERATIONS, SOLVER, LIBRARY = range(5)  # the entries of `Work.registers`
 
 
 class Tables(Bundle):

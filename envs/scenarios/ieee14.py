@@ -1,5 +1,7 @@
 """The 14-bus case of Qin et al. (2016), on the recorded load and wind of RTS-GMLC."""
 
+import numpy as np
+
 from ...grid.checks import number
 from ...grid.devices import Generator, Load, Renewable, Signal, Storage
 from ...grid.disturbances import Recorded
@@ -27,7 +29,7 @@ _LOADS = {
 def ieee14(line_scale: float = 2.0, storage_scale: float = 1.0) -> Scenario:
     """Fourteen buses, three generators and three slow storages, on a year of load and wind."""
     size = number("IEEE14", "storage_scale", storage_scale, 0)
-    load, wind = (sum(rts_data.series(kind).values()) for kind in ("Load", "WIND"))
+    load, wind = (np.sum([*rts_data.series(kind).values()], axis=0) for kind in ("Load", "WIND"))
     load = load * 1300 / load[0].max()
     wind = wind * 0.3 * load[0].mean() / wind[0].mean()
     total = sum(_LOADS.values())

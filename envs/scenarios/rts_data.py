@@ -27,7 +27,7 @@ def table(name: str) -> list[dict[str, str]]:
 
 @cache
 def series(kind: str) -> dict[str, Array]:
-    """For each area or unit of `Load`, `WIND`, `PV`, `RTPV` or `Hydro`: [actual or forecast, hour]."""
+    """[actual or forecast, hour] by area or unit, of `Load`, `WIND`, `PV`, `RTPV` or `Hydro`."""
     folder = cache_folder("rts-gmlc-1")
     if folder is not None:
         try:

@@ -1,0 +1,1 @@
+"""The five papers' numerical experiments, and their claims."""
