@@ -10,6 +10,8 @@ MAX_PERIODS = 5_000_000  # 47 years at five minutes
 MAX_ROWS = 20_000_000  # of a long table, before one series is selected
 MAX_CELLS = 200_000_000  # of a sheet or a Parquet file
 MAX_BUSES = 100_000
+MAX_CASE_BYTES = 100_000_000  # a case of 78,000 buses takes 27 MB
+MAX_SCENARIO_BYTES = 20_000_000
 
 FilePath = str | os.PathLike[str]
 

@@ -1,0 +1,87 @@
+"""The DC optimal power flow of one period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..grid.checks import number, one_of
+from ..grid.compiled import Array
+from ..grid.devices import Generator, Market, Renewable, Signal
+from ..grid.errors import InputError
+from ..grid.scenario import Scenario
+from .dispatcher import Dispatcher
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlow:
+    """An optimal power flow."""
+
+    cost: float  # per hour, constants included
+    dispatch: pd.Series = field(repr=False)  # MW from each generator, renewable and market, by name
+    flows: pd.Series = field(repr=False)  # MW on each line, then each link, by (source, target)
+    prices: pd.Series = field(repr=False)  # the cost of one more MWh, by bus
+
+
+def dc_opf(scenario: Scenario, values: Mapping[str, float] | None = None) -> PowerFlow:
+    """Serve every load at least cost, with idle storage. Raises `InputError` if nothing can.
+
+    Args:
+        values: The value of each of the scenario's disturbances, if it has any.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"dc_opf takes a Scenario, as read_matpower returns, not {scenario!r}")
+    now = _values(scenario, dict(values or {}))
+    dispatcher, row = Dispatcher(scenario, relief=False), np.array([[*now.values()]])
+    found = dispatcher.solve(row, detail=True)
+    if not np.isfinite(found.cost[0]):
+        raise InputError(
+            f"Scenario {scenario.name!r}: no dispatch is feasible. {_obstacle(dispatcher, row)}"
+        )
+    problem, network = dispatcher.problem, scenario.network
+    own = problem.kind != "link"
+    output = np.bincount(problem.device[own], found.x[0, own], len(scenario.devices))
+    names, powers = [], []
+    for device, power in zip(scenario.devices, output, strict=True):
+        if isinstance(device, Renewable):  # its column is what it curtails
+            mw = device.available
+            power += mw.offset + mw.scale * now[mw.disturbance] if isinstance(mw, Signal) else mw
+        if isinstance(device, Generator | Renewable | Market):
+            names.append(device.name or device.place)
+            powers.append(power)
+    ends = [(branch.source, branch.target) for branch in network.branches]
+    return PowerFlow(
+        float(found.cost[0] / scenario.period),
+        pd.Series(powers, names, dtype=float),
+        pd.Series(found.flow[0], pd.MultiIndex.from_tuples(ends, names=("source", "target"))),
+        pd.Series(found.price[0], pd.Index(network.buses, name="bus")),
+    )
+
+
+def _values(scenario: Scenario, given: dict[str, float]) -> dict[str, float]:
+    for name in given:
+        one_of("disturbance", name, scenario.disturbances)
+    if lacking := [name for name in scenario.disturbances if name not in given]:
+        raise InputError(f"dc_opf: values needs a number for {', '.join(map(repr, lacking))}")
+    return {name: number("dc_opf", name, given[name]) for name in scenario.disturbances}
+
+
+def _obstacle(dispatcher: Dispatcher, values: Array) -> str:
+    """An island that cannot balance, or else the lines."""
+    problem, data = dispatcher.problem, dispatcher.data(values)
+    island, network = problem.wiring.island.astype(int), problem.scenario.network
+    used = ~np.isin(problem.kind, ("charge", "discharge"))
+    demand = -np.bincount(island, data.injection[0])
+    least, most = (
+        np.bincount(island[problem.bus[used]], bound[0, used], len(demand))
+        for bound in (data.low, data.high)
+    )
+    for i in np.flatnonzero((demand > most) | (demand < least))[: int(not network.links)]:
+        bus = network.buses[problem.wiring.references[i]]
+        where = f"The island of bus {bus!r}" if len(demand) > 1 else "The network"
+        return (
+            f"{where} needs {demand[i] + 0.0:g} MW, and its supply runs from {least[i]:g} to "
+            f"{most[i]:g} MW"
+        )
+    return "The limits of the lines and links keep supply from demand"
