@@ -24,7 +24,9 @@ _MODULES = {
     "controllers.team": "Team per_agent",
     "envs.catalog": "make_scenario",
     "controllers.base": "Controller",
+    "agents.vec_env": "vec_env",
     "leaderboard.entries": "make_policy",
+    "leaderboard.selection": "train",
     "leaderboard.evaluation": "evaluate",
     "leaderboard.clairvoyance": "clairvoyant",
 }

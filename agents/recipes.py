@@ -1,0 +1,98 @@
+"""What a training run does, and the tuned default for each scenario."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from ..envs.observation import AnyScenario
+from ..grid.checks import number, one_of, whole
+from ..grid.errors import InputError
+from ..grid.scenario import Scenario
+
+ALGORITHMS = ("ppo", "sac", "td3", "mappo")
+CENTRAL_VIEWS, SHARED_VIEWS = ("full", "compact"), ("local", "neighbours", "summary")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The settings of a run. docs/training.md describes each."""
+
+    algorithm: str = "ppo"
+    action_mode: str = "price"
+    view: str = "compact"
+    price_range: tuple[float, float] | None = None
+    stored_value: float | None = None
+    reward_scale: float = 1.0
+    steps: int = 3_000_000
+    checkpoints: int = 15
+    copies: int = 128
+    layers: tuple[int, ...] = (64, 64)
+    gamma: float = 0.97
+    learning_rate: float = 1e-3
+    batch: int = 2048
+    noise: float = 0.3
+    rollout: int = 64
+    epochs: int = 4
+    gae_lambda: float = 0.9
+
+    def __post_init__(self) -> None:
+        one_of("algorithm", self.algorithm, ALGORITHMS)
+        one_of("action_mode", self.action_mode, ("power", "price"))
+        views = SHARED_VIEWS if self.algorithm == "mappo" else CENTRAL_VIEWS
+        one_of(f"view of {self.algorithm}", self.view, views)
+        for name in ("steps", "checkpoints", "copies", "batch", "rollout", "epochs"):
+            whole("The recipe", name, getattr(self, name), 2 if name == "batch" else 1)
+        for name in ("reward_scale", "learning_rate", "noise"):
+            number("The recipe", name, getattr(self, name), positive=True)
+        for name in ("gamma", "gae_lambda"):
+            number("The recipe", name, getattr(self, name), 0, 1)
+        if self.stored_value is not None:
+            number("The recipe", "stored_value", self.stored_value)
+        if not isinstance(self.layers, list | tuple):
+            raise InputError(f"The recipe: layers must be a list of widths, not {self.layers!r}")
+        widths = tuple(whole("The recipe", "layers", width, 1) for width in self.layers)
+        object.__setattr__(self, "layers", widths)
+
+    @property
+    def on_policy(self) -> bool:
+        """Whether it is a form of PPO."""
+        return self.algorithm in ("ppo", "mappo")
+
+
+_OFF_POLICY = {"steps": 300_000, "copies": 32, "batch": 256, "rollout": 3, "epochs": 1}
+_OF_ALGORITHM: dict[str, dict[str, Any]] = {
+    "ppo": {},
+    "mappo": {"view": "summary"},
+    "sac": _OFF_POLICY,
+    "td3": _OFF_POLICY | {"noise": 0.2},
+}
+# Tuned on validation episodes, for the algorithm that each names.
+_TUNED: dict[str, dict[str, Any]] = {}
+# What an algorithm takes over from another's recipe.
+_OF_THE_PROBLEM = ("action_mode", "price_range", "stored_value", "reward_scale", "gamma")
+
+
+def choose_recipe(
+    scenario: AnyScenario, algorithm: str | None = None, changes: Mapping[str, Any] | None = None
+) -> Recipe:
+    """The scenario's recipe for an algorithm, by default its best, with any `changes`."""
+    tuned = dict(_TUNED.get(scenario.name, {}))
+    best = tuned.pop("algorithm", "ppo")
+    algorithm = algorithm or best
+    one_of("algorithm", algorithm, (*ALGORITHMS, "sddp"))
+    if {algorithm, best} - {"ppo", "mappo"} and algorithm != best:
+        tuned = {name: value for name, value in tuned.items() if name in _OF_THE_PROBLEM}
+    elif algorithm != best:
+        tuned.pop("view", None)
+    if isinstance(scenario, Scenario) and scenario.discount < 1:
+        tuned["gamma"] = scenario.discount**scenario.period
+    elif not isinstance(scenario, Scenario):
+        tuned["gamma"] = scenario.step_discount
+    for name in changes or ():
+        one_of("recipe setting", name, [field.name for field in fields(Recipe)][1:])
+    return Recipe(algorithm, **(_OF_ALGORITHM[algorithm] | tuned | dict(changes or {})))
+
+
+def as_json(recipe: Recipe) -> dict[str, Any]:
+    """The recipe as JSON holds it."""
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(recipe).items()}
