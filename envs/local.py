@@ -8,12 +8,12 @@ from gymnasium.spaces import Box
 
 from ..grid.checks import one_of
 from ..grid.compiled import Array
-from ..grid.devices import Bus, Market, Signal
+from ..grid.devices import Bus
 from ..grid.errors import InputError
 from ..grid.network import Network
-from ..grid.scenario import Scenario
-from .clusters import Clusters, partition
+from .clusters import Clusters
 from .observation import AnyScenario, Observer
+from .ownership import audiences, members, within_reach
 
 VIEW_OPTIONS = ("observation", "clusters", "public", "identity", "pad")
 _ZERO, _ONE = -2, -1  # where `observe` puts these constants, after the observation
@@ -62,19 +62,22 @@ class LocalViews:
         if not storages:
             raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
         network = getattr(scenario, "network", None) or Network((storages[0].bus,))
-        members = _members(scenario, network, clusters)
-        self.agents = list(members)
-        self.buses, self.storages = zip(*members.values(), strict=True)
+        owners = members(scenario, network, clusters)
+        self.agents = list(owners)
+        self.buses, self.storages = zip(*owners.values(), strict=True)
 
-        private, shared = _audiences(self.observer, public)
+        private, shared = audiences(self.observer, public)
         if observation == "global":
-            whole = np.tile(np.arange(self.observer.size), (len(members), 1))
+            whole = np.tile(np.arange(self.observer.size), (len(owners), 1))
             blocks = {name: whole[:, at] for name, at in self.observer.fields.items()}
         else:
-            near = [_near(network, own) if observation != "local" else set() for own in self.buses]
+            near = [
+                within_reach(network, own) if observation != "local" else set()
+                for own in self.buses
+            ]
             blocks = self._local_blocks(near, private, shared)
         if identity:
-            blocks["identity"] = np.where(np.eye(len(members), dtype=bool), _ONE, _ZERO)
+            blocks["identity"] = np.where(np.eye(len(owners), dtype=bool), _ONE, _ZERO)
         ends = np.cumsum([0, *(block.shape[1] for block in blocks.values())]).tolist()
         self.fields = {name: slice(*ends[i : i + 2]) for i, name in enumerate(blocks)}
         self.index = np.hstack(list(blocks.values()))  # [agent, entry] of the whole observation
@@ -114,20 +117,25 @@ class LocalViews:
         for agent in actions:
             one_of("agent", agent, self.agents)
         joined = np.empty((*batch, len(self._places)))
-        for agent, own in zip(self.agents, self.storages, strict=True):
+        for i, (agent, own) in enumerate(zip(self.agents, self.storages, strict=True)):
             if agent not in actions:
                 raise InputError(f"There is no action for {agent}")
-            shape = (*batch, self.slots.shape[1] if self.pad else len(own))
-            try:
-                action = np.asarray(actions[agent], dtype=float)
-            except (TypeError, ValueError):
-                raise InputError(f"The action of {agent} must be an array of numbers") from None
-            if action.shape != shape:
-                raise InputError(f"The action of {agent} has shape {action.shape}, not {shape}")
-            if not np.isfinite(action[..., : len(own)]).all():
-                raise InputError(f"The action of {agent} is NaN or infinite")
-            joined[..., own] = action[..., : len(own)]
+            joined[..., own] = self.checked(i, actions[agent], batch)[..., : len(own)]
         return joined
+
+    def checked(self, agent: int, action: Any, batch: tuple[int, ...] = ()) -> Array:
+        """A copy of the action, if it suits the agent at this position."""
+        name, count = self.agents[agent], len(self.storages[agent])
+        shape = (*batch, self.slots.shape[1] if self.pad else count)
+        try:
+            action = np.array(action, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"The action of {name} must be an array of numbers") from None
+        if action.shape != shape:
+            raise InputError(f"The action of {name} has shape {action.shape}, not {shape}")
+        if not np.isfinite(action[..., :count]).all():
+            raise InputError(f"The action of {name} is NaN or infinite")
+        return action
 
     def observation_space(self, agent: int = 0) -> Box:
         """A new observation space for the agent at this position."""
@@ -171,50 +179,6 @@ class LocalViews:
             **{name: np.tile(at[name], (len(agents), 1)) for name in ("clock", "remaining")},
             "forecast": np.hstack([seen[:, :0], *ahead]),
         }
-
-
-def _members(
-    scenario: AnyScenario, network: Network, clusters: Clusters | None
-) -> dict[str, tuple[tuple[Bus, ...], list[int]]]:
-    """Each agent's buses and storages."""
-    storages = scenario.storages
-    if clusters is None:
-        return {f"storage_{s}": ((each.bus,), [s]) for s, each in enumerate(storages)}
-    named = partition(network, clusters)
-    for each in storages:
-        if not any(each.bus in buses for buses in named.values()):
-            raise InputError(f"clusters: {each.place} is in no cluster")
-    return {
-        name: (buses, own)
-        for name, buses in named.items()
-        if (own := [s for s, each in enumerate(storages) if each.bus in buses])
-    }
-
-
-def _audiences(observer: Observer, public: Any) -> tuple[dict[int, Bus], list[int]]:
-    """The one bus of each private disturbance, and the public disturbances."""
-    scenario, names = observer.scenario, observer.disturbances
-    buses: dict[str, set[Bus]] = {name: set() for name in names}
-    prices = set()
-    for device in scenario.devices if isinstance(scenario, Scenario) else ():
-        for signal in vars(device).values():
-            if isinstance(signal, Signal):
-                buses[signal.disturbance].add(device.bus)
-                if isinstance(device, Market):
-                    prices.add(signal.disturbance)
-    if public is not None and (isinstance(public, str) or not isinstance(public, Iterable)):
-        raise InputError(f"public must be a list of disturbances, not {public!r}")
-    for name in (chosen := list(public or ())):
-        one_of("disturbance in public:", name, names)
-    chosen += [name for name in names if len(buses[name]) != 1 or name in prices]
-    private = {d: buses[name].pop() for d, name in enumerate(names) if name not in chosen}
-    return private, [d for d in range(len(names)) if d not in private]
-
-
-def _near(network: Network, buses: tuple[Bus, ...]) -> set[Bus]:
-    """These buses, and those one line or link away."""
-    pairs = [{branch.source, branch.target} for branch in network.branches]
-    return set(buses).union(*(pair for pair in pairs if not pair.isdisjoint(buses)))
 
 
 def _padded(rows: Sequence[Sequence[int]]) -> Array:

@@ -1,6 +1,7 @@
 """The environment ids. This module is light, so that `import storagegym` is too."""
 
 import gymnasium
+import pettingzoo
 
 # Each id's builder in `envs/scenarios`. A change that moves a score gets a new id beside the old.
 SCENARIOS = {
@@ -21,7 +22,7 @@ SCENARIOS = {
 
 
 def register() -> None:
-    """Add every id to Gymnasium's registry. `Custom-v0` takes its scenario from the caller."""
+    """Add every id to Gymnasium's and PettingZoo's registries. `Custom-v0` takes `scenario=`."""
     for name in (*SCENARIOS, "Custom-v0"):
         gymnasium.register(
             f"storagegym/{name}",
@@ -29,3 +30,6 @@ def register() -> None:
             vector_entry_point=f"{__package__}.vector:StorageVectorEnv",
             kwargs={"source": name},
         )
+        id_, module = f"storagegym/{name}", f"{__package__}.parallel"
+        pettingzoo.register("parallel", id_, f"{module}:parallel_env", kwargs={"source": name})
+        pettingzoo.register("aec", id_, f"{module}:aec_env", kwargs={"source": name})

@@ -1,0 +1,1 @@
+"""ADMM over nodes and edges (Qin, Chow, Yang and Rajagopal, 2016, section IV)."""
