@@ -6,6 +6,7 @@ import gymnasium
 
 from ..grid.compiled import Array
 from .catalog import Source, configure, make_simulator
+from .rendering import METADATA, Renderer
 from .results import ARRAYS, DONE, REWARD
 
 
@@ -17,7 +18,7 @@ class StorageEnv(gymnasium.Env[Array, Array]):
     describes the options, the reward and the info.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = METADATA
 
     def __init__(self, source: Source, render_mode: str | None = None, **options: Any) -> None:
         self.scenario, self.settings = configure(source, options)
@@ -25,7 +26,8 @@ class StorageEnv(gymnasium.Env[Array, Array]):
         self.observer = simulator.observer
         self.observation_space = self.observer.space()
         self.action_space = simulator.action_space()
-        self.render_mode = render_mode
+        self.render_mode, self.metadata = render_mode, dict(METADATA)  # wrappers write to it
+        self._renderer = None if render_mode is None else Renderer(simulator, render_mode)
         columns = simulator.columns.items()
         self._numbers = [(name, at) for name, at in columns if isinstance(at, int)]
         self._arrays = [(name, at) for name, at in columns if isinstance(at, slice)]
@@ -38,6 +40,8 @@ class StorageEnv(gymnasium.Env[Array, Array]):
         observation, results = self.simulator.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         self._ended = False
+        if self._renderer is not None:
+            self._renderer.record(observation, results, first=True)
         return observation, self._info(results, results[:ARRAYS].tolist())
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -48,8 +52,22 @@ class StorageEnv(gymnasium.Env[Array, Array]):
         numbers = results[:ARRAYS].tolist()
         self._ended = ended = numbers[DONE] > 0
         terminated = ended and self.simulator.terminates
+        if self._renderer is not None:
+            self._renderer.record(observation, results)
         info = self._info(results, numbers)
         return observation, numbers[REWARD], terminated, ended and not terminated, info
+
+    def render(self) -> Any:
+        """The network and the recent hours, as docs/rendering.md describes."""
+        if self._renderer is None:
+            gymnasium.logger.warn('To render, make the environment with render_mode="rgb_array"')
+            return None
+        return self._renderer.render()
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._renderer is not None:
+            self._renderer.close()
 
     def _info(self, results: Array, numbers: list[float]) -> dict[str, Any]:
         info: dict[str, Any] = {}
