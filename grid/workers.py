@@ -4,7 +4,7 @@ import os
 import queue
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ import cloudpickle
 from . import cluster
 from .checks import number, whole
 from .worker import Order, Outcome, Progress, Worker, attempt
+
+Outcomes = Generator[tuple[int, Outcome], None, None]
 
 _RAY_RETRIES = 2  # for a task whose Ray worker or node is lost
 _kept = Worker()  # within a Ray worker, the process that does its jobs
@@ -37,7 +39,7 @@ def run_jobs(
     workers: int | None = None,
     ray: str | None = None,
     progress: Callable[[int, float], None] | None = None,
-) -> Iterator[tuple[int, Outcome]]:
+) -> Outcomes:
     """Start the jobs in order, and yield each one's index and outcome as it ends.
 
     A job that raises, passes its time limit or twice loses its process has an `error`, and the
@@ -56,11 +58,9 @@ def run_jobs(
         if job.time_limit is not None:
             number("The run", "time_limit", job.time_limit, positive=True, infinite=True)
     tell = progress or (lambda index, share: None)
-    if not jobs:
-        return iter(())
-    if ray is not None:
+    if jobs and ray is not None:
         return _on_ray(jobs, cluster.connect(ray, workers or 1))
-    return _in_processes(jobs, workers, tell) if workers else _here(jobs, tell)
+    return _in_processes(jobs, workers, tell) if jobs and workers else _here(jobs, tell)
 
 
 def _order(job: Job) -> Order:
@@ -68,7 +68,7 @@ def _order(job: Job) -> Order:
     return Order(call, list(sys.path), os.getcwd(), job.time_limit, job.disposable)
 
 
-def _here(jobs: Sequence[Job], tell: Callable[[int, float], None]) -> Iterator[tuple[int, Outcome]]:
+def _here(jobs: Sequence[Job], tell: Callable[[int, float], None]) -> Outcomes:
     for index, job in enumerate(jobs):
         yield index, attempt(job.function, job.arguments, _for_job(tell, index))
 
@@ -77,9 +77,7 @@ def _for_job(tell: Callable[[int, float], None], index: int) -> Progress:
     return lambda share: tell(index, share)
 
 
-def _in_processes(
-    jobs: Sequence[Job], count: int, tell: Callable[[int, float], None]
-) -> Iterator[tuple[int, Outcome]]:
+def _in_processes(jobs: Sequence[Job], count: int, tell: Callable[[int, float], None]) -> Outcomes:
     """A thread attends to each worker. Their news reaches the caller in the caller's thread."""
     news: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
     workers, own = [Worker() for _ in range(min(count, len(jobs)))], threading.local()
@@ -113,7 +111,7 @@ def _delegate(order: Order) -> Outcome:
     return _kept.run(order, lambda share: None)
 
 
-def _on_ray(jobs: Sequence[Job], ray: Any) -> Iterator[tuple[int, Outcome]]:
+def _on_ray(jobs: Sequence[Job], ray: Any) -> Outcomes:
     """A task hands its job to a process of its own, so limits and crashes work as they do here."""
     task, waiting = ray.remote(num_cpus=1, max_retries=_RAY_RETRIES)(_delegate), {}
     try:

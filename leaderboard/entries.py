@@ -1,6 +1,7 @@
-"""From a name, a run folder or an object to a policy."""
+"""From a name, a run folder, the user's code or an object to a policy."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -10,6 +11,7 @@ from ..envs.observation import AnyScenario
 from ..grid.compiled import Array
 from ..grid.errors import InputError, NotApplicable
 from ..grid.options import parse_value
+from .user_code import Reference, instantiate, is_policy
 
 
 class Policy(Protocol):
@@ -24,15 +26,16 @@ class Policy(Protocol):
     ) -> tuple[Array, Any]: ...
 
 
-Entry = Policy | str | os.PathLike[str]
+Entry = Policy | Callable[..., Policy] | str | os.PathLike[str]
 
 
 def make_policy(entry: Entry, env: Any, /, **options: Any) -> Policy:
     """Build a policy for an environment, in its action mode.
 
     Args:
-        entry: A controller's name, or the folder of a trained agent. A name may carry options, as
-            in `omg+tuning=minS`.
+        entry: A controller's name, the folder of a trained agent, `package.module:name`, or a
+            class or function that takes the scenario. A name may carry options, as in
+            `omg+tuning=minS`.
         env: Any face of the environment, however wrapped; or a scenario or its id.
         options: The controller's own. With a scenario or an id, `action_mode` too.
     """
@@ -60,26 +63,42 @@ def build(
     options: dict[str, Any] | None = None,
 ) -> Policy:
     """The policy for a scenario. Without an `action_mode`, it takes the policy's own."""
+    found: Any = entry
     options = dict(options or {})
-    if not isinstance(entry, str | os.PathLike):
-        if not callable(getattr(entry, "predict", None)):
-            raise InputError(f"A policy is a name, a run folder or has .predict, unlike {entry!r}")
-        own = getattr(entry, "action_mode", action_mode)
-        if action_mode not in (None, own):
-            raise NotApplicable(f"This policy acts in {own} mode, not in {action_mode} mode")
-        return entry
-    name, *pairs = str(entry).split("+")
-    if not (isinstance(entry, str) and name in CONTROLLERS) and _is_path(entry):
-        from ..agents.saving import load_run
+    if isinstance(entry, str | os.PathLike):
+        found, written = parse(entry)
+        options = written | options
+        if isinstance(found, str):
+            return make_controller(found, scenario, action_mode or "power", **options)
+        if isinstance(found, Path):
+            from ..agents.saving import load_run
 
-        return load_run(Path(entry), scenario, action_mode)
+            return load_run(found, scenario, action_mode)
+        found = found.load()
+    if not is_policy(found):
+        found = instantiate(found, scenario, action_mode, options)
+    elif options:
+        raise InputError(f"Policy {entry!r} is already built, so it takes no options")
+    own = getattr(found, "action_mode", action_mode)
+    if action_mode not in (None, own):
+        raise NotApplicable(f"This policy acts in {own} mode, not in {action_mode} mode")
+    return found
+
+
+def parse(entry: str | os.PathLike[str]) -> tuple[str | Path | Reference, dict[str, Any]]:
+    """The controller's name, the folder or the user's code that an entry means, and its options."""
+    if not isinstance(entry, str):
+        return Path(entry), {}
+    name, *pairs = entry.split("+")
+    reference = Reference.parse(name)
+    if name not in CONTROLLERS and (
+        os.path.exists(entry) or (not reference and ("/" in entry or os.sep in entry))
+    ):
+        return Path(entry), {}
+    options = {}
     for pair in pairs:
         key, equals, text = pair.partition("=")
         if not equals:
             raise InputError(f"Policy {entry!r}: an option is written +name=value, not +{pair}")
-        options.setdefault(key, parse_value(text))
-    return make_controller(name, scenario, action_mode or "power", **options)
-
-
-def _is_path(entry: str | os.PathLike[str]) -> bool:
-    return not isinstance(entry, str) or os.path.exists(entry) or "/" in entry or os.sep in entry
+        options[key] = parse_value(text)
+    return reference or name, options

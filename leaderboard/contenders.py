@@ -1,0 +1,165 @@
+"""The named entries of a leaderboard, and what each of them runs on a scenario."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from ..controllers.catalog import CONTROLLERS
+from ..envs.observation import AnyScenario
+from ..grid.checks import one_of
+from ..grid.errors import InputError, NotApplicable
+from ..grid.runs import RECIPE, WEIGHTS, read_recipe
+from .digests import code_digest, digest
+from .entries import Entry, parse
+from .user_code import Reference, is_policy
+
+Entries = Iterable[Entry] | Mapping[str, Entry]
+_ROOT = __name__.partition(".")[0]
+
+
+class Player(NamedTuple):
+    """What one job builds. `digest` changes whenever the policy may have."""
+
+    entry: Entry
+    digest: str
+    own_code: bool = False  # the user's, as against storagegym's
+    portable: bool = True  # whether another process can have it
+    recipe: dict[str, Any] | None = None  # of a run folder; empty if it cannot be read
+
+
+class Contender(NamedTuple):
+    """One row of a leaderboard: a policy, or a folder's trained agents."""
+
+    name: str
+    players: list[Player]
+
+    def on(self, scenario: AnyScenario, options: Mapping[str, Any]) -> list[Player]:
+        """Its players for a scenario: the runs trained for it, those with its options if any."""
+        if self.players[0].recipe is None:
+            return self.players
+        recipes = [(player, player.recipe) for player in self.players if player.recipe]
+        unread = [player for player in self.players if not player.recipe]
+        runs = [pair for pair in recipes if pair[1].get("scenario_name") == scenario.name]
+        runs = [pair for pair in runs if pair[1].get("options") == options] or runs
+        if not runs and not unread:
+            names = dict.fromkeys(str(recipe.get("scenario_name")) for _, recipe in recipes)
+            raise NotApplicable(f"It was trained on {', '.join(names)}, not {scenario.name}")
+        for i, (player, recipe) in enumerate(runs):
+            for other, earlier in runs[:i]:
+                keys = (recipe.keys() | earlier.keys()) - {"seed", "scenario"}
+                unlike = [key for key in sorted(keys) if recipe.get(key) != earlier.get(key)]
+                if unlike or recipe.get("seed") == earlier.get("seed"):
+                    cause = f"differ in {unlike[0]}" if unlike else "have the same seed"
+                    raise InputError(
+                        f"Policy {self.name!r}: {other.entry} and {player.entry} {cause}, so they "
+                        "are not training seeds of one agent. Enter them separately"
+                    )
+        return [player for player, _ in runs] + unread
+
+
+def enrol(entries: Entries | None) -> list[Contender]:
+    """Name and check the entries; by default every controller. None of the user's code is run."""
+    if isinstance(entries, str):  # a comma within an option's brackets separates nothing
+        entries = [part.strip() for part in re.split(r",(?![^\[]*\])", entries) if part.strip()]
+    elif entries is not None and not isinstance(entries, Iterable):
+        entries = [entries]
+    if isinstance(entries, Mapping):
+        named = list(entries.items())
+    else:
+        named = []
+        for entry in ["all"] if entries is None else entries:
+            named += map(_named, CONTROLLERS if _is_word(entry, "all") else [entry])
+    names = [name for name, _ in named]
+    if not names:
+        raise InputError("The list of policies is empty")
+    for name in names:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"A policy's name must be some text, not {name!r}")
+        if names.count(name) > 1:
+            raise InputError(
+                f"Two policies are named {name!r}. Name them, as NAME=ENTRY or in a dictionary"
+            )
+    # The clairvoyant row is always there, so asking for it adds nothing.
+    return [
+        Contender(name, players(entry))
+        for name, entry in named
+        if not _is_word(entry, "clairvoyant")
+    ]
+
+
+def _is_word(entry: Entry, word: str) -> bool:
+    return isinstance(entry, str) and entry == word
+
+
+def _named(entry: Entry) -> tuple[str, Entry]:
+    if not isinstance(entry, str | os.PathLike):
+        own = vars(entry).get("name") if hasattr(entry, "__dict__") else None
+        kind = getattr(entry, "__name__", type(entry).__name__)
+        return own if isinstance(own, str) else kind, entry
+    text = os.fspath(entry)
+    name, equals, rest = text.partition("=")
+    if isinstance(entry, str) and equals and "+" not in name and not os.path.exists(text):
+        return name, rest
+    # Published results should not spell out someone's home folder.
+    return Path(text).name if os.path.isabs(text) else text.rstrip("/"), entry
+
+
+def players(entry: Entry) -> list[Player]:
+    """All that an entry can field."""
+    if not isinstance(entry, str | os.PathLike):
+        return [_object(entry)]
+    found, options = parse(entry)
+    if isinstance(found, Reference):
+        return [Player(entry, digest([found.digest(), found.name, repr(options)]), True)]
+    if isinstance(found, str):
+        one_of("policy", found, CONTROLLERS)
+        code = code_digest(f"{_ROOT}.controllers.{CONTROLLERS[found].partition(':')[0]}")
+        return [Player(entry, digest([code, found, repr(options)]))]
+    if not found.is_dir():
+        raise InputError(f"Policy {os.fspath(entry)!r}: there is no such folder")
+    code = code_digest(f"{_ROOT}.agents.saving")
+    runs = [_run(folder, code) for folder in _run_folders(found)]
+    if not runs:
+        raise InputError(f"{found} holds no run folder: there is no {RECIPE} in or below it")
+    return runs
+
+
+def _run_folders(top: Path) -> Iterator[Path]:
+    seen = set()
+    for folder, inner, files in os.walk(top, followlinks=True):
+        again = (real := os.path.realpath(folder)) in seen
+        seen.add(real)
+        inner[:] = [] if again or RECIPE in files else sorted(n for n in inner if n[0] != ".")
+        if RECIPE in files and not again:
+            yield Path(folder)
+
+
+def _run(folder: Path, code: str) -> Player:
+    files = [folder / name for name in (RECIPE, WEIGHTS)]
+    try:
+        recipe = read_recipe(folder)
+    except InputError:
+        recipe = {}  # its job will fail, and say why
+    contents = [file.read_bytes() for file in files if file.is_file()]
+    return Player(folder, digest([code, *contents]), recipe=recipe)
+
+
+def _object(thing: Any) -> Player:
+    if not (is_policy(thing) or callable(thing)):
+        raise InputError(f"A policy is a name, a run folder or has .predict, unlike {thing!r}")
+    try:
+        pickled = cloudpickle.dumps(thing)
+    except Exception as error:
+        warnings.warn(
+            f"A {type(thing).__name__} cannot be sent to a worker ({error}), so it runs in this "
+            "process, without a time limit",
+            stacklevel=2,
+        )
+        return Player(thing, os.urandom(10).hex(), True, portable=False)
+    module = getattr(thing, "__module__", None) or type(thing).__module__
+    return Player(thing, digest([pickled, code_digest(module)]), True)

@@ -1,0 +1,95 @@
+"""Tables as CSV, Markdown and plain text. Whatever a user wrote stays text in each."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from .records import Contest
+from .standings import Row, best_bound
+from .tables import MEASURES, Table, plain
+
+
+def _common(row: Row) -> dict[str, Any]:
+    best, worst = row.rank or (None, None)
+    return {"policy": row.name, "status": row.status, "rank": best, "worst_rank": worst}
+
+
+def _spread(row: Row, *names: str) -> dict[str, float]:
+    return {
+        name + suffix: value
+        for name in names
+        for suffix, value in zip(("", "_low", "_high"), getattr(row, name), strict=True)
+    }
+
+
+def _words(row: Row) -> dict[str, str]:
+    return {"ties": "; ".join(row.ties), "reason": row.reason}
+
+
+def scenario_records(name: str, contest: Contest, rows: Iterable[Row]) -> list[dict[str, Any]]:
+    """A flat record of each row on a scenario."""
+    bound = best_bound(contest)
+    return [
+        {"scenario": name, **_common(row), **_spread(row, "cost", "score", "gap")}
+        | {"bound": bound[0] if bound else "", "episodes": contest.protocol.episodes}
+        | {"training_seeds": row.seeds, "seed_sd": row.seed_spread}
+        | {key: row.measures.get(key, math.nan) for key in MEASURES}
+        | _words(row)
+        for row in rows
+    ]
+
+
+def overall_records(rows: Iterable[Row]) -> list[dict[str, Any]]:
+    """A flat record of each row of the ranking over scenarios."""
+    return [_common(row) | _spread(row, "score") | _words(row) for row in rows]
+
+
+def as_csv(records: Sequence[Mapping[str, Any]]) -> str:
+    """A text that a spreadsheet would take for a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            # Where the separator is a semicolon, one within a text starts a cell too.
+            return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", plain(value))
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows(list(record) for record in records[:1])
+    writer.writerows(map(cell, record.values()) for record in records)
+    return text.getvalue()
+
+
+def as_markdown(tables: Iterable[Table]) -> str:
+    """The tables under their titles, each with its notes."""
+
+    def escaped(text: str) -> str:
+        text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+        return re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", text)
+
+    blocks = []
+    for table in tables:
+        rule = [":--" if i == table.named else "--:" for i in range(len(table.header))]
+        lines = [map(escaped, table.header), rule]
+        lines += [[escaped(cell.text) for cell in row] for row in table.rows]
+        blocks += [
+            table.title and f"## {escaped(table.title)}",
+            "\n".join(f"| {' | '.join(line)} |" for line in lines),
+            "\n".join(f"- {escaped(note)}" for note in table.notes),
+        ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def as_text(tables: Iterable[Table]) -> str:
+    """The tables in aligned columns."""
+    blocks = []
+    for table in tables:
+        grid = [table.header, *([cell.text for cell in row] for row in table.rows)]
+        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+        forms = [f"{'<' if i == table.named else '>'}{width}" for i, width in enumerate(widths)]
+        lines = ["  ".join(map(format, row, forms)).rstrip() for row in grid]
+        blocks.append("\n".join(filter(None, [table.title, *lines, *table.notes])))
+    return "\n\n".join(blocks)

@@ -1,0 +1,88 @@
+"""Joining the results of separate runs."""
+
+import warnings
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..grid.errors import InputError
+from .records import OK, REFERENCES, Contest, Run, verdict
+
+if TYPE_CHECKING:
+    from .results import Leaderboard
+
+_TOLERANCE = 1e-5  # of the largest cost: solvers' answers differ a little between machines
+
+
+def merge(
+    first: "Leaderboard", second: "Leaderboard", label: str
+) -> tuple[dict[str, Contest], str | None]:
+    """The scenarios and the suite of both."""
+    suites = [each.suite for each in (first, second) if each.suite]
+    if len(set(suites)) > len({suite.rpartition("-")[0] for suite in suites}):
+        raise InputError(f"Cannot merge {label}: its suite is {second.suite}, not {first.suite}")
+    shared = {
+        name: (contest, second.scenarios[name])
+        for name, contest in first.scenarios.items()
+        if name in second.scenarios
+    }
+    for name, (ours, theirs) in shared.items():
+        _check_protocol(f"Cannot merge {label}: on {name},", ours, theirs)
+
+    def clashes(name: str, under: str) -> bool:
+        return any(
+            not _agree(ours.policies[under], theirs.policies[name])
+            for ours, theirs in shared.values()
+            if under in ours.policies and name in theirs.policies
+        )
+
+    names = {name: name for each in second.scenarios.values() for name in each.policies}
+    for name in names:
+        while clashes(name, names[name]) or (names[name] != name and names[name] in names):
+            names[name] += f" ({label})"
+        if names[name] != name:
+            message = f"Two entries named {name!r} differ, so the second is now {names[name]!r}"
+            warnings.warn(message, stacklevel=3)
+
+    scenarios = dict(first.scenarios)
+    for key, theirs in second.scenarios.items():
+        ours = scenarios.get(key, Contest(theirs.protocol, theirs.references, {}))
+        policies = dict(ours.policies)
+        for name, runs in theirs.policies.items():
+            if verdict(policies.setdefault(names[name], runs))[0] != OK:
+                policies[names[name]] = runs
+        references = {
+            name: max(ours.references[name], theirs.references[name], key=_height)
+            for name in REFERENCES
+        }
+        scenarios[key] = Contest(ours.protocol, references, policies)
+    whole = (each for each in (first, second) if each.scenarios.keys() == scenarios.keys())
+    return scenarios, next((each.suite for each in whole if each.suite), None)
+
+
+def _height(run: Run) -> float:
+    return float(np.mean(run.costs)) if run.status == OK else -np.inf
+
+
+def _check_protocol(place: str, ours: Contest, theirs: Contest) -> None:
+    a, b = ours.protocol, theirs.protocol
+    pairs = {f.name: (getattr(a, f.name), getattr(b, f.name)) for f in fields(a) if f.compare}
+    pairs = {key: (a.settings.get(key), b.settings.get(key)) for key in a.settings} | pairs
+    for name, (own, other) in pairs.items():
+        if own != other:
+            hint = f" Its options are {b.options}, against {a.options}" * (a.options != b.options)
+            raise InputError(f"{place} the protocol differs: {name} is {other}, not {own}.{hint}")
+    for name in ("idle", "clairvoyant"):
+        runs = [ours.references[name]], [theirs.references[name]]
+        if all(run.status == OK for [run] in runs) and not _agree(*runs):
+            raise InputError(f"{place} the costs of {name} differ, so the simulators do")
+
+
+def _agree(ours: list[Run], theirs: list[Run]) -> bool:
+    """Whether they can be one entry: by their costs, or else by their code."""
+    solved = [verdict(runs)[0] == OK for runs in (ours, theirs)]
+    if not all(solved):
+        return not any(solved) or [r.digest for r in ours] == [r.digest for r in theirs]
+    a, b = (np.array([run.costs for run in runs]) for runs in (ours, theirs))
+    return a.shape == b.shape and np.allclose(a, b, 0, _TOLERANCE * np.abs(a).max())

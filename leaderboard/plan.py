@@ -1,0 +1,144 @@
+"""A leaderboard's jobs: planning them, skipping the finished ones and keeping each result."""
+
+import dataclasses
+import json
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..envs.catalog import SETTINGS
+from ..grid.errors import NotApplicable
+from ..grid.files import write_text
+from ..grid.worker import Outcome
+from ..grid.workers import Job, run_jobs
+from . import jobs as work
+from .contenders import Contender, Player, players
+from .digests import code_digest, digest, fingerprint
+from .episodes import Episodes
+from .evaluation import Progress
+from .records import FAILED, NOT_APPLICABLE, Contest, Protocol, Run, from_json, to_json
+from .results import VERSION
+
+# Rough seconds to get ready, and for each period of each episode. They only order the jobs.
+_EFFORT = {"sddp": (60, 1e-3), "mpc": (1, 1e-3), "omg-admm": (0, 3e-4), "dp": (3, 1e-5)}
+
+
+class _Task(NamedTuple):
+    job: Job
+    effort: float
+    player: Player
+
+
+class Plan:
+    """Tasks and their results by a key that hashes all on which the result depends."""
+
+    def __init__(self, time_limit: float) -> None:
+        self.tasks: dict[str, _Task] = {}
+        self.runs: dict[str, Run] = {}
+        self.store: Path | None = None
+        self.time_limit = time_limit
+        self._core = code_digest(work.evaluation.__name__)
+
+    def add(
+        self, episodes: Episodes, options: dict[str, Any], contenders: list[Contender]
+    ) -> Callable[[], Contest]:
+        """Plan a scenario. Return a function that collects its results."""
+        scenario, protocol = episodes.scenario, _protocol(episodes, options)
+        periods = episodes.count * scenario.horizon
+        # What is wrong with the episodes themselves is said once, and is no policy's fault.
+        next(dataclasses.replace(episodes, count=1).blocks())
+        shared = to_json(dataclasses.replace(protocol, options={}))
+
+        def task(job: Job, player: Player, start: float = 0, each: float = 1e-5) -> str:
+            key = digest([str(VERSION), self._core, shared, job.function.__name__, player.digest])
+            self.tasks.setdefault(key, _Task(job, start + each * periods, player))
+            return key
+
+        def field(player: Player) -> str:
+            arguments = episodes, player.entry, player.own_code
+            job = Job(work.play, arguments, self.time_limit, player.own_code)
+            kind = (player.recipe or {}).get("algorithm", player.entry)
+            usual = (2, 1e-4) if player.own_code else (0, 1e-5)
+            effort = _EFFORT.get(kind.partition("+")[0], usual) if isinstance(kind, str) else usual
+            return task(job, player, *effort)
+
+        [idle], in_power = players("idle"), dataclasses.replace(episodes, action_mode="power")
+        if episodes.action_mode == "price":  # where idle is no policy, but is still the reference
+            idle = idle._replace(digest=digest([idle.digest, "power"]))
+        references = {"idle": task(Job(work.play, (in_power, "idle", False)), idle)}
+        for name, job, source in (
+            ("clairvoyant", work.foresight, work.foresee),
+            ("bound", work.bound, work.best_bound),
+        ):
+            player = Player(name, code_digest(source.__module__))
+            references[name] = task(Job(job, (episodes,)), player, 0, 5e-4)
+        keys: dict[str, list[str]] = {}
+        own = {name: value for name, value in options.items() if name not in SETTINGS}
+        for contender in contenders:
+            try:
+                keys[contender.name] = list(map(field, contender.on(scenario, own)))
+            except NotApplicable as reason:
+                keys[contender.name] = [str(reason)]
+                self.runs[str(reason)] = Run(NOT_APPLICABLE, reason=str(reason))
+        return lambda: Contest(
+            protocol,
+            {name: self.runs[key] for name, key in references.items()},
+            {name: [self.runs[key] for key in own] for name, own in keys.items()},
+        )
+
+    def resume(self) -> None:
+        """Take up what is stored. A failure is tried again, unless it had all this time before."""
+        for key in self.tasks:
+            with suppress(OSError, ValueError):  # what is missing or damaged is done again
+                text = Path(f"{self.store}/{key}.json").read_text(encoding="utf-8")
+                run = from_json(Run, json.loads(text), key)
+                if run.status != FAILED or (run.time_limit or 0) >= self.time_limit:
+                    self.runs[key] = run
+
+    def execute(self, workers: int | None, ray: str | None, progress: Progress) -> None:
+        """Do the tasks that have no result yet, the longest first."""
+        tasks = self.tasks
+        left = sorted((k for k in tasks if k not in self.runs), key=lambda k: -tasks[k].effort)
+        shares, total = dict.fromkeys(left, 0.0), sum(tasks[key].effort for key in left)
+
+        def advance(key: str, share: float) -> None:
+            if share == 1 or share > shares[key] + 0.01:
+                shares[key] = share
+                progress(sum(tasks[k].effort * done for k, done in shares.items()) / total)
+
+        for portable, place in ((True, (workers, ray)), (False, (0, None))):
+            keys = [key for key in left if tasks[key].player.portable == portable]
+            jobs = [tasks[key].job for key in keys]
+            outcomes = run_jobs(jobs, *place, lambda i, x, keys=keys: advance(keys[i], x))
+            with closing(outcomes):
+                for index, outcome in outcomes:
+                    self._keep(keys[index], outcome)
+                    advance(keys[index], 1)
+
+    def _keep(self, key: str, outcome: Outcome) -> None:
+        player, limit = self.tasks[key].player, self.time_limit if outcome.timed_out else None
+        run = outcome.value or Run(FAILED, reason=str(outcome.error), time_limit=limit)
+        seed = (player.recipe or {}).get("seed")
+        self.runs[key] = run = dataclasses.replace(
+            run, digest=player.digest, training_seed=seed if type(seed) is int else None
+        )
+        if self.store:
+            write_text(self.store / f"{key}.json", to_json(run))
+            if outcome.details:
+                write_text(self.store / f"{key}.log", f"{player.entry}\n{outcome.details}")
+
+
+def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
+    scenario, settings = episodes.scenario, dataclasses.asdict(episodes.settings)
+    del settings["reward"]  # evaluation counts costs
+    return Protocol(
+        options=json.loads(to_json(options)),
+        horizon=int(scenario.horizon),
+        episodes=episodes.count,
+        seed=episodes.seed,
+        settings=settings | {"action_mode": episodes.action_mode},
+        fingerprint=fingerprint(scenario),
+        period=float(getattr(scenario, "period", 0)),
+        discounted=bool(getattr(scenario, "discount", 0) < 1),
+    )

@@ -1,0 +1,126 @@
+"""What a leaderboard stores, and its form as JSON."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from types import UnionType
+from typing import Any, get_args, get_origin
+
+import numpy as np
+
+from ..grid.checks import number, one_of, whole
+from ..grid.errors import InputError
+
+OK, FAILED, NOT_APPLICABLE = "ok", "failed", "not applicable"
+REFERENCES = ("idle", "clairvoyant", "bound")
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The episodes on one scenario. Results are comparable where their protocols are equal."""
+
+    options: dict[str, Any] = field(compare=False)  # as given; the fingerprint holds their effect
+    horizon: int
+    episodes: int
+    seed: int
+    settings: dict[str, Any]
+    fingerprint: str
+    period: float = field(compare=False)  # hours, or 0 where the steps are shocks
+    discounted: bool = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One policy, or one training seed of it, on a scenario's episodes."""
+
+    status: str
+    digest: str = ""
+    reason: str = ""
+    name: str = ""  # of a bound
+    training_seed: int | None = None
+    time_limit: float | None = None  # that it passed
+    costs: list[float] = field(default_factory=list)
+    measures: dict[str, float] = field(default_factory=dict)
+    trace: dict[str, list[float]] = field(default_factory=dict)
+    packages: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        one_of("status", self.status, (OK, FAILED, NOT_APPLICABLE))
+
+
+@dataclass(frozen=True)
+class Contest:
+    """All results on one scenario. A policy has a run for each training seed."""
+
+    protocol: Protocol
+    references: dict[str, Run]
+    policies: dict[str, list[Run]]
+
+    def __post_init__(self) -> None:
+        episodes = whole("The protocol", "episodes", self.protocol.episodes, 1)
+        if set(self.references) != set(REFERENCES):
+            raise InputError(f"The references must be {', '.join(REFERENCES)}")
+        references = [(name, [run]) for name, run in self.references.items()]
+        for name, runs in (*references, *self.policies.items()):
+            if not runs or any(run.status == OK and len(run.costs) != episodes for run in runs):
+                raise InputError(f"{name!r} must have a cost for each of {episodes} episodes")
+
+
+def verdict(runs: list[Run]) -> tuple[str, str]:
+    """A policy's status and reason. One bad seed spoils it, as the others alone would flatter."""
+    for status in (FAILED, NOT_APPLICABLE):
+        for run in runs:
+            if run.status == status:
+                seed = len(runs) > 1 and status == FAILED and run.training_seed is not None
+                return status, f"Training seed {run.training_seed}: " * seed + run.reason
+    return OK, ""
+
+
+def to_json(value: Any, indent: str = "") -> str:
+    """Indented JSON in which a list of numbers takes one line."""
+    inner = indent + " "
+    if isinstance(value, Protocol | Run | Contest):
+        value = vars(value)
+    if isinstance(value, dict) and value:
+        items = (f"{inner}{json.dumps(k)}: {to_json(v, inner)}" for k, v in value.items())
+        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], Run):
+        return "[" + ", ".join(to_json(run, indent) for run in value) + "]"
+    return json.dumps(value, default=_plain)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value.name if isinstance(value, Path) else type(value).__name__
+
+
+def from_json(kind: Any, value: Any, place: str) -> Any:
+    """Build a `kind` from parsed JSON, which may be anyone's, checking every field's type."""
+    origin, arguments = get_origin(kind) or kind, get_args(kind)
+    if kind is Any:
+        return value
+    if origin is UnionType:
+        return None if value is None else from_json(arguments[0], value, place)
+    if kind is float:
+        return number(place, "it", value)
+    record = kind in (Protocol, Run, Contest)
+    if type(value) is not (wanted := dict if record else origin):
+        raise InputError(f"{place}: expected {wanted.__name__}, found {type(value).__name__}")
+    if origin is list:
+        return [from_json(arguments[0], item, place) for item in value]
+    if origin is dict:
+        return {k: from_json(arguments[1], v, f"{place}/{k}") for k, v in value.items()}
+    if not record:
+        return value
+    known = [each for each in fields(kind) if each.name in value]
+    parts = {f.name: from_json(f.type, value[f.name], f"{place}/{f.name}") for f in known}
+    make: Callable[..., Any] = kind
+    try:
+        return make(**parts)
+    except TypeError:
+        missing = next(each.name for each in fields(kind) if each.name not in value)
+        raise InputError(f"{place}: {missing} is missing") from None
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

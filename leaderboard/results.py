@@ -1,0 +1,131 @@
+"""A leaderboard's results: reading, merging, tabulating and saving them."""
+
+import json
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..grid.errors import InputError
+from ..grid.files import write_text
+from . import exports, tables
+from .records import Contest, from_json, to_json
+from .standings import Row, overall, standings
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT, VERSION = "storagegym-leaderboard", 1
+RESULTS = "results.json"
+
+
+@dataclass(frozen=True, repr=False)
+class Leaderboard:
+    """The results on each scenario. `suite` is like `all-v1` if they are a whole suite's."""
+
+    scenarios: dict[str, Contest]
+    suite: str | None = None
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Leaderboard":
+        """Read a `results.json`, or the folder that holds it."""
+        path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+        if not path.is_file():
+            raise InputError(f"{path} is missing. If a run was interrupted, run its command again")
+        try:
+            stored = json.loads(path.read_bytes())
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not JSON: {error}") from None
+        if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+            raise InputError(f"{path} is not a leaderboard: its format must be {FORMAT!r}")
+        if (version := stored.get("version")) != VERSION:
+            raise InputError(
+                f"{path} has version {version!r}, and this storagegym reads version {VERSION}"
+            )
+        scenarios = from_json(dict[str, Contest], stored.get("scenarios"), f"{path}, scenarios")
+        if not scenarios:
+            raise InputError(f"{path} holds no scenario")
+        return cls(scenarios, from_json(str | None, stored.get("suite"), f"{path}, suite"))
+
+    def merge(self, other: "Leaderboard", label: str = "other") -> "Leaderboard":
+        """These results and the other's, which must have the same protocol on a shared scenario.
+
+        If a name has different results in the two, the other's entry gets `label` after its name.
+        """
+        from .merging import merge
+
+        return Leaderboard(*merge(self, other, label))
+
+    def table(self, overall: bool = False) -> "DataFrame":
+        """A row for each scenario and policy, as in the CSV; or the ranking over scenarios."""
+        from pandas import DataFrame
+
+        return DataFrame(exports.overall_records(self._overall) if overall else self._records)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the results as JSON, CSV and Markdown, with a chart and an HTML report."""
+        from .charts import draw
+        from .report import render
+
+        check_folder(folder := Path(folder))
+        write_text(folder / RESULTS, to_json({"format": FORMAT, "version": VERSION, **self._own}))
+        write_text(folder / "leaderboard.csv", exports.as_csv(self._records))
+        if len(self.scenarios) > 1:
+            records = exports.overall_records(self._overall)
+            write_text(folder / "overall.csv", exports.as_csv(records))
+        else:
+            (folder / "overall.csv").unlink(missing_ok=True)
+        write_text(folder / "leaderboard.md", exports.as_markdown(self._tables()))
+        write_text(folder / "report.html", render(self))
+        draw(self, folder / "leaderboard.png")
+
+    def __repr__(self) -> str:
+        return exports.as_text(self._tables())
+
+    @property
+    def _own(self) -> dict[str, object]:
+        return {"suite": self.suite, "scenarios": self.scenarios}
+
+    @property
+    def _title(self) -> str:
+        if len(self.scenarios) == 1:
+            return tables.describe(*next(iter(self.scenarios.items())))
+        suite = f"Suite {self.suite}" if self.suite else "Overall"
+        return tables.plain(f"{suite}: {len(self.scenarios)} scenarios")
+
+    @cached_property
+    def _standings(self) -> dict[str, list[Row]]:
+        return {name: standings(contest) for name, contest in self.scenarios.items()}
+
+    @cached_property
+    def _overall(self) -> list[Row]:
+        return overall(self.scenarios)
+
+    @property
+    def _records(self) -> list[dict[str, object]]:
+        return [
+            record
+            for name, rows in self._standings.items()
+            for record in exports.scenario_records(name, self.scenarios[name], rows)
+        ]
+
+    def _tables(self) -> list[tables.Table]:
+        found = []
+        if len(self.scenarios) > 1:
+            found.append(tables.summary(self._title, self.scenarios, self._overall))
+            found.append(tables.scores(self._overall, self._standings))
+        for name, rows in self._standings.items():
+            found += [tables.ranking(name, self.scenarios[name], rows), tables.operation(rows)]
+        return found
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder whose `results.json` is anything but a leaderboard that this can read."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and the results need a folder")
+    if (folder / RESULTS).exists():
+        try:
+            Leaderboard.read(folder)
+        except InputError as error:
+            raise InputError(f"{error}. Choose another folder, so that it is kept") from None

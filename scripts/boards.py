@@ -1,0 +1,34 @@
+"""Printing a leaderboard."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .console import print_table
+
+if TYPE_CHECKING:
+    from ..leaderboard.results import Leaderboard
+
+_AT_ONCE = 5  # scenarios side by side, which fit a narrow terminal
+
+
+def show(board: "Leaderboard", folder: Path) -> None:
+    """Print a scenario's tables; for several, their rankings and then the overall one."""
+    tables = board._tables()
+    if len(board.scenarios) > 1:
+        summary, scores, *each = tables
+        tables = each[::2]
+        for first in range(1, len(scores.header), _AT_ONCE):
+            columns = slice(first, first + _AT_ONCE)
+            header, *rows = ([row[0], *row[columns]] for row in (scores.header, *scores.rows))
+            tables.append(
+                scores._replace(title=scores.title * (first == 1), header=header, rows=rows)
+            )
+        tables.append(summary)
+    for table in tables:
+        if table.title:
+            print(table.title)
+        texts = ([cell.text for cell in row] for row in table.rows)
+        print_table(table.header, texts, left=(table.named,))
+        if table.notes:
+            print(*table.notes, sep="\n", end="\n\n")
+    print(f"Saved in {folder}: report.html, leaderboard.png, .csv and .md, and results.json")

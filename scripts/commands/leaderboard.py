@@ -1,0 +1,73 @@
+"""`storagegym leaderboard`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...leaderboard.suites import SUITES, TIME_LIMIT
+from ..boards import show
+from ..console import EpisodesOption, SetOption, parse_options, progress_bar
+
+
+def run(
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCENARIO]...", help="Ids such as Star-v0, or TOML files."),
+    ] = None,
+    suite: Annotated[
+        str | None, typer.Option(help=f"In place of scenarios: {', '.join(SUITES)}.")
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B,...",
+            help="Names, run folders or package.module:name, each perhaps as NAME=ENTRY. "
+            "By default every controller, for which `all` stands too.",
+        ),
+    ] = None,
+    episodes: EpisodesOption = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Episode i is that of reset(seed=SEED + i). By default 0.")
+    ] = None,
+    options: SetOption = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the results. By default results/NAME.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Worker processes. By default one a core; 0 uses none.")
+    ] = None,
+    ray: Annotated[
+        str | None,
+        typer.Option(metavar="[ADDRESS]", help="Run on this Ray cluster, or on a local Ray."),
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(help="Seconds for one policy on one scenario.")
+    ] = TIME_LIMIT,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Do finished work again.")] = False,
+) -> None:
+    """Rank policies on a scenario or a suite. Run it again to resume."""
+    from ...envs.catalog import configure
+    from ...leaderboard.runner import compare
+
+    name = suite or "+".join(Path(each).stem for each in scenarios or ())
+    out, settings = out or Path("results", re.sub(r"[^\w+-]", "_", name)), parse_options(options)
+    for scenario in scenarios if scenarios and settings else ():
+        configure(scenario, settings)  # so that no option is taken for an argument of `compare`
+    with progress_bar("leaderboard") as progress:
+        board = compare(
+            scenarios,
+            ",".join(policies) if policies else None,
+            episodes,
+            seed,
+            suite=suite,
+            out=out,
+            jobs=jobs,
+            ray=ray,
+            time_limit=time_limit,
+            fresh=fresh,
+            progress=progress,
+            **settings,
+        )
+    show(board, out)
