@@ -19,6 +19,7 @@ _MODULES = {
     "grid.readers.series": "read_series",
     "grid.readers.matpower": "read_matpower",
     "grid.readers.from_pandapower": "from_pandapower",
+    "grid.readers.compose": "build_scenario",
     "dispatch.opf": "dc_opf",
     "envs.parallel": "aec_env parallel_env",
     "controllers.team": "Team per_agent",

@@ -11,8 +11,8 @@ from ..grid.checks import whole
 from ..grid.compiled import Array
 from ..grid.devices import Generator, Imbalance, Load, Storage
 from ..grid.errors import NotApplicable
-from ..grid.process import Process
 from .base import Controller, network_scenario
+from .forecasts import Forecaster
 from .lopn import LOPN
 from .losb import LOSB, is_single
 
@@ -41,8 +41,8 @@ class TESM(Controller):
         self.look_ahead = (
             usual if look_ahead is None else whole("tesm", "look_ahead", look_ahead, 1)
         )
-        self._process = Process(scenario.disturbances, self.period, self.look_ahead)
-        if self.look_ahead > self.observer.reach and self._process.recorded:
+        self._forecast = Forecaster(scenario, self.observer, self.look_ahead)
+        if self._forecast.periods < self.look_ahead:
             raise NotApplicable(
                 f"tesm looks {self.look_ahead} periods ahead, and {scenario.name} forecasts its "
                 f"recorded data for {self.observer.reach}"
@@ -54,13 +54,7 @@ class TESM(Controller):
 
     def reserve(self, observation: Array, net: Array) -> Array:
         """R_min, MWh (Algorithm 2), given the system's present `net` demand."""
-        observer = self.observer
-        if self.look_ahead <= observer.reach:
-            ahead = observer.forecast(observation)[:, : self.look_ahead]
-        else:
-            now = observer.disturbance(observation), observer.slot(observation)
-            ahead = self._process.forecast(*now, self.look_ahead)
-        later = -self.dispatcher.problem.injections(ahead).sum(axis=-1)
+        later = -self.dispatcher.problem.injections(self._forecast(observation)).sum(axis=-1)
         rise = later - np.maximum(net, 0)[:, None]
         count, total = (rise >= 0).sum(axis=1), np.maximum(rise, 0).sum(axis=1)
         return np.minimum(total, count * self.discharge_rate.sum()) * self.period

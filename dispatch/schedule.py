@@ -46,6 +46,34 @@ class Schedule:
         self.price_rows = first * (height + count) + problem.bus[problem.charge]
         self.constant = problem.tables.constant * hours
 
+    def blocks(self, values: Array) -> library.Program:
+        """Each period's numbers `[period, variable or row]`, unweighted and from levels of 0."""
+        problem, storage, count = self.dispatcher.problem, self.dispatcher.storage, len(values)
+        form, data = problem.sparse_form, self.dispatcher.data(values)
+        columns, angles = len(problem.bus), len(form.free)
+
+        def variables(of_columns: Array, of_angles: Any, of_levels: Any) -> Array:
+            out = np.empty((count, columns + angles + len(storage)))
+            out[:, :columns], out[:, columns : columns + angles] = of_columns, of_angles
+            out[:, columns + angles :] = of_levels
+            return out
+
+        def rows(bound: Array) -> Array:
+            out = np.zeros((count, len(bound) + len(storage)))
+            out[:, : len(bound)] = bound
+            out[:, :angles] -= data.injection
+            return out
+
+        return library.Program(
+            variables(problem.tables.period * data.cost, 0, 0),
+            variables(problem.tables.period * problem.curvature, 0, 0),
+            variables(data.low, -form.free, storage["min_level"]),
+            variables(data.high, form.free, storage["capacity"]),
+            self.matrix,
+            rows(form.low),
+            rows(form.high),
+        )
+
     def program(
         self, values: Array, level: Array, weights: Any = 1.0, level_cost: Any = 0.0
     ) -> library.Program:
@@ -54,38 +82,20 @@ class Schedule:
         `weights[period]` multiply the periods' costs. `level_cost[period, storage]` is paid on each
         MWh held at a period's end.
         """
-        problem, storage, periods = self.dispatcher.problem, self.dispatcher.storage, self.periods
-        form, data = problem.sparse_form, self.dispatcher.data(values)
-        scale = np.broadcast_to(weights, periods)[:, None] * problem.tables.period
-
-        def variables(columns: Array, angles: Any, levels: Any) -> Array:
-            rest = ((angles, len(form.free)), (levels, len(storage)))
-            return np.hstack(
-                [columns, *(np.broadcast_to(a, (periods, n)) for a, n in rest)]
-            ).ravel()
-
-        def rows(bound: Array) -> Array:
-            out = np.zeros((periods, len(bound) + len(storage)))
-            out[:, : len(bound)] = bound
-            out[:, : len(form.free)] -= data.injection
-            out[0, len(bound) :] = storage["retention"] * level
-            return out.ravel()
-
-        return library.Program(
-            variables(scale * data.cost, 0, level_cost),
-            variables(scale * problem.curvature, 0, 0),
-            variables(data.low, -form.free, storage["min_level"]),
-            variables(data.high, form.free, storage["capacity"]),
-            self.matrix,
-            rows(form.low),
-            rows(form.high),
-        )
+        blocks, scale = self.blocks(values), np.broadcast_to(weights, self.periods)[:, None]
+        cost, curvature = (scale * blocks.cost).ravel(), (scale * blocks.curvature).ravel()
+        cost[self.levels] = level_cost
+        rows = blocks.row_low.ravel(), blocks.row_high.ravel()
+        for bound in rows:
+            bound[self.level_rows[0]] = self.dispatcher.storage["retention"] * level
+        bounds = blocks.low.ravel(), blocks.high.ravel()
+        return library.Program(cost, curvature, *bounds, self.matrix, *rows)
 
     def change(self, x: Array) -> Array:
         """The changes `[period, storage]`, MW, in a solution."""
         storage = self.dispatcher.storage
         up, down = storage["charge_efficiency"], storage["discharge_efficiency"]
-        return -x[self.charge] * up - x[self.discharge] / down
+        return -x[..., self.charge] * up - x[..., self.discharge] / down
 
     def least_cost(
         self, values: Array, level: Array, weights: Any = 1.0, level_cost: Any = 0.0

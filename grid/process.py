@@ -160,6 +160,16 @@ class Process:
             if isinstance(each, Recorded) and not 0 <= rows.min() <= rows.max() < each.values.size:
                 raise InputError(f"{name!r} has only {each.values.size} periods of data")
 
+    def quantile(self, d: int, slot: int, shares: Array) -> Array:
+        """The values of disturbance d at `slot` below which these shares of its draws lie."""
+        each, (a, b, _) = self.disturbances[d], self._by_slot[slot, d].tolist()
+        if isinstance(each, Gaussian | Weibull):
+            fine = _quantiles(_KINDS[type(each)], a, b, self.low[d], self.high[d])
+            return fine[(shares * _FINE).astype(int)]
+        values, probabilities = self.quadrature(d, slot, 1)
+        order = np.argsort(values)
+        return values[order][np.searchsorted(probabilities[order].cumsum()[:-1], shares, "right")]
+
     def quadrature(self, d: int, slot: int, points: int) -> tuple[Array, Array]:
         """Values and probabilities that stand for disturbance d at `slot`.
 

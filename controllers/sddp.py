@@ -1,0 +1,116 @@
+"""Stochastic dual dynamic programming."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..dispatch.dispatcher import Dispatcher
+from ..dispatch.linear import linearised
+from ..dispatch.stage import Stage
+from ..envs.observation import AnyScenario
+from ..grid.checks import whole
+from ..grid.compiled import Array
+from ..grid.disturbances import is_independent
+from ..grid.errors import InputError, NotApplicable
+from ..grid.files import cache_folder
+from ..grid.fingerprint import fingerprint
+from ..grid.runs import read_arrays, write_arrays
+from . import cuts as training
+from .base import Controller, network_scenario
+from .stages import Calendar
+
+_CHORDS = 96  # for a quadratic cost
+
+
+class SDDP(Controller):
+    """Minimises the period's cost plus a piecewise-linear model of the expected cost after it.
+
+    The model is trained on the episode's last `days`, and their first day serves for all earlier
+    ones. Training happens at the first decision, and is cached for each scenario.
+
+    Args:
+        paths: The cuts that each pass adds to each period.
+        samples: The draws of a period's disturbances that stand for their distribution.
+        passes: The sweeps through the periods.
+    """
+
+    name = "sddp"
+
+    def __init__(
+        self,
+        scenario: AnyScenario,
+        action_mode: str = "power",
+        days: int = 3,
+        paths: int = 16,
+        samples: int = 24,
+        passes: int = 3,
+        seed: int = 0,
+    ) -> None:
+        self._model = scenario = network_scenario(self.name, scenario)
+        super().__init__(scenario, action_mode)
+        for name, each in scenario.disturbances.items():
+            if not is_independent(each):
+                raise NotApplicable(
+                    f"sddp needs disturbances that are independent given the hour, unlike {name!r}"
+                )
+        given = {"days": days, "paths": paths, "samples": samples, "passes": passes}
+        days, paths, samples, passes = (
+            whole("sddp", name, count, 1) for name, count in given.items()
+        )
+        self._effort = training.Effort(paths, samples, passes, whole("sddp", "seed", seed))
+        self._calendar = Calendar.of(scenario, days)
+        self._stage = Stage(Dispatcher(linearised(scenario, _CHORDS)))
+        self._cuts: list[Array] = []
+
+    def cuts(self, progress: Callable[[float], None] | None = None) -> list[Array]:
+        """For each trained period, the cuts `[cut, 1 + storage]` on the cost after it."""
+        if not self._cuts and (path := self._cached()):
+            with contextlib.suppress(InputError, KeyError, ValueError):  # absent or damaged
+                self.load(read_arrays(path))
+        if not self._cuts:
+            self._cuts = training.train_cuts(
+                self._model, self._stage, self._calendar, self._effort, progress
+            )
+            if path:
+                write_arrays(path, self.arrays())
+        return self._cuts
+
+    def arrays(self, progress: Callable[[float], None] | None = None) -> dict[str, Array]:
+        """The cuts as a run folder keeps them."""
+        cuts = self.cuts(progress)
+        counts = np.array([len(each) for each in cuts])
+        return {
+            "cuts": np.vstack(cuts),
+            "counts": counts,
+            "first_slot": np.array(self._calendar.first_slot),
+        }
+
+    def load(self, arrays: Mapping[str, Array]) -> "SDDP":
+        """Use the cuts that `arrays` gave."""
+        cuts, counts = arrays["cuts"], arrays["counts"]
+        if counts.sum() != len(cuts) or counts.min() < 1:
+            raise ValueError("its counts do not fit its cuts")
+        if cuts.shape[1] - 1 != len(self.charge_rate):
+            raise NotApplicable(f"These cuts are for {cuts.shape[1] - 1} storages")
+        self._cuts = np.split(cuts, counts.cumsum()[:-1])
+        self._calendar = Calendar(len(counts), int(arrays["first_slot"]), self.observer.slots)
+        return self
+
+    def change(self, observation: Array) -> Array:
+        observer, cuts = self.observer, self.cuts()
+        values, level = observer.disturbance(observation), observer.level(observation)
+        stages = self._calendar.stage(observer.slot(observation), observer.remaining(observation))
+        change = np.empty_like(level)
+        for stage in np.unique(stages):
+            cases = stages == stage
+            change[cases] = self._stage.solve(cuts[stage], values[cases], level[cases]).change
+        return change
+
+    def _cached(self) -> Path | None:
+        folder = cache_folder("sddp")
+        key = repr((fingerprint(self._model), self._calendar, self._effort, _CHORDS)).encode()
+        key += Path(training.__file__).read_bytes()
+        return folder and folder / f"{hashlib.sha256(key).hexdigest()[:32]}.npz"
