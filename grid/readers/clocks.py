@@ -21,6 +21,9 @@ _RULES = {
     "Australia/Sydney": "Australia",
     "Pacific/Auckland": "New Zealand",
 }
+CLOCKS_CHANGE = (
+    "The clocks change as in"  # begins the note on a series that leaves its file's clock
+)
 
 
 @dataclass
@@ -115,7 +118,7 @@ def _on_one_clock(table: Table, starts: Starts) -> Starts:
     """The dates of the changes do not tell the zone, so the first row's clock runs on."""
     first = starts.seconds.min(keepdims=True)
     table.notes.append(
-        f"The clocks change as in {_RULES[str(starts.zone)]}. The file names no zone, so the "
+        f"{CLOCKS_CHANGE} {_RULES[str(starts.zone)]}. The file names no zone, so the "
         "times run on by the clock of the first period; set timezone= for local times."
     )
     shift = wall_of(first, starts.zone) - first

@@ -1,21 +1,27 @@
 """The matrices of a MATPOWER case file. Nothing in the file is run.
 
-Only literal numbers are read. A statement that could change them refuses the whole file.
+Literal numbers are read, and two stock conversions of units. Any other statement that could change
+the numbers refuses the whole file.
 """
 
 import io
 import re
+import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from . import limits
+from .conversions import Conversions
 from .text import decode
 
 _NOT_CODE = re.compile(r"""[%#].*|\.\.\..*\n?|'(?<![\w\])}.']')(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\"""")
 _BRACKET, _MARK = re.compile(r"[][(){}]"), re.compile(r"[][(){};,\n]")
+_HEADER = re.compile(r"function\b\s*\[?([\w\s,]*)\]?\s*=")
+_HARMLESS = ("define_constants", "clc")
 _ASSIGNMENT = re.compile(r"([A-Za-z\[][^=]*?)\s*=(?!=)\s*(.*)", re.S)
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|Inf|inf|NaN|nan)", re.A)
 _UNUSUAL = re.compile(r"[^-+0-9.eE\s,]")
@@ -36,37 +42,41 @@ def read_fields(path: limits.FilePath, wanted: tuple[str, ...]) -> dict[str, Mat
     if data.startswith(b"MATLAB "):
         return _binary_fields(data, path, wanted)
     fields: dict[str, Matrix | None] = {}
-    struct, name, begun = "mpc", "case", False
-    for line, statement in _statements(_code(decode(data, path).content), path):
-        if re.match(r"function\b", statement) and not begun:
-            header = re.match(r"function\s*\[?([\w\s,]*)\]?\s*=\s*(\w+)", statement)
-            outputs, name = (re.findall(r"\w+", header[1]), header[2]) if header else ([], name)
-            struct = outputs[0] if len(outputs) == 1 else ""  # version 1 returns each matrix
-        elif re.fullmatch(r"return|end|endfunction|function\b.*", statement, re.S):
+    statements = list(_statements(_code(decode(data, path).content), path))
+    struct, name, conversions = "mpc", Path(path).stem, Conversions()
+    if statements and (header := _HEADER.match(statements[0][1])):
+        outputs = re.findall(r"\w+", header[1])
+        struct = outputs[0] if len(outputs) == 1 else ""  # version 1 returns each matrix
+        del statements[0]
+    elif not any(re.match(r"mpc\b", statement) for _, statement in statements):
+        raise InputError(f"{path}: this is no MATPOWER case, which sets mpc.bus and mpc.branch.")
+    advice = _RESAVE.format(name)
+    for line, statement in statements:
+        if re.match(r"(return|end|endfunction|function)\b", statement):
             break
-        elif not re.fullmatch(r"define_constants|clc|clear(\s+all)?", statement) or (
-            fields and statement.startswith("clear")
-        ):
-            field, literal = _assigned(statement, struct, wanted)
-            if literal is not None:
-                start = line + _lines(statement[: len(statement) - len(literal)])
-                fields[field] = _matrix(literal, path, start, field, _RESAVE.format(name))
-            elif field is None:
-                shown = " ".join(statement.split())
-                shown = shown if len(shown) <= 80 else f"{shown[:79]}…"
-                if not fields and struct == "mpc" and not begun:
-                    raise InputError(f"{path}, line {line}: `{shown}` begins no MATPOWER case.")
-                raise InputError(
-                    f"{path}, line {line}: the case computes its data in the MATLAB statement "
-                    f"`{shown}`. {_RESAVE.format(name)}"
-                )
-            elif field:
-                fields[field] = None
-        begun = True
+        if conversions.apply(statement, {key: m.values for key, m in fields.items() if m}):
+            continue
+        conversions.note(statement)
+        if statement in _HARMLESS or (statement in ("clear", "clear all") and not fields):
+            continue
+        field, literal = _assigned(statement, struct, wanted)
+        if field is None:
+            shown = textwrap.shorten(statement[:400], 100, placeholder=" …")
+            raise InputError(
+                f"{path}, line {line}: the case computes its data in the MATLAB statement "
+                f"`{shown}`. {advice}"
+            )
+        if literal is not None:
+            line += _lines(statement[: -len(literal)])
+            fields[field] = _matrix(literal, path, line, field, advice)
+        elif field:
+            fields[field] = None
     return fields
 
 
-def _assigned(statement: str, struct: str, wanted: tuple[str, ...]) -> tuple:
+def _assigned(
+    statement: str, struct: str, wanted: tuple[str, ...]
+) -> tuple[str | None, str | None]:
     """The field that a statement sets, and its literal if the field is wanted.
 
     The field is "" if the statement leaves the case alone, and None if it may compute a part of it.
@@ -75,6 +85,8 @@ def _assigned(statement: str, struct: str, wanted: tuple[str, ...]) -> tuple:
     if not found or re.search(r"\beval|^(if|for|parfor|while|switch|try)\b", statement):
         return None, None
     target, value = "".join(found[1].split()), found[2]
+    if target[-1] in "+-*/^":  # Octave's x *= 2
+        return None, None
     if not set(re.findall(r"\w+", found[1])) & set([struct] if struct else wanted):
         return "", None
     named = re.fullmatch(rf"{struct}\.(\w+)(.*)" if struct else r"(\w+)(.*)", target)

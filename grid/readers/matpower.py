@@ -18,7 +18,7 @@ from .places import at
 
 _WIDTHS = {"baseMVA": 1, "bus": 5, "gen": 10, "branch": 11, "gencost": 5}
 _CUSTOM = ("A", "N", "H", "Cw")  # MATPOWER adds these constraints and costs to every OPF
-_EXTENSIONS = ("dcline", "if", "reserves", "softlims", "storage", "switch", "branchdc")
+_EXTENSIONS = ("dcline", "if", "reserves", "softlims", "storage", "switch", "branchdc", "bus3p")
 _ISOLATED = 4
 
 
@@ -40,7 +40,7 @@ def read_matpower(
         raise InputError(f"The path of a case must be text or a Path, not {path!r}.")
     one_of("convention", convention, ("matpower", "pglib"))
     fields = read_fields(path, tuple(_WIDTHS))
-    for name in set(_CUSTOM) & set(fields):
+    for name in (name for name in _CUSTOM if name in fields):
         raise InputError(f"{path}: mpc.{name} adds constraints or costs, which are not supported.")
     notes = [f"Left out mpc.{name}, an extension." for name in _EXTENSIONS if name in fields]
     base, bus, branch = (_field(path, fields, name) for name in ("baseMVA", "bus", "branch"))

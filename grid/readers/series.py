@@ -70,7 +70,7 @@ def read_series(
     _check_choices(place, stamps=stamps, date_order=date_order, duplicates=duplicates)
     _check_choices(place, decimal=decimal)
     _check_types(place, column, where, time, missing, separator, encoding, sheet)
-    zone, seconds, where = _zone(place, timezone), _seconds(place, step), where or {}
+    zone, seconds, where = read_zone(place, timezone), read_duration(place, step), where or {}
 
     data = limits.read_bytes(path)
     most = limits.MAX_ROWS if where else limits.MAX_PERIODS
@@ -187,7 +187,8 @@ def _check_types(place: str, *values: object) -> None:
             raise InputError(f"{place}: {name}= must be {wanted}, not {value!r}.")
 
 
-def _zone(place: str, timezone: object) -> tzinfo | None:
+def read_zone(place: str, timezone: object) -> tzinfo | None:
+    """The zone of a `timezone` option."""
     if timezone is None or isinstance(timezone, tzinfo):
         return timezone
     if zone := zone_named(str(timezone)):
@@ -198,7 +199,8 @@ def _zone(place: str, timezone: object) -> tzinfo | None:
     )
 
 
-def _seconds(place: str, step: object) -> int | None:
+def read_duration(place: str, step: object, option: str = "step") -> int | None:
+    """The seconds in a duration such as "15min"."""
     if step is None:
         return None
     units = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
@@ -207,5 +209,5 @@ def _seconds(place: str, step: object) -> int | None:
     seconds = float(found[1] or 1) * units.get(found[2], 0) if found else 0
     seconds = step.total_seconds() if isinstance(step, timedelta) else seconds
     if seconds < 1 or seconds % 1:
-        raise InputError(f'{place}: step= must be a duration such as "15min", not {step!r}.')
+        raise InputError(f'{place}: {option}= must be a duration such as "15min", not {step!r}.')
     return int(seconds)

@@ -1,0 +1,40 @@
+"""`storagegym check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..console import SetOption, parse_options, print_table
+
+
+def run(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A TOML file, a MATPOWER case or an id.")
+    ],
+    options: SetOption = None,
+) -> None:
+    """Validate a scenario and describe it."""
+    from ...envs.catalog import make_scenario
+    from ...grid.readers.matpower import read_matpower
+    from ...grid.scenario import Scenario
+    from ...leaderboard import description
+
+    case = Path(file).suffix.lower() in (".m", ".mat")
+    scenario = make_scenario(read_matpower(file) if case else file, **parse_options(options))
+    rows = description.contents(scenario)
+    if isinstance(scenario, Scenario):
+        rows += description.operation(scenario)
+    print_table((scenario.name, ""), rows, left=(0, 1))
+    if isinstance(scenario, Scenario):
+        for label, lines in (("Note", scenario.notes), ("Warning", description.doubts(scenario))):
+            for line in lines:
+                print(f"{label}: {line}")
+        if case:
+            return
+        description.check_runs(scenario)
+    reasons = description.controllers(scenario)
+    print(f"\nPolicies that apply: {', '.join(name for name in reasons if not reasons[name])}")
+    for name, reason in reasons.items():
+        if reason:
+            print(f"Not {name}: {reason}")
