@@ -114,6 +114,7 @@ class Picture:
             self._branches.set_linewidth(self._width * (1 + np.nan_to_num(loading[-1]) ** 4))
 
         known = np.append(price[np.isfinite(price)].round(6), 0)
+        known[np.abs(known) < 1e-3 * np.ptp(known)] = 0
         ticks = MaxNLocator(3).tick_values(known.min(), known.max() if known.any() else 1)
         if self._prices != (ticks[0], ticks[-1]):
             self._prices, margin = (ticks[0], ticks[-1]), 0.04 * (ticks[-1] - ticks[0])

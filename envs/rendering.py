@@ -95,7 +95,7 @@ class Renderer:
             hour, minute = divmod(round(self._slot * scenario.period * 60), 60)
             parts[1:] = f"{hour:02}:{minute:02}", f"period {self._period} of {scenario.horizon}"
         for name in ("cost", "shed", "curtailed") if self._period else ():
-            if (value := last[self._columns[name]]) or name == "cost":
+            if (value := last[self._columns[name]]) > 1e-4 or name == "cost":
                 parts.append(f"{name} {_figure(value)}")
         return "   ".join(parts)
 

@@ -1,23 +1,14 @@
-"""Short hashes that change when a scenario, a run folder or a module's code does."""
+"""Short hashes that change when a module's code does."""
 
 import ast
-import dataclasses
 import hashlib
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from functools import lru_cache
 from importlib.machinery import PathFinder
-from numbers import Real
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-
-from ..envs.observation import AnyScenario
-
-_MANTISSA = 2.0**30  # the last bits of a computed figure may differ between machines
 
 
 def digest(parts: Iterable[str | bytes]) -> str:
@@ -26,33 +17,6 @@ def digest(parts: Iterable[str | bytes]) -> str:
     for part in parts:
         total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
     return total.hexdigest()[:20]
-
-
-def fingerprint(scenario: AnyScenario) -> str:
-    """A hash of a scenario's figures and data, to nine digits, however it was made."""
-    return digest(_parts(scenario))
-
-
-def _parts(value: Any) -> Iterator[str | bytes]:
-    if dataclasses.is_dataclass(value):
-        yield type(value).__name__
-        for field in dataclasses.fields(value):
-            parts = list(_parts(getattr(value, field.name)))
-            # Defaults are left out, so that a field added by a later release changes no hash.
-            if field.name != "notes" and parts != list(_parts(field.default)):
-                yield from (field.name, *parts)
-    elif isinstance(value, Mapping):
-        yield from _parts(list(value.items()))
-    elif isinstance(value, tuple | list):
-        yield f"{len(value)} items"
-        for item in value:
-            yield from _parts(item)
-    elif isinstance(value, Real | np.ndarray):
-        mantissa, exponent = np.frexp(np.asarray(value, dtype=float))
-        rounded = np.ldexp(np.rint(mantissa * _MANTISSA) / _MANTISSA, exponent) + 0.0
-        yield from (str(np.shape(value)), np.asarray(rounded, dtype="<f8").tobytes())
-    else:
-        yield repr(value)
 
 
 def locate(module: str) -> Path | None:

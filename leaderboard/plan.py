@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 from ..envs.catalog import SETTINGS
 from ..grid.errors import NotApplicable
 from ..grid.files import write_text
+from ..grid.fingerprint import fingerprint
 from ..grid.worker import Outcome
 from ..grid.workers import Job, run_jobs
 from . import jobs as work
 from .contenders import Contender, Player, players
-from .digests import code_digest, digest, fingerprint
+from .digests import code_digest, digest
 from .episodes import Episodes
 from .evaluation import Progress
 from .records import FAILED, NOT_APPLICABLE, Contest, Protocol, Run, from_json, to_json

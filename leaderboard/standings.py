@@ -1,6 +1,5 @@
 """From stored costs to ranked rows, on one scenario and over several."""
 
-import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -9,7 +8,7 @@ import numpy as np
 from ..grid.compiled import Array
 from . import statistics
 from .records import FAILED, OK, Contest, Run, verdict
-from .statistics import Estimate
+from .statistics import Estimate, Sample
 
 REFERENCE, INCOMPLETE = "reference", "incomplete"
 NEGLIGIBLE = 1e-4  # a difference of scores that solvers' tolerances can explain
@@ -56,6 +55,10 @@ def _costs(runs: list[Run]) -> Array:
     return np.array([run.costs for run in runs])
 
 
+def _seeds(runs: list[Run]) -> int:
+    return sum(run.training_seed is not None for run in runs)
+
+
 def standings(contest: Contest) -> list[Row]:
     """The bounds, the policies from the cheapest on, and then those without a result."""
     ends, bound = _ends(contest), best_bound(contest)
@@ -70,7 +73,7 @@ def standings(contest: Contest) -> list[Row]:
             each.score = statistics.paired_score(costs, *ends)
         if bound and runs[0].measures:
             each.gap = statistics.mean(costs, -bound[1])
-        each.seeds = sum(run.training_seed is not None for run in runs)
+        each.seeds = _seeds(runs)
         if len(runs) > 1:
             each.seed_spread = float(costs.mean(axis=1).std(ddof=1))
         for key in runs[0].measures:
@@ -119,15 +122,15 @@ def overall(contests: Mapping[str, Contest]) -> list[Row]:
             reason = f"It has a score on {len(costs)} of {len(counted)} scenarios"
             rows.append(Row(name, INCOMPLETE, reason))
             continue
-        values, resampled = [], []
-        for key, ends in counted.items():
-            values.append(statistics.paired_score(costs[key], *ends).value)
-            # Scenarios with one seed share their random numbers, or their weeks.
-            keys = contests[key].protocol.seed, zlib.crc32(costs[key].tobytes())
-            resampled.append(statistics.resample_scores(costs[key], *ends, *keys))
-        draws[name] = statistics.interquartile_mean(np.column_stack(resampled))
-        value = float(statistics.interquartile_mean(np.array(values)))
-        rows.append(Row(name, OK, score=statistics.from_draws(value, draws[name])))
+        # Scenarios with one seed share random numbers or weeks, so they are resampled alike.
+        value, draws[name] = statistics.resample(
+            [
+                Sample(costs[key], *counted[key], contests[key].protocol.seed)
+                for key in sorted(costs)
+            ]
+        )
+        seeds = max(_seeds(own or []) for own in runs.values())
+        rows.append(Row(name, OK, score=statistics.from_draws(value, draws[name]), seeds=seeds))
     rows.sort(key=lambda row: _order(row, -row.score.value))
     ranked = [row for row in rows if row.status == OK]
 

@@ -1,5 +1,6 @@
 """Estimates with 95% intervals, from costs `[training seed, episode]` on shared episodes."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -29,6 +30,15 @@ class Rank(NamedTuple):
     best: int
     worst: int
     ties: list[int]
+
+
+class Sample(NamedTuple):
+    """A policy on one scenario. Samples of one `key` and length are resampled alike."""
+
+    costs: Array
+    idle: Array
+    clairvoyant: Array
+    key: int
 
 
 def mean(*tables: Array) -> Estimate:
@@ -64,36 +74,55 @@ def paired_score(costs: Array, idle: Array, clairvoyant: Array) -> Estimate:
     return Estimate(float(value), float(value + low), float(value + high))
 
 
+def _middle_weights(count: int) -> Array:
+    return 2 * np.diff(np.linspace(0, 1, count + 1).clip(0.25, 0.75))
+
+
 def interquartile_mean(values: Array) -> Array:
     """The mean of the middle half along the last axis. A value on a quartile counts in part."""
-    edges = np.linspace(0, 1, values.shape[-1] + 1)
-    return np.sort(values, axis=-1) @ (2 * np.diff(edges.clip(0.25, 0.75)))
+    return np.sort(values, axis=-1) @ _middle_weights(values.shape[-1])
 
 
-def resample_scores(
-    costs: Array, idle: Array, clairvoyant: Array, episode_key: int, seed_key: int
-) -> Array:
-    """Bootstrap draws of a score. Calls with one `episode_key` resample the same episodes.
+def resample(samples: Sequence[Sample]) -> tuple[float, Array]:
+    """The interquartile mean of a policy's scores, and bootstrap draws of it.
 
-    A plain bootstrap is too narrow on few episodes, and far too narrow on three seeds. So the
-    draws are widened to Student's quantile, and the seeds' part is drawn from his distribution.
+    Episodes are resampled within each scenario. Resampling three training seeds would give far too
+    narrow an interval, so their part is drawn from Student's distribution, with Satterthwaite's
+    degrees of freedom over the scenarios.
     """
-    costs, gain, count = np.atleast_2d(costs), idle - clairvoyant, len(idle)
-    value = score(costs.mean(), idle.mean(), clairvoyant.mean())
-    if count < 2:
-        return np.full(RESAMPLES, np.nan)
+    scores = np.array([score(*(part.mean() for part in sample[:3])) for sample in samples])
+    value = float(interquartile_mean(scores))
+    if min(len(sample.idle) for sample in samples) < 2:
+        return value, np.full(RESAMPLES, np.nan)
+    draws = scores + np.column_stack(list(map(_episode_shifts, samples, scores)))
+    spare = np.array([len(sample.costs) - 1 for sample in samples])
+    errors = np.zeros(len(samples))
+    for k in np.flatnonzero(spare):
+        errors[k] = _seed_error(samples[k].costs) / np.mean(
+            samples[k].idle - samples[k].clairvoyant
+        )
+    if errors.any():
+        parts = (errors * _middle_weights(len(samples))[scores.argsort().argsort()]) ** 2
+        parts = parts if parts.any() else errors**2
+        freedom = parts.sum() ** 2 / (parts**2 / spare.clip(1)).sum()
+        # The seeds of different agents are independent, so each agent has a stream of its own.
+        seeds = np.random.default_rng(zlib.crc32(scores.astype(np.float32).tobytes()))
+        stretch = np.sqrt(freedom / seeds.chisquare(freedom, (RESAMPLES, 1)))
+        draws += errors * stretch * seeds.standard_normal(draws.shape)
+    return value, interquartile_mean(draws)
+
+
+def _episode_shifts(sample: Sample, value: float) -> Array:
+    """How a score moves when its episodes are resampled, widened to Student's quantile."""
+    gain, count = sample.idle - sample.clairvoyant, len(sample.idle)
     # The ratio's linear part: resampling its denominator too would let a draw divide by zero.
-    terms = (idle - costs.mean(axis=0) - value * gain) / gain.mean()
-    episodes = np.random.default_rng(episode_key)
+    terms = (sample.idle - sample.costs.mean(axis=0) - value * gain) / gain.mean()
+    episodes = np.random.default_rng(sample.key)
     shifts = [
         terms[episodes.integers(count, size=(_AT_ONCE, count - 1))].mean(axis=1)
         for _ in range(RESAMPLES // _AT_ONCE)
     ]
-    draws = value + np.concatenate(shifts) * stdtrit(count - 1, _UPPER) / ndtri(_UPPER)
-    if len(costs) > 1:
-        seeds = np.random.default_rng(seed_key).standard_t(len(costs) - 1, RESAMPLES)
-        draws += seeds * _seed_error(costs) / gain.mean()
-    return draws
+    return np.concatenate(shifts) * stdtrit(count - 1, _UPPER) / ndtri(_UPPER)
 
 
 def from_draws(value: float, draws: Array) -> Estimate:
