@@ -119,11 +119,12 @@ class DistributedOMG(OMG):
         self.admm.clusters.close()
 
     def _carried(self, values: Array, change: Array, rest: Array) -> Array:
-        """As much of the change as the network carries without shedding, or else rest."""
+        """As much of the change as needs no shedding or spill. If all do, the cheapest part."""
         worth = np.sign(change - rest) * self.dispatcher.problem.tables.dear
         ends = np.minimum(rest, change), np.maximum(rest, change)
         most = self._without_relief.solve(values, *ends, worth, feasible=False)
-        return np.where(np.isfinite(most.cost)[:, None], most.change, rest)
+        cheapest = self.dispatcher.solve(values, *ends)
+        return np.where(np.isfinite(most.cost)[:, None], most.change, cheapest.change)
 
     @cached_property
     def _without_relief(self) -> Dispatcher:

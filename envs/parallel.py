@@ -1,5 +1,6 @@
 """The PettingZoo environments."""
 
+import difflib
 from typing import Any
 
 from gymnasium.spaces import Box
@@ -38,6 +39,9 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
         if max_cycles is not None and options.setdefault("horizon", max_cycles) != max_cycles:
             raise InputError("max_cycles is another name for horizon. Give only one of them")
         view = {name: options.pop(name) for name in VIEW_OPTIONS if name in options}
+        for name in options:
+            if near := difflib.get_close_matches(name, VIEW_OPTIONS, n=1, cutoff=0.85):
+                raise InputError(f"Unknown option {name!r}. Did you mean {near[0]!r}?")
         self._selfish = reward == "profit"
         self._whole = whole = StorageEnv(
             source, render_mode, reward="cost" if self._selfish else reward, **options
