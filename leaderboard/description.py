@@ -62,7 +62,11 @@ def contents(scenario: AnyScenario) -> list[Row]:
             ("Split", f"{len(train.rows):,} to train, {len(test.rows):,} to test ({tested})")
         )
     if storages:
-        ahead = f"{scenario.forecast_horizon} of forecast"
+        ahead = (
+            f"{scenario.forecast_horizon} of forecast"
+            if scenario.forecast_horizon
+            else "no forecast"
+        )
         rows.append(("Episode", f"{scenario.horizon:,} periods of {span(step)}, with {ahead}"))
         rows.append(("Price actions", "{:.5g} to {:.5g}".format(*margins.price_range(scenario))))
     return rows
@@ -115,10 +119,10 @@ def operation(scenario: Scenario) -> list[Row]:
     shares, branches = found.at_limit.mean(axis=0), scenario.network.branches
     worst = [i for i in np.argsort(-shares, kind="stable")[:3] if shares[i]]
     places = "".join(f"; {branches[i].place} {shares[i]:.1%}" for i in worst)
-    prices = f"{found.lowest_price.min() + 0.0:.5g} to {found.highest_price.max() + 0.0:.5g}"
+    ends = np.round([found.lowest_price.min(), found.highest_price.max()], 6) + 0.0
     rows = [
         ("Idle cost", f"{found.cost.mean() + 0.0:.7g} an hour, on {source}"),
-        ("Nodal prices", prices),
+        ("Nodal prices", "{:.5g} to {:.5g}".format(*ends)),
         ("Congestion", hours(found.at_limit.any(axis=1)) + places),
     ]
     for label, mw in (("Shedding", found.shed), ("Spill", found.spilled)):

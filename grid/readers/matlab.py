@@ -115,6 +115,9 @@ def _lines(code: str) -> int:
 
 def _statements(code: str, path: object) -> Iterator[tuple[int, str]]:
     """Each statement with the line on which it begins."""
+    if stray := re.search(r"[\x01-\x08\x0e-\x1f]", code):
+        line = 1 + _lines(code[: stray.start()])
+        raise InputError(f"{path}, line {line}: the control character {stray[0]!r} is no MATLAB.")
     code += "\n"
     start, at, depth, line = 0, 0, 0, 1
     while mark := (_BRACKET if depth > 0 else _MARK).search(code, at):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..checks import one_of
+from ..checks import one_of, whole
 from ..devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
 from ..errors import InputError
 from ..network import Line, Link, Network
@@ -72,8 +72,8 @@ def _check_version(tables: dict[str, Any]) -> None:
     version = tables.get("version")
     if version is None:
         raise InputError(f"a scenario file begins with the line `version = {VERSION}`")
-    if version != VERSION or isinstance(version, bool):
-        raise InputError(f"version is {version!r}, and this release reads version {VERSION}")
+    if whole("The file", "version", version) != VERSION:
+        raise InputError(f"version is {version}, and this release reads version {VERSION}")
 
 
 def _check_name(table: dict[str, Any]) -> None:

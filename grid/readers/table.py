@@ -99,7 +99,7 @@ def matches(names: Sequence[str], wanted: str | int) -> list[int]:
         return re.sub(r"[\s_.()\[\]-]+", "", fold(name))
 
     def stem(name: str) -> str:
-        return squeeze(re.split(r"[(\[]", name)[0])
+        return squeeze(re.split(r"[(\[]", fold(name))[0])
 
     for key, target in ((str, wanted), (fold, fold(wanted)), (squeeze, squeeze(wanted))):
         if found := [i for i, name in enumerate(names) if key(name) == target]:

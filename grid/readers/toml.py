@@ -98,6 +98,6 @@ def path_from(folder: Path, key: str, name: Any) -> Path:
     """The path that a key gives, from the scenario file's folder."""
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"{key} must be a path between quotes, not {name!r}")
-    if re.search(r"[\0-\37]", name):
+    if re.search(r"[\x00-\x1f]", name):
         raise InputError(f"{key} is {name!r}: a backslash began an escape. Write the path with /")
     return folder / Path(name.strip().replace("\\", "/")).expanduser()

@@ -220,6 +220,7 @@ def test_computed_data_is_refused(read, code):
     [
         ("a,b\n1,2\n", "no MATPOWER case"),
         (CASE[:300], "line 11: a bracket is never closed"),
+        (edited("-14", "\x1b[31m-14"), "line 7: the control character"),
         (CASE.split("mpc.gencost")[0], "no mpc.gencost"),
         (CASE + "mpc.A = [1 2];", "mpc.A adds constraints"),
         (edited("35 1 -14 0", "35 1 -14"), "line 7: this row of bus has 12 values"),
@@ -234,7 +235,7 @@ def test_computed_data_is_refused(read, code):
         (edited("2 0 0 2 10", "2 0 0 9 10"), "line 26: the cost has n = 9"),
         (edited("  2 0 0 1 99   0  0   0   0    0;\n", ""), "gen has 5 rows, and gencost has 4"),
     ],
-    ids=range(15),
+    ids=lambda text: text[-30:],
 )
 def test_faults_are_named_with_their_line(read, text, message):
     with pytest.raises(sg.InputError, match=message):

@@ -198,3 +198,8 @@ def test_parquet(tmp_path, zone):
     series = read_series(tmp_path / "data.parquet", where={"site": "a"})
     assert series.to_dict() == frame["mw"].to_dict()
     assert str(series.index.tz) == str(zone)
+
+
+def test_a_unit_in_fullwidth_brackets_may_be_left_out(tmp_path):
+    (tmp_path / "a.csv").write_text("price （EUR）,load\n1,2\n3,4\n", encoding="utf-8")
+    assert read_series(tmp_path / "a.csv", "price").tolist() == [1, 3]
