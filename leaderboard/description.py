@@ -1,7 +1,7 @@
 """What a scenario holds, how its network fares with idle storage, and which controllers apply."""
 
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,11 @@ from ..grid.splits import windows
 Row = tuple[str, str]
 _DRAWN_HOURS = 8760
 _EFFORT = 5e7  # a solve takes about buses ** 1.5: this is a year of hours on 300 buses
+_OFTEN = 0.05
+_REMEDIES = {
+    "shed": "Check the units and the scale of the demand, the supply and the ratings.",
+    "spilled": "If the case's minimum outputs exceed the demand, set must_run = false.",
+}
 
 
 class Survey(NamedTuple):
@@ -92,16 +97,19 @@ def survey(scenario: Scenario) -> tuple[Survey, str]:
                 f"Scenario {scenario.name!r}: no dispatch is feasible, even with shedding. "
                 "Phase shifts or angle limits force a flow beyond a line's rating"
             )
-        relief = (np.abs(found.x[:, problem.kind == k]).sum(axis=1) for k in ("shed", "spill"))
+        shed, spilled = (
+            np.abs(found.x[:, problem.kind == k]).sum(axis=1) for k in ("shed", "spill")
+        )
         parts.append(
             Survey(
                 found.cost / scenario.period,
-                *(np.where(mw > margin, mw, 0) for mw in relief),
+                shed * (shed > margin),
+                spilled * (spilled > margin),
                 (found.flow <= low + margin) | (found.flow >= high - margin),
                 found.price.min(axis=1),
                 found.price.max(axis=1),
             )
-        )  # type: ignore[call-arg]
+        )
     source = "all the data" if scenario.recorded_periods else "a year of draws"
     source = source if scenario.disturbances else "constant demands"
     if kept < count:
@@ -109,11 +117,10 @@ def survey(scenario: Scenario) -> tuple[Survey, str]:
     return Survey(*map(np.concatenate, zip(*parts, strict=True))), source
 
 
-def operation(scenario: Scenario) -> list[Row]:
+def operation(scenario: Scenario, found: Survey, source: str) -> list[Row]:
     """The idle cost, the prices, and the hours with congestion, shedding and spill."""
-    found, source = survey(scenario)
 
-    def hours(when: Array) -> str:
+    def hours(when: Any) -> str:
         return f"{when.sum() * scenario.period:,.6g} h ({when.mean():.1%})"
 
     shares, branches = found.at_limit.mean(axis=0), scenario.network.branches
@@ -144,11 +151,14 @@ def controllers(scenario: AnyScenario) -> dict[str, str]:
     return reasons
 
 
-def doubts(scenario: Scenario) -> list[str]:
+def doubts(scenario: Scenario, idle: Survey) -> list[str]:
     """What is allowed, but is probably not what was meant."""
     fields = (value for device in scenario.devices for value in vars(device).values())
     used = {value.disturbance for value in fields if isinstance(value, Signal)}
     found = [f"No device follows the series {n!r}." for n in scenario.disturbances if n not in used]
+    for what, remedy in _REMEDIES.items():
+        if (share := np.mean(getattr(idle, what) > 0)) > _OFTEN:
+            found.append(f"Power is {what} in {share:.0%} of the hours, at a high cost. {remedy}")
     if scenario.recorded_periods and scenario.storages:
         if not len(windows(scenario, "train").starts):
             found.append("The training data is shorter than the horizon, so no agent can train.")

@@ -179,7 +179,7 @@ def _resample(
     name: str, values: np.ndarray, edges: np.ndarray, timeline: Timeline, notes: list[str]
 ) -> np.ndarray:
     """Means over time, so that a series in MW keeps its energy."""
-    wanted = timeline.first + timeline.step * np.arange(timeline.count + 1)
+    wanted = (timeline.first or 0) + timeline.step * np.arange(timeline.count + 1)
     first = np.searchsorted(edges, wanted[:-1], "right") - 1
     last = np.searchsorted(edges, wanted[1:], "left") - 1
     own, period = step_of(edges[:100]), span(timeline.step)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..checks import number, one_of, whole
-from ..devices import Device
+from ..devices import Device, Generator
 from ..disturbances import Disturbance, Recorded
 from ..errors import InputError
 from ..network import Network
@@ -43,6 +43,7 @@ def build_scenario(
     total_load: Driver | None = None,
     load_multiplier: Driver | None = None,
     line_scale: float = 1.0,
+    must_run: bool = True,
     period: float | str | timedelta | None = None,
     timezone: str | tzinfo | None = None,
     test: Any = None,
@@ -59,6 +60,7 @@ def build_scenario(
             `{series: buses}` gives each group of buses its own.
         load_multiplier: The same for a series, or a number, that multiplies each demand.
         line_scale: Multiplies every line's rating.
+        must_run: False lets the case's generators fall to 0, below their minimum output.
         period: Hours, or a duration such as "15min". By default that of the coarsest series.
         timezone: The zone of the scenario's clock. By default that of the first series.
         test: The data that is kept for testing: a share at the end, a time from which on, or a
@@ -86,7 +88,9 @@ def build_scenario(
 
     disturbances = {**base.disturbances, **added}
     own = drive_loads(base, disturbances, total_load, load_multiplier, notes)
-    usual = {
+    one_of("value of must_run", must_run, (True, False))
+    own = own if must_run else [_free_to_stop(device) for device in own]
+    usual: dict[str, Any] = {
         "name": base.name,
         "horizon": 1,
         "forecast_horizon": DAY // timeline.step if timeline.count else 0,
@@ -179,6 +183,12 @@ def _test_periods(test: Any, timeline: Timeline) -> tuple[tuple[int, int], ...]:
             )
         periods.append((start, stop))
     return tuple(periods)
+
+
+def _free_to_stop(device: Device) -> Device:
+    if isinstance(device, Generator) and device.min_output > 0:
+        return replace(device, min_output=0.0)
+    return device
 
 
 def _scaled(network: Network, scale: float) -> Network:

@@ -78,7 +78,8 @@ def _dispatched(table: str, row: Row, bus: Bus, name: str, cost: Row) -> Device:
     square, linear, fixed = (
         cost.get(key, 0.0) for key in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
     )
-    low, high, points = row.get("min_p_mw", 0.0), row.get("max_p_mw", math.inf), []
+    low, high = row.get("min_p_mw", 0.0), row.get("max_p_mw", math.inf)
+    points: list[tuple[float, float]] = []
     for start, stop, slope in cost.get("points", ()):
         points = points or [(start, start * slope)]
         points.append((stop, points[-1][1] + (stop - start) * slope))

@@ -1,6 +1,6 @@
 """Making a case's constant loads follow series."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 
 from ..checks import number, one_of
@@ -60,7 +60,7 @@ def _groups(case: Scenario, option: str, driver: Driver | None) -> list[tuple[st
         if isinstance(buses, str) or not isinstance(buses, Collection):
             raise InputError(f"{option}: {source!r} needs a list of buses, not {buses!r}")
         for bus in buses:
-            case.network.check_bus(option, "bus", bus if bus.__hash__ else repr(bus))
+            case.network.check_bus(option, "bus", bus if isinstance(bus, Hashable) else repr(bus))
     return [(source, set(buses)) for source, buses in driver.items()]
 
 

@@ -23,7 +23,8 @@ DEVICES = {
 }
 OPTIONS = ("period", "timezone", "test", *SETTINGS)
 _TOP = ("version", *OPTIONS)
-_OF_A_CASE = ("convention", "generators", "total_load", "load_multiplier")
+_CHANGES = ("total_load", "load_multiplier", "must_run")
+_OF_A_CASE = ("convention", "generators", *_CHANGES)
 NETWORK = ("case", *_OF_A_CASE, "buses", "base_mva", "line_scale")
 _QUANTITIES = ("available", "demand", "injection", "buy_price", "sell_price")
 
@@ -39,7 +40,9 @@ def read_scenario(path: limits.FilePath) -> Scenario:
     with at(path):
         _check_version(tables)
         check_keys(tables, (*_TOP, "network", "line", "link", "series", *DEVICES))
-        options = {"name": Path(path).stem} | {key: tables[key] for key in OPTIONS if key in tables}
+        options: dict[str, Any] = {"name": Path(path).stem} | {
+            key: tables[key] for key in OPTIONS if key in tables
+        }
         _check_name(options)
         if "price_range" in options:
             ends = options["price_range"]
@@ -47,9 +50,7 @@ def read_scenario(path: limits.FilePath) -> Scenario:
         with at("[network]"):
             network = check_keys(tables.get("network", {}), NETWORK, _TOP)
         base = _base(network, tables, folder)
-        options |= {
-            k: network[k] for k in ("total_load", "load_multiplier", "line_scale") if k in network
-        }
+        options |= {k: network[k] for k in (*_CHANGES, "line_scale") if k in network}
 
         sources = tables.get("series", {})
         if not isinstance(sources, dict) or not all(isinstance(s, dict) for s in sources.values()):

@@ -22,14 +22,16 @@ def run(
 
     case = Path(file).suffix.lower() in (".m", ".mat")
     scenario = make_scenario(read_matpower(file) if case else file, **parse_options(options))
-    rows = description.contents(scenario)
+    rows, remarks = description.contents(scenario), []
     if isinstance(scenario, Scenario):
-        rows += description.operation(scenario)
+        idle, source = description.survey(scenario)
+        rows += description.operation(scenario, idle, source)
+        remarks += [f"Note: {note}" for note in scenario.notes]
+        remarks += [f"Warning: {doubt}" for doubt in description.doubts(scenario, idle)]
     print_table((scenario.name, ""), rows, left=(0, 1))
+    for remark in remarks:
+        print(remark)
     if isinstance(scenario, Scenario):
-        for label, lines in (("Note", scenario.notes), ("Warning", description.doubts(scenario))):
-            for line in lines:
-                print(f"{label}: {line}")
         if case:
             return
         description.check_runs(scenario)

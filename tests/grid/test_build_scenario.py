@@ -155,3 +155,10 @@ def test_a_whole_scenario_keeps_its_settings():
     more = sg.build_scenario(star, [sg.Storage(star.network.buses[0], 1, 0.1)], line_scale=2)
     assert (len(more.storages), more.horizon, more.settlement_price) == (6, star.horizon, None)
     assert more.network.lines[0].rating == 2 * star.network.lines[0].rating
+
+
+@pytest.mark.parametrize(("must_run", "cost"), [(True, 8 * 20 + 3 * 1000), (False, 5 * 20)])
+def test_minimum_outputs_can_be_lifted(must_run, cost):
+    case = sg.Scenario(sg.Network(), [sg.Generator(1, 50, 20, min_output=8), sg.Load(1, 40)])
+    scenario = sg.build_scenario(case, [BATTERY], total_load=5, must_run=must_run)
+    assert sg.evaluate(scenario, "idle", 1).mean == pytest.approx(cost)

@@ -95,6 +95,7 @@ def test_a_scenario_solved_by_hand(write, capsys):
         "Congestion 1 h (50.0%); Line 1-2 50.0%",
         "Shedding 0.5 h (25.0%), 1 MWh",
         "Warning: No device follows the series 'spare'",
+        "Warning: Power is shed in 25% of the hours",
         "Warning: With 1 test episode,",
         "Not sddp: ",
     ):
