@@ -69,6 +69,11 @@ class Picture:
         self._gauge = np.array([0.028, 0.14]) * (2.5 if not ends else 1 if few else 0.75)
         self._feet = points[at] + np.outer(shift, (1.3 * self._gauge[0], 0))
         self._feet[:, 1] += 0.055 if few else 0.015
+        order = np.argsort(self._feet[:, 0], kind="stable") if len(at) <= _NAMED else []
+        for k, i in enumerate(order):  # and steps aside from a near bus's
+            for other in self._feet[order[:k]]:
+                if (np.abs(self._feet[i] - other) < self._gauge).all():
+                    self._feet[i, 0] = other[0] + 1.3 * self._gauge[0]
         self._fills = PolyCollection([], facecolors=self._colours)
         shells = PolyCollection(self._boxes(np.ones(len(at))), facecolors="white", edgecolors="k")
         self._above += [axes.add_collection(shells), axes.add_collection(self._fills)]

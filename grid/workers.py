@@ -8,10 +8,9 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from . import cluster
 from .checks import number, whole
+from .packing import pack
 from .worker import Order, Outcome, Progress, Worker, attempt
 
 Outcomes = Generator[tuple[int, Outcome], None, None]
@@ -64,7 +63,7 @@ def run_jobs(
 
 
 def _order(job: Job) -> Order:
-    call = cloudpickle.dumps((job.function, job.arguments))
+    call = pack((job.function, job.arguments)).data
     return Order(call, list(sys.path), os.getcwd(), job.time_limit, job.disposable)
 
 

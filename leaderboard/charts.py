@@ -62,16 +62,14 @@ def _bars(axes: Any, rows: Sequence[Row], several: bool) -> None:
         colour = _TRAINED if row.seeds else _POLICY if row.status == OK else _REFERENCE
         axes.barh(y, value, 0.68, color=colour)
         if high - low > 1e-9:
-            axes.errorbar(
-                value, y, [[max(value - low, 0)], [max(high - value, 0)]], c="k", capsize=3
-            )
+            axes.plot([low, high], [y, y], "k|-", linewidth=1.2, markersize=7)
         end = min(np.nanmax([high, value, 0]), right)
         axes.text(end + 0.02, y, f"{value:z.3f}", va="center", size=9)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_yticks(range(len(rows)), [_short(row.name, 32) for row in rows], parse_math=False)
     axes.set(xlim=(left - 0.01, right + 0.18), ylim=(max(len(rows), 1) - 0.4, -0.6))
-    what = "Interquartile mean of the scores" if several else "Score (idle 0, clairvoyant 1)"
-    axes.set_xlabel(f"{what},{chr(10) if several else ' '}with its 95% interval")
+    what = "Interquartile mean score" if several else "Score (idle 0, clairvoyant 1)"
+    axes.set_xlabel(f"{what}, with its 95% interval")
     axes.spines[["top", "right"]].set_visible(False)
 
 

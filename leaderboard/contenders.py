@@ -7,12 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from ..controllers.catalog import CONTROLLERS
 from ..envs.observation import AnyScenario
 from ..grid.checks import one_of
 from ..grid.errors import InputError, NotApplicable
+from ..grid.packing import pack
 from ..grid.runs import RECIPE, WEIGHTS, read_recipe
 from .digests import code_digest, digest
 from .entries import Entry, parse
@@ -153,7 +152,7 @@ def _object(thing: Any) -> Player:
     if not (is_policy(thing) or callable(thing)):
         raise InputError(f"A policy is a name, a run folder or has .predict, unlike {thing!r}")
     try:
-        pickled = cloudpickle.dumps(thing)
+        pickled, modules = pack(thing)
     except Exception as error:
         warnings.warn(
             f"A {type(thing).__name__} cannot be sent to a worker ({error}), so it runs in this "
@@ -161,5 +160,5 @@ def _object(thing: Any) -> Player:
             stacklevel=2,
         )
         return Player(thing, os.urandom(10).hex(), True, portable=False)
-    module = getattr(thing, "__module__", None) or type(thing).__module__
-    return Player(thing, digest([pickled, code_digest(module)]), True)
+    code = (code_digest(module, whole_library=False) for module in sorted(modules))
+    return Player(thing, digest([pickled, *code]), True)

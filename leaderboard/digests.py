@@ -33,18 +33,22 @@ def locate(module: str) -> Path | None:
     return Path(spec.origin) if spec and spec.origin and spec.has_location else None
 
 
-def code_digest(module: str, file: Path | None = None) -> str:
-    """A hash of a module and all that it imports, but for other installed libraries."""
+def code_digest(module: str, file: Path | None = None, whole_library: bool = True) -> str:
+    """A hash of a module and all that it imports, but for installed libraries.
+
+    If the module is in a library itself, `whole_library` follows its imports within that one.
+    """
     libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     sources: dict[str, bytes] = {}
     waiting, seen, own = [module], {module}, module.partition(".")[0]
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
-        if top != own and top in sys.stdlib_module_names:
+        counts = name == module or (whole_library and top == own)
+        if not counts and top in sys.stdlib_module_names:
             continue
         path = file if file and name == module else locate(name)
-        if path is None or (top != own and any(map(path.is_relative_to, libraries))):
+        if path is None or (not counts and any(map(path.is_relative_to, libraries))):
             continue
         sources[name] = path.read_bytes() if path.is_file() else b""
         package = name if path.stem == "__init__" else name.rpartition(".")[0]

@@ -47,8 +47,9 @@ class Plan:
         """Plan a scenario. Return a function that collects its results."""
         scenario, protocol = episodes.scenario, _protocol(episodes, options)
         periods = episodes.count * scenario.horizon
-        # What is wrong with the episodes themselves is said once, and is no policy's fault.
-        next(dataclasses.replace(episodes, count=1).blocks())
+        # Neither a fault in the episodes nor the time to compile should be put down to a policy.
+        simulator, _, _ = next(dataclasses.replace(episodes, count=1).blocks())
+        simulator.step([[0.0] * len(scenario.storages)])
         shared = to_json(dataclasses.replace(protocol, options={}))
 
         def task(job: Job, player: Player, start: float = 0, each: float = 1e-5) -> str:
@@ -114,17 +115,18 @@ class Plan:
             outcomes = run_jobs(jobs, *place, lambda i, x, keys=keys: advance(keys[i], x))
             with closing(outcomes):
                 for index, outcome in outcomes:
-                    self._keep(keys[index], outcome)
+                    self._keep(keys[index], outcome, here=place == (0, None))
                     advance(keys[index], 1)
 
-    def _keep(self, key: str, outcome: Outcome) -> None:
+    def _keep(self, key: str, outcome: Outcome, here: bool) -> None:
         player, limit = self.tasks[key].player, self.time_limit if outcome.timed_out else None
         run = outcome.value or Run(FAILED, reason=str(outcome.error), time_limit=limit)
         seed = (player.recipe or {}).get("seed")
         self.runs[key] = run = dataclasses.replace(
             run, digest=player.digest, training_seed=seed if type(seed) is int else None
         )
-        if self.store:
+        # This process may hold an older version of the user's module than the digest is of.
+        if self.store and not (here and player.own_code):
             write_text(self.store / f"{key}.json", to_json(run))
             if outcome.details:
                 write_text(self.store / f"{key}.log", f"{player.entry}\n{outcome.details}")

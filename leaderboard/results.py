@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -69,7 +70,11 @@ class Leaderboard:
         from .report import render
 
         check_folder(folder := Path(folder))
-        write_text(folder / RESULTS, to_json({"format": FORMAT, "version": VERSION, **self._own}))
+        about = {"format": FORMAT, "version": VERSION, "suite": self.suite}
+        text = to_json(about | {"scenarios": self.scenarios}) + "\n"
+        if (path := folder / RESULTS).exists() and path.read_bytes() != text.encode():
+            shutil.copyfile(path, folder / "results.previous.json")
+        write_text(path, text)
         write_text(folder / "leaderboard.csv", exports.as_csv(self._records))
         if len(self.scenarios) > 1:
             records = exports.overall_records(self._overall)
@@ -82,10 +87,6 @@ class Leaderboard:
 
     def __repr__(self) -> str:
         return exports.as_text(self._tables())
-
-    @property
-    def _own(self) -> dict[str, object]:
-        return {"suite": self.suite, "scenarios": self.scenarios}
 
     @property
     def _title(self) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..envs.catalog import Source
 from ..envs.registry import SCENARIOS
-from ..grid.checks import number, one_of
+from ..grid.checks import number, one_of, whole
 from ..grid.errors import InputError
 from .contenders import Entries, enrol
 from .episodes import Episodes, choose_episodes
@@ -46,6 +46,8 @@ def compare(
         fresh: Do finished work again.
     """
     number("The leaderboard", "time_limit", time_limit, positive=True, infinite=True)
+    if jobs is not None:
+        whole("The leaderboard", "jobs", jobs)
     chosen = _choose(scenarios, suite, episodes, seed, options)
     contenders, folder = enrol(policies), None if out is None else Path(out)
     plan = Plan(time_limit)

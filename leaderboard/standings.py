@@ -114,10 +114,11 @@ def scored(contests: Mapping[str, Contest]) -> dict[str, tuple[Array, Array]]:
 
 def overall(contests: Mapping[str, Contest]) -> list[Row]:
     """Rank by the interquartile mean of the scores. Only a policy with every score is ranked."""
-    counted, rows, draws = scored(contests), [], {}
+    counted, rows, draws, covered = scored(contests), [], {}, {}
     for name in dict.fromkeys(name for each in contests.values() for name in each.policies):
         runs = {key: contests[key].policies.get(name) for key in counted}
         costs = {key: _costs(own) for key, own in runs.items() if own and verdict(own)[0] == OK}
+        covered[name] = len(costs)
         if not costs or len(costs) < len(counted):
             reason = f"It has a score on {len(costs)} of {len(counted)} scenarios"
             rows.append(Row(name, INCOMPLETE, reason))
@@ -131,7 +132,7 @@ def overall(contests: Mapping[str, Contest]) -> list[Row]:
         )
         seeds = max(_seeds(own or []) for own in runs.values())
         rows.append(Row(name, OK, score=statistics.from_draws(value, draws[name]), seeds=seeds))
-    rows.sort(key=lambda row: _order(row, -row.score.value))
+    rows.sort(key=lambda row: (-covered[row.name], _order(row, -row.score.value)))
     ranked = [row for row in rows if row.status == OK]
 
     def lead(i: int, j: int) -> Estimate:

@@ -98,9 +98,8 @@ def resample(samples: Sequence[Sample]) -> tuple[float, Array]:
     spare = np.array([len(sample.costs) - 1 for sample in samples])
     errors = np.zeros(len(samples))
     for k in np.flatnonzero(spare):
-        errors[k] = _seed_error(samples[k].costs) / np.mean(
-            samples[k].idle - samples[k].clairvoyant
-        )
+        costs, idle, clairvoyant, _ = samples[k]
+        errors[k] = _seed_error(costs) / np.mean(idle - clairvoyant)
     if errors.any():
         parts = (errors * _middle_weights(len(samples))[scores.argsort().argsort()]) ** 2
         parts = parts if parts.any() else errors**2

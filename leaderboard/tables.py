@@ -100,15 +100,17 @@ def ranking(name: str, contest: Contest, rows: Sequence[Row]) -> Table:
     costs = [row.cost.value for row in shown] or [0.0]
     decimals = max(_decimals(max(map(abs, costs)), 4), _decimals(max(costs) - min(costs), 3))
     columns = {
-        "Cost": [_estimate(row.cost, decimals) for row in shown],
         "Score": [_estimate(row.score, 3) for row in shown],
+        "Cost": [_estimate(row.cost, decimals) for row in shown],
     }
     if bound:
         columns[plain(f"Above {bound[0]} bound")] = [_estimate(row.gap, decimals) for row in shown]
     if any(row.seeds for row in shown):
         columns["Seeds"] = [_number(row.seeds or math.nan, 0) for row in shown]
     if any(row.seeds > 1 for row in shown):
-        columns["Seed SD"] = [_number(row.seed_spread, decimals) for row in shown]
+        columns["Seed SD"] = [
+            _number(row.seed_spread, _decimals(row.seed_spread, 2)) for row in shown
+        ]
     cost = "an episode's discounted total" if contest.protocol.discounted else "the mean per period"
     sure = "± is a 95% interval" if contest.protocol.episodes > 1 else "one episode tests no rank"
     notes = [f"Cost is {cost}; {sure}.", *_ties(rows)]

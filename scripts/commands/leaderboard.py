@@ -8,7 +8,7 @@ import typer
 
 from ...leaderboard.suites import SUITES, TIME_LIMIT
 from ..boards import show
-from ..console import EpisodesOption, SetOption, parse_options, progress_bar
+from ..console import EpisodesOption, JobsOption, RayOption, SetOption, parse_options, progress_bar
 
 
 def run(
@@ -35,13 +35,8 @@ def run(
     out: Annotated[
         Path | None, typer.Option(help="The folder for the results. By default results/NAME.")
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(help="Worker processes. By default one a core; 0 uses none.")
-    ] = None,
-    ray: Annotated[
-        str | None,
-        typer.Option(metavar="[ADDRESS]", help="Run on this Ray cluster, or on a local Ray."),
-    ] = None,
+    jobs: JobsOption = None,
+    ray: RayOption = None,
     time_limit: Annotated[
         float, typer.Option(help="Seconds for one policy on one scenario.")
     ] = TIME_LIMIT,
