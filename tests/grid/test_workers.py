@@ -5,18 +5,12 @@ import sys
 import threading
 import time
 
-import cloudpickle
 import pytest
 
 from storagegym.grid.errors import InputError
 from storagegym.grid.workers import Job, run_jobs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="These tests send signals")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _send_these_functions_whole():
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 
 def square(x, progress):

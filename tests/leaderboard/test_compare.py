@@ -1,0 +1,158 @@
+import threading
+import time
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import storagegym as sg
+from storagegym.envs.registry import SCENARIOS
+from storagegym.leaderboard.episodes import choose_episodes
+from storagegym.leaderboard.suites import SUITES
+from storagegym.scripts.cli import main
+
+SMALL = {"episodes": 4, "seed": 3, "horizon": 24}
+
+
+class Scripted:
+    def __init__(self, act):
+        self.act = act
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return self.act(np.zeros((len(observation), 3)))
+
+
+def numbers(board):
+    return board.table().drop(columns="decision_time").to_csv()
+
+
+def test_a_leaderboard_agrees_with_evaluate_and_its_trace_with_the_environment():
+    board = sg.compare("IEEE14-v0", ["omg", "clairvoyant"], jobs=0, **SMALL)
+    omg, idle = (sg.evaluate("IEEE14-v0", name, **SMALL) for name in ("omg", "idle"))
+    [run] = board.scenarios["IEEE14-v0"].policies["omg"]
+    row = board.table().set_index("policy").loc["omg"]
+    assert run.costs == omg.costs.tolist()
+    assert row.score == pytest.approx(omg.score(idle, sg.clairvoyant("IEEE14-v0", **SMALL)))
+    assert row.cycles == omg.measures["cycles"].mean()
+    assert run.packages["numpy"] == np.__version__
+
+    env = gym.make("storagegym/IEEE14-v0", horizon=24, split="test")
+    policy, observation = sg.make_policy("omg", env), env.reset(seed=3)[0]
+    ratings = [line.rating for line in env.unwrapped.scenario.network.lines]
+    for t in range(24):
+        observation, *_, info = env.step(policy.predict(observation)[0])
+        seen = info["level"].sum(), info["price"].mean(), max(abs(info["flow"]) / ratings)
+        traced = [run.trace[name][t] for name in ("level", "price", "loading")]
+        assert traced == pytest.approx(seen, rel=1e-3)
+
+
+def test_the_numbers_are_the_same_however_the_work_is_split():
+    ray = pytest.importorskip("ray")
+    noisy = Scripted(lambda zeros: (np.random.uniform(-1, 1, zeros.shape), None))
+    policies = {"random": "random", "greedy": "greedy", "noisy": noisy}
+
+    def run(**place):
+        board = sg.compare(["IEEE14-v0", "Reliability-v0"], policies, **SMALL, **place)
+        assert board.scenarios["IEEE14-v0"].policies["noisy"][0].status == "ok"
+        return numbers(board), board.table(overall=True).to_csv()
+
+    try:
+        assert run(jobs=0) == run(jobs=2) == run(jobs=2, ray="local")
+    finally:
+        ray.shutdown()
+
+
+def test_entries_that_misbehave_fail_alone_and_a_hang_is_not_repeated(tmp_path):
+    starts = tmp_path / "starts"
+
+    def hang(zeros):
+        with starts.open("a") as file:
+            file.write("x")
+        time.sleep(600)
+
+    policies = {"hangs": Scripted(hang), "crashes": Scripted(lambda _: 1 / 0), "omg": "omg"}
+    for _ in range(2):
+        board = sg.compare("IEEE14-v0", policies, out=tmp_path, time_limit=3, **SMALL)
+        table = board.table().set_index("policy")
+        assert table.reason["hangs"] == "It passed the time limit of 3 s"
+        assert table.reason["crashes"] == "ZeroDivisionError: division by zero"
+        assert table.cost["omg"] == sg.evaluate("IEEE14-v0", "omg", **SMALL).mean
+    assert starts.read_text() == "x"
+    assert any("in predict" in log.read_text() for log in tmp_path.glob("finished/*.log"))
+
+
+def test_nonsense_is_recorded_with_its_reason():
+    cases = {
+        "is NaN": lambda zeros: (zeros * np.nan, None),
+        "has shape (4,)": lambda zeros: (zeros[:, 0], None),
+        "array of numbers": lambda zeros: ("charge", None),
+        "must return (action, state)": lambda zeros: zeros,
+    }
+    policies = {words: Scripted(act) for words, act in cases.items()}
+    policies |= {"has no .predict": lambda scenario: 5, "Unknown option": "omg+x=1"}
+    table = sg.compare("IEEE14-v0", policies, jobs=0, **SMALL).table().set_index("policy")
+    for words in policies:
+        assert table.status[words] == "failed"
+        assert words in table.reason[words]
+
+
+def test_an_object_that_cannot_travel_runs_here():
+    policy = Scripted(lambda zeros: (zeros, None))
+    policy.lock = threading.Lock()
+    with pytest.warns(UserWarning, match="runs in this process"):
+        board = sg.compare("IEEE14-v0", [policy], jobs=1, **SMALL)
+    assert board.table().set_index("policy").score["Scripted"] == 0
+
+
+def test_in_price_mode_idle_is_still_the_reference():
+    board = sg.compare("IEEE14-v0", "idle,omg", jobs=0, action_mode="price", **SMALL)
+    table = board.table().set_index("policy")
+    assert table.status["idle"] == "reference"
+    assert table.cost["idle"] == sg.evaluate("IEEE14-v0", "idle", **SMALL).mean
+    assert 0 < table.score["omg"] < 1
+
+
+def test_the_suites_cover_every_scenario_with_episodes_that_exist():
+    papers, real, everything = (SUITES[name].episodes for name in ("papers", "real", "all"))
+    assert sorted([*papers, *real]) == sorted(everything) == sorted(SCENARIOS)
+    assert {name: choose_episodes(name).count for name in real} == real
+
+
+def test_the_command_runs_a_suite(tmp_path, monkeypatch, capsys):
+    episodes = {"IEEE14-v0": 2, "Reliability-v0": 5}
+    monkeypatch.setitem(SUITES, "real", SUITES["real"]._replace(episodes=episodes))
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="0"):
+        main(["leaderboard", "--suite", "real", "--policies", "greedy,rule=omg", "--jobs", "0"])
+    printed = capsys.readouterr().out
+    assert "Suite real-v1" in printed
+    assert "rule does not apply: omg needs periods" in printed
+    board = sg.Leaderboard.read("results/real")
+    assert {name: each.protocol.episodes for name, each in board.scenarios.items()} == episodes
+    assert (tmp_path / "results/real/leaderboard.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "Name a scenario, or a suite"),
+        ("--suite paper", "Did you mean 'papers'"),
+        ("--suite all --episodes 3", "A suite fixes"),
+        ("Star-v0 Star-v0", "Two scenarios are named"),
+        ("Star-v0 --set seed=1", "Unknown option 'seed'"),
+        ("Star-v0 --policies gredy", "Did you mean 'greedy'"),
+        ("Star-v0 --policies omg,omg", "Two policies are named 'omg'"),
+        ("Star-v0 --policies ,", "is empty"),
+        ("Star-v0 --policies runs/none", "no such folder"),
+        ("Star-v0 --policies .", "holds no run folder"),
+        ("Star-v0 --policies nowhere.at_all:Mine", "there is no module"),
+        ("Star-v0 --time-limit 0", "time_limit must be above 0"),
+        ("Star-v0 --jobs -1", "jobs must be"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, capsys, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="2"):
+        main(["leaderboard", *arguments.split()])
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
