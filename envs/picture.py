@@ -20,7 +20,7 @@ _INCHES, _DPI = (10, 7), 80  # 800 by 560 pixels: video codecs like multiples of
 _LOADING = LinearSegmentedColormap.from_list(
     "loading", [(0, "#c9d3dc"), (0.5, "#7f9db9"), (0.8, "#e8a33d"), (1, "#c4161c")]
 ).with_extremes(bad="#c9d3dc")
-_NAMED = 30  # buses, or storages, beyond which labels would hide the network
+_NAMED = 30  # buses, beyond which labels would hide the network
 
 
 class Picture:
@@ -56,7 +56,7 @@ class Picture:
             bar = self._figure.add_axes((0.91, 0.42, 0.012, 0.42))
             self._figure.colorbar(self._branches, bar, format=PercentFormatter(1), label="loading")
         size, face = (330, "white") if few else (min(14, 1500 / len(points)), "#44505c")
-        self._above: list[Any] = [axes.scatter(*points.T, size, face, edgecolors="#44505c")]
+        self._above: list[Any] = [axes.scatter(*points.T, s=size, c=face, edgecolors="#44505c")]
         text: dict[str, Any] = {"ha": "center", "size": 9, "parse_math": False}
         for bus, point in zip(network.buses, points, strict=True) if few else ():
             inside = len(str(bus)) <= 3
@@ -69,7 +69,7 @@ class Picture:
         self._gauge = np.array([0.028, 0.14]) * (2.5 if not ends else 1 if few else 0.75)
         self._feet = points[at] + np.outer(shift, (1.3 * self._gauge[0], 0))
         self._feet[:, 1] += 0.055 if few else 0.015
-        order = np.argsort(self._feet[:, 0], kind="stable") if len(at) <= _NAMED else []
+        order = np.argsort(self._feet[:, 0], kind="stable")[:_NAMED]
         for k, i in enumerate(order):  # and steps aside from a near bus's
             for other in self._feet[order[:k]]:
                 if (np.abs(self._feet[i] - other) < self._gauge).all():
@@ -104,7 +104,7 @@ class Picture:
     def draw(self, heading: str, recent: dict[str, Array]) -> Array:
         """The frame for series `[period, item]` of `share`, `price` and `loading`."""
         price, loading = recent["price"], recent["loading"]
-        series = {
+        series: dict[str, Any] = {
             "share": recent["share"].T,
             "price": [price.min(axis=1), price.max(axis=1), price.mean(axis=1)],
             "loading": [np.fmax.reduce(loading, axis=1, initial=np.nan)],
@@ -137,14 +137,15 @@ class Picture:
 class Window:
     """A Matplotlib window. It is not `possible` without a screen, and stays shut once closed."""
 
-    def __init__(self, title: str, fps: Any) -> None:
+    def __init__(self, title: str, fps: float) -> None:
         from matplotlib import pyplot
         from matplotlib.backends import backend_registry
 
         framework = backend_registry.resolve_backend(matplotlib.get_backend())[1]
-        self.possible, self._pause, self._image = framework is not None, 1 / fps, None
+        self.possible, self._pause = framework is not None, 1 / fps
+        self._image: Any = None
         if self.possible:
-            self._figure = pyplot.figure(figsize=_INCHES, dpi=_DPI)
+            self._figure: Any = pyplot.figure(figsize=_INCHES, dpi=_DPI)
             self._figure.canvas.manager.set_window_title(title)
             self._figure.show()
 

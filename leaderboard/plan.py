@@ -4,6 +4,7 @@ import dataclasses
 import json
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -104,19 +105,19 @@ class Plan:
         left = sorted((k for k in tasks if k not in self.runs), key=lambda k: -tasks[k].effort)
         shares, total = dict.fromkeys(left, 0.0), sum(tasks[key].effort for key in left)
 
-        def advance(key: str, share: float) -> None:
-            if share == 1 or share > shares[key] + 0.01:
-                shares[key] = share
+        def advance(keys: list[str], index: int, share: float) -> None:
+            if share == 1 or share > shares[keys[index]] + 0.01:
+                shares[keys[index]] = share
                 progress(sum(tasks[k].effort * done for k, done in shares.items()) / total)
 
         for portable, place in ((True, (workers, ray)), (False, (0, None))):
             keys = [key for key in left if tasks[key].player.portable == portable]
             jobs = [tasks[key].job for key in keys]
-            outcomes = run_jobs(jobs, *place, lambda i, x, keys=keys: advance(keys[i], x))
+            outcomes = run_jobs(jobs, *place, partial(advance, keys))
             with closing(outcomes):
                 for index, outcome in outcomes:
                     self._keep(keys[index], outcome, here=place == (0, None))
-                    advance(keys[index], 1)
+                    advance(keys, index, 1)
 
     def _keep(self, key: str, outcome: Outcome, here: bool) -> None:
         player, limit = self.tasks[key].player, self.time_limit if outcome.timed_out else None

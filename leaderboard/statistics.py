@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +98,7 @@ def resample(samples: Sequence[Sample]) -> tuple[float, Array]:
     draws = scores + np.column_stack(list(map(_episode_shifts, samples, scores)))
     spare = np.array([len(sample.costs) - 1 for sample in samples])
     errors = np.zeros(len(samples))
-    for k in np.flatnonzero(spare):
+    for k in np.flatnonzero(spare).tolist():
         costs, idle, clairvoyant, _ = samples[k]
         errors[k] = _seed_error(costs) / np.mean(idle - clairvoyant)
     if errors.any():
@@ -136,7 +137,7 @@ def ranks(count: int, lead: Callable[[int, int], Estimate], negligible: float) -
     Two tie if that interval holds 0, or if the lead is `negligible`.
     """
     tied = np.zeros((count, count), dtype=bool)
-    for i, j in zip(*np.triu_indices(count, 1), strict=True):
+    for i, j in combinations(range(count), 2):
         value, low, _ = lead(i, j)
         tied[i, j] = tied[j, i] = low <= 0 or value <= negligible
     return [

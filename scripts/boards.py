@@ -19,7 +19,8 @@ def show(board: "Leaderboard", folder: Path) -> None:
         tables = each[::2]
         for first in range(1, len(scores.header), _AT_ONCE):
             columns = slice(first, first + _AT_ONCE)
-            header, *rows = ([row[0], *row[columns]] for row in (scores.header, *scores.rows))
+            header = [scores.header[0], *scores.header[columns]]
+            rows = [[row[0], *row[columns]] for row in scores.rows]
             tables.append(
                 scores._replace(title=scores.title * (first == 1), header=header, rows=rows)
             )
