@@ -55,8 +55,9 @@ class Picture:
         if ends:
             bar = self._figure.add_axes((0.91, 0.42, 0.012, 0.42))
             self._figure.colorbar(self._branches, bar, format=PercentFormatter(1), label="loading")
+        xs, ys = points.T
         size, face = (330, "white") if few else (min(14, 1500 / len(points)), "#44505c")
-        self._above: list[Any] = [axes.scatter(*points.T, s=size, c=face, edgecolors="#44505c")]
+        self._above: list[Any] = [axes.scatter(xs, ys, size, face, edgecolors="#44505c")]
         text: dict[str, Any] = {"ha": "center", "size": 9, "parse_math": False}
         for bus, point in zip(network.buses, points, strict=True) if few else ():
             inside = len(str(bus)) <= 3
@@ -145,8 +146,9 @@ class Window:
         self.possible, self._pause = framework is not None, 1 / fps
         self._image: Any = None
         if self.possible:
-            self._figure: Any = pyplot.figure(figsize=_INCHES, dpi=_DPI)
-            self._figure.canvas.manager.set_window_title(title)
+            self._figure = pyplot.figure(figsize=_INCHES, dpi=_DPI)
+            if manager := self._figure.canvas.manager:
+                manager.set_window_title(title)
             self._figure.show()
 
     def show(self, frame: Array) -> None:

@@ -4,7 +4,9 @@ import csv
 import io
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from .records import Contest
@@ -83,13 +85,18 @@ def as_markdown(tables: Iterable[Table]) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def as_text(tables: Iterable[Table]) -> str:
-    """The tables in aligned columns."""
+def as_text(tables: Iterable[Table], width: int = 100) -> str:
+    """The tables in aligned columns. In one that is wider than `width`, the headings wrap."""
     blocks = []
     for table in tables:
-        grid = [table.header, *([cell.text for cell in row] for row in table.rows)]
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        forms = [f"{'<' if i == table.named else '>'}{width}" for i, width in enumerate(widths)]
-        lines = ["  ".join(map(format, row, forms)).rstrip() for row in grid]
-        blocks.append("\n".join(filter(None, [table.title, *lines, *table.notes])))
-    return "\n\n".join(blocks)
+        body = [[cell.text for cell in row] for row in table.rows]
+        columns = list(zip(table.header, *body, strict=True))
+        sizes = [max(map(len, column)) for column in columns]
+        if sum(sizes) + 2 * len(sizes) > width:
+            sizes = [max(map(len, (*head.split(), *cells, " "))) for head, *cells in columns]
+        wrapped = map(textwrap.wrap, table.header, sizes)
+        grid = [*zip_longest(*wrapped, fillvalue=""), ["-" * size for size in sizes], *body]
+        forms = [f"{'<' if i == table.named else '>'}{size}" for i, size in enumerate(sizes)]
+        lines = "\n".join("  ".join(map(format, row, forms)).rstrip() for row in grid)
+        blocks += [table.title, lines, "\n".join(table.notes)]
+    return "\n\n".join(filter(None, blocks))

@@ -1,9 +1,8 @@
 """Printing a leaderboard."""
 
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-from .console import print_table
 
 if TYPE_CHECKING:
     from ..leaderboard.results import Leaderboard
@@ -13,6 +12,8 @@ _AT_ONCE = 5  # scenarios side by side, which fit a narrow terminal
 
 def show(board: "Leaderboard", folder: Path) -> None:
     """Print a scenario's tables; for several, their rankings and then the overall one."""
+    from ..leaderboard.exports import as_text
+
     tables = board._tables()
     if len(board.scenarios) > 1:
         summary, scores, *each = tables
@@ -25,11 +26,5 @@ def show(board: "Leaderboard", folder: Path) -> None:
                 scores._replace(title=scores.title * (first == 1), header=header, rows=rows)
             )
         tables.append(summary)
-    for table in tables:
-        if table.title:
-            print(table.title)
-        texts = ([cell.text for cell in row] for row in table.rows)
-        print_table(table.header, texts, left=(table.named,))
-        if table.notes:
-            print(*table.notes, sep="\n", end="\n\n")
+    print(as_text(tables, shutil.get_terminal_size((100, 24)).columns), end="\n\n")
     print(f"Saved in {folder}: report.html, leaderboard.png, .csv and .md, and results.json")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ...grid.checks import one_of
+from ...grid.errors import InputError
 from ..boards import show
 
 
@@ -13,6 +15,10 @@ def run(
         list[Path], typer.Argument(help="Leaderboards' folders, or their results.json files.")
     ],
     out: Annotated[Path, typer.Option(help="The folder for the merged results.")],
+    without: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SCENARIO", help="Leave a scenario out. Repeatable."),
+    ] = None,
 ) -> None:
     """Join leaderboards that share a protocol. From one, make its tables and report again."""
     from ...leaderboard.results import RESULTS, Leaderboard
@@ -22,5 +28,11 @@ def run(
         place = path.resolve()
         label = place.parent.name if place.name == RESULTS else place.name.removesuffix(".json")
         board = board.merge(Leaderboard.read(path), label)
+    if without:
+        for name in without:
+            one_of("scenario", name, board.scenarios)
+        board = Leaderboard({k: each for k, each in board.scenarios.items() if k not in without})
+        if not board.scenarios:
+            raise InputError("--without leaves no scenario")
     board.save(out)
     show(board, out)

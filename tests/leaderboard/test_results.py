@@ -125,3 +125,10 @@ def test_the_merge_command(saved, tmp_path, capsys):
     assert "late is not ranked: It has a score on 1 of 2 scenarios" in capsys.readouterr().out
     assert list(sg.Leaderboard.read(tmp_path).scenarios["A"].policies) == [*NAMES, "late"]
     assert sg.Leaderboard.read(tmp_path / "results.previous.json") == late
+
+
+def test_without_a_scenario_a_suite_loses_its_name(saved, tmp_path):
+    for names, status in (["C"], "2"), (["A", "=B"], "2"), (["=B"], "0"):
+        with pytest.raises(SystemExit, match=status):
+            main(["merge", str(saved[1]), f"--out={tmp_path}", *(f"--without={n}" for n in names)])
+    assert sg.Leaderboard.read(tmp_path) == sg.Leaderboard({"A": saved[0].scenarios["A"]}, None)
