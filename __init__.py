@@ -27,6 +27,8 @@ _MODULES = {
     "controllers.base": "Controller",
     "agents.vec_env": "vec_env",
     "leaderboard.entries": "make_policy",
+    "leaderboard.runner": "compare",
+    "leaderboard.results": "Leaderboard",
     "leaderboard.selection": "train",
     "leaderboard.evaluation": "evaluate",
     "leaderboard.clairvoyance": "clairvoyant",

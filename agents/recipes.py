@@ -62,7 +62,7 @@ class Recipe:
 _OFF_POLICY = {"steps": 300_000, "copies": 32, "batch": 256, "rollout": 3, "epochs": 1}
 _OF_ALGORITHM: dict[str, dict[str, Any]] = {
     "ppo": {},
-    "mappo": {"view": "summary"},
+    "mappo": {"view": "local", "copies": 64, "batch": 4096, "steps": 1_500_000},
     "sac": _OFF_POLICY,
     "td3": _OFF_POLICY | {"noise": 0.2},
 }

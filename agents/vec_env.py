@@ -13,7 +13,7 @@ from ..envs.simulator import Simulator
 from ..grid.compiled import Array
 from ..grid.errors import InputError
 from ..grid.scenario import Scenario
-from .views import View, ends_for_good
+from .views import View
 
 
 def vec_env(source: Source, /, num_envs: int = 64, **options: Any) -> "StorageVecEnv":
@@ -106,7 +106,7 @@ class TrainingEnv(StorageVecEnv):
         actions = len(simulator.scenario.storages) // self._agents
         spaces = Box(-np.inf, np.inf, (features,)), Box(-1, 1, (actions,))
         super().__init__(simulator, (simulator.copies * self._agents, *spaces))
-        self._terminates = ends_for_good(self.observer)
+        self._terminates = isinstance(self.scenario, Scenario) and self.scenario.end_matters
 
     def _act(self, actions: Array) -> Array:
         return actions.reshape(self.simulator.copies, -1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dispatch.problem import Problem
+from ..envs.local import LocalViews
 from ..envs.observation import Observer
 from ..grid.compiled import Array
 from ..grid.devices import Market, Signal
@@ -34,13 +35,11 @@ def make_view(name: str, observer: Observer, sample: Array) -> View:
     if name == "full":
         return _view(entries[:, None], 0)
     if name in ("local", "neighbours"):
-        from ..envs.local import LocalView
-
-        local = LocalView(observer, name)
+        local = LocalViews(observer.scenario, name)
         offset = local.observe(np.zeros(observer.size))
         return _view(local.observe(entries) - offset, offset)
     shown = [entries[:, observer.fields["clock"]]] if observer.slots > 1 else []
-    if ends_for_good(observer) and isinstance(observer.scenario, Scenario):
+    if isinstance(observer.scenario, Scenario) and observer.scenario.end_matters:
         shown.append(entries[:, observer.fields["remaining"]])
     if name == "compact" and len(observer.centre) <= _FEW:
         shown.append(entries[:, observer.fields["disturbance"]])
@@ -57,14 +56,6 @@ def make_view(name: str, observer: Observer, sample: Array) -> View:
     offset = np.zeros(matrix.shape[1:])
     offset[:, offset.shape[1] - totals.shape[1] :] = -(sample @ totals).mean(axis=0)
     return _view(matrix, offset)
-
-
-def ends_for_good(observer: Observer) -> bool:
-    """Whether the episode's end is part of the problem, and not just where the counting stops."""
-    scenario = observer.scenario
-    return isinstance(scenario, Scenario) and (
-        scenario.discount < 1 or scenario.settlement_price is not None
-    )
 
 
 def _view(matrix: Array, offset: Array | float) -> View:

@@ -42,6 +42,7 @@ def train_cuts(
     ]
     distinct = [np.unique(each, axis=0, return_counts=True) for each in samples]
     cuts = [np.zeros((0, 1 + len(low))) for _ in stages]
+    tried = [np.zeros((0, len(low))) for _ in stages]
     cuts[-1] = np.append(0.0, np.full(len(low), -(scenario.settlement_price or 0.0)))[None]
 
     for number in range(effort.passes):
@@ -57,7 +58,10 @@ def train_cuts(
             weights = scenario.discount**scenario.period * counts / effort.samples
             gradient = weights @ found.gradient.reshape(len(levels), len(values), -1)
             height = found.cost.reshape(len(levels), -1) @ weights - (gradient * levels).sum(axis=1)
-            cuts[t - 1] = np.vstack([cuts[t - 1], np.column_stack([height, gradient])])
+            new = np.vstack([cuts[t - 1], np.column_stack([height, gradient])])
+            # A cut that is the highest at no level that was tried would only slow the solves.
+            tried[t] = np.vstack([tried[t], levels])
+            cuts[t - 1] = new[np.unique((tried[t] @ new[:, 1:].T + new[:, 0]).argmax(axis=1))]
             if progress:
                 progress((number + 1 - t / len(stages)) / effort.passes)
     return cuts

@@ -32,7 +32,8 @@ class SDDP(Controller):
     ones. Training happens at the first decision, and is cached for each scenario.
 
     Args:
-        paths: The cuts that each pass adds to each period.
+        paths: The cuts that each pass adds to each period. By default 6, and 8 more for each of up
+            to six storages.
         samples: The draws of a period's disturbances that stand for their distribution.
         passes: The sweeps through the periods.
     """
@@ -44,9 +45,9 @@ class SDDP(Controller):
         scenario: AnyScenario,
         action_mode: str = "power",
         days: int = 3,
-        paths: int = 16,
-        samples: int = 24,
-        passes: int = 3,
+        paths: int | None = None,
+        samples: int = 20,
+        passes: int = 4,
         seed: int = 0,
     ) -> None:
         self._model = scenario = network_scenario(self.name, scenario)
@@ -56,6 +57,7 @@ class SDDP(Controller):
                 raise NotApplicable(
                     f"sddp needs disturbances that are independent given the hour, unlike {name!r}"
                 )
+        paths = 6 + 8 * min(len(scenario.storages), 6) if paths is None else paths
         given = {"days": days, "paths": paths, "samples": samples, "passes": passes}
         days, paths, samples, passes = (
             whole("sddp", name, count, 1) for name, count in given.items()

@@ -50,7 +50,8 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
         self.metadata = {**whole.metadata, "name": f"storagegym/{self.scenario.name}"}
         self.render_mode, self.state_space = render_mode, whole.observation_space
         self.views = views = LocalViews(self.scenario, **view)
-        self.possible_agents, self.agents = list(views.agents), []
+        self.possible_agents = list(views.agents)
+        self.agents: list[str] = []
         self.observation_spaces = {
             a: views.observation_space(i) for i, a in enumerate(views.agents)
         }

@@ -79,6 +79,11 @@ class Scenario:
         return self.of(Storage)
 
     @property
+    def end_matters(self) -> bool:
+        """Whether the episode's end is part of the problem, and not just where counting stops."""
+        return self.discount < 1 or self.settlement_price is not None
+
+    @property
     def recorded_periods(self) -> int:
         """The length of the recorded data, or 0."""
         recorded = (d for d in self.disturbances.values() if isinstance(d, Recorded))

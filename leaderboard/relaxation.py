@@ -21,7 +21,7 @@ from .episodes import Episodes
 from .evaluation import Progress, Result
 from .worth import FittedWorth, Worth, look_ahead
 
-_SAMPLES = 64
+_SAMPLES = 32
 
 
 def relaxed(

@@ -16,7 +16,7 @@ from ..grid.process import Process
 Worth = Callable[[Array], Array]  # from levels `[case, storage]` to the value of a MWh in each
 
 _KNOTS = (1 - np.cos(np.linspace(0, np.pi, 13))) / 2  # closer together near empty and full
-_DAYS, _SAMPLES, _ROUNDS = 4, 16, 4
+_DAYS, _SAMPLES, _ROUNDS = 4, 16, 8
 
 
 def look_ahead(

@@ -25,11 +25,21 @@ def make_app() -> typer.Typer:
     return app
 
 
+def _with_ray_value(words: list[str]) -> list[str]:
+    """`--ray` may come without an address, which Typer cannot express."""
+    filled = list(words)
+    for i, (word, following) in enumerate(zip(words, [*words[1:], "-"], strict=False)):
+        address = following in ("auto", "local") or (":" in following and following[0] != "-")
+        if word == "--ray" and not address:
+            filled[i] = "--ray=local"
+    return filled
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with one line and status 2."""
     warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
     try:
-        make_app()(arguments, prog_name="storagegym")
+        make_app()(_with_ray_value(sys.argv[1:] if arguments is None else arguments), prog_name="storagegym")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -24,6 +24,12 @@ SeedOption = Annotated[int, typer.Option(help="Episode i is that of reset(seed=S
 EpisodesOption = Annotated[
     int | None, typer.Option(help="By default 100, or the test windows of recorded data.")
 ]
+JobsOption = Annotated[
+    int | None, typer.Option(help="Worker processes. By default one a core; 0 uses none.")
+]
+RayOption = Annotated[
+    str | None, typer.Option(metavar="[ADDRESS]", help="Run on this Ray cluster, or on a local Ray.")
+]
 
 
 def parse_options(pairs: Iterable[str] | None, flag: str = "--set") -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from storagegym.grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
-from storagegym.grid.disturbances import Discrete, Gaussian, Laplace
+from storagegym.grid.disturbances import Discrete, Gaussian, Laplace, Profile
 from storagegym.grid.network import Line, Link, Network
 from storagegym.grid.scenario import Scenario
 
@@ -66,3 +66,24 @@ def random_scenario(seed, horizon=12):
     }
     network = Network(tuple(range(count)), lines, links)
     return Scenario(network, devices, disturbances, horizon=horizon, period=pick(1, 1, 0.5))
+
+
+def battery_at_prices(prices, period=1.0, **storage):
+    """One storage that trades at a daily cycle of prices."""
+    figures = {"capacity": 10, "charge_rate": 5, "initial_level": 0} | storage
+    devices = Market(1, Signal("price"), Signal("price")), Storage(1, **figures)
+    disturbances = {"price": Profile(np.resize(prices, 24))}
+    return Scenario(Network(), devices, disturbances, horizon=len(prices), period=period)
+
+
+def trajectory(env, seed, steps, policy=None):
+    """Each step's observation, action, reward and info, by default under random actions."""
+    rng, rows = np.random.default_rng(0), []
+    observation, _ = env.reset(seed=seed)
+    for _ in range(steps):
+        random = rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)
+        action = random if policy is None else policy.predict(observation)[0]
+        seen = observation
+        observation, reward, _, _, info = env.step(action)
+        rows.append({"observation": seen, "action": action, "reward": reward, **info})
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}

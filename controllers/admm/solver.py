@@ -91,7 +91,7 @@ class ADMM:
         clusters, cases = self.clusters, np.arange(len(self._iterations))
         if isinstance(clusters, InProcess) and len(clusters.controllers) == 1:
             (alone,) = clusters.controllers.values()
-            self._iterations += alone.converge(*limits.tolist(), most)
+            self._iterations += alone.converge(float(limits[0]), float(limits[1]), most)
             residual = alone.residual()
         else:
             for done in range(0, most, CHECK):
