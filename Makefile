@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install test lint types demo
+.PHONY: install test lint types demo bench peers examples
 
 install: .venv/.installed
 
@@ -22,3 +22,27 @@ types: install
 	dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && ln -s "$(CURDIR)" "$$dir/storagegym" && \
 	cd "$$dir" && "$(CURDIR)/$(BIN)/mypy" --config-file storagegym/pyproject.toml \
 		--cache-dir "$(CURDIR)/.mypy_cache" -p storagegym
+
+demo: install
+	$(BIN)/storagegym train IEEE14-v0 --algo ppo --out runs/demo
+	$(BIN)/storagegym leaderboard IEEE14-v0 --out results/demo \
+		--policies idle,myopic,greedy,omg,lopn,tesm,PPO=runs/demo
+
+bench: install
+	$(BIN)/storagegym bench
+
+# The environments that `storagegym bench` compares with. Each needs versions of its own.
+peers:
+	$(PYTHON) -m venv .venv-peers/grid2op
+	.venv-peers/grid2op/bin/pip install --quiet "grid2op==1.12.*" "lightsim2grid==1.2.*" gymnasium
+	$(PYTHON) -m venv .venv-peers/gym-anm
+	.venv-peers/gym-anm/bin/pip install --quiet "gym-anm==2.0.*"
+
+# What needs more than the development install: two examples, and pandapower, which needs pandas 2.
+examples:
+	$(PYTHON) -m venv .venv-examples
+	.venv-examples/bin/pip install --quiet -e ".[ray]" $$(grep '^torch==' constraints.txt) \
+		dm_tree lz4 ormsgpack tensorboardX "minari[create,hdf5]" pandapower pytest
+	.venv-examples/bin/python examples/minari_dataset.py
+	.venv-examples/bin/python examples/rllib_ppo.py
+	.venv-examples/bin/pytest -q tests/grid/test_pandapower.py

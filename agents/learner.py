@@ -1,7 +1,8 @@
 """A Stable-Baselines3 model built from a recipe, and its state as plain arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,17 @@ from .views import make_view
 # Training draws its episodes from here on, far from the seeds of validation and evaluation.
 _FIRST_SEED = 2**62
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+
+
+@contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """Networks this small gain nothing from threads, and one thread gives the same run anywhere."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 class Learner:

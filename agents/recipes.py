@@ -67,7 +67,22 @@ _OF_ALGORITHM: dict[str, dict[str, Any]] = {
     "td3": _OFF_POLICY | {"noise": 0.2},
 }
 # Tuned on validation episodes, for the algorithm that each names.
-_TUNED: dict[str, dict[str, Any]] = {}
+_BALANCING = {"price_range": (0, 1.5), "noise": 0.15, "gamma": 0.95}
+_GENERATION = {"stored_value": 50, "steps": 3_000_000}
+_TUNED: dict[str, dict[str, Any]] = {
+    "Star": _BALANCING | {"algorithm": "mappo", "steps": 1_000_000},
+    "OneBus": {"action_mode": "power", "stored_value": 45, "steps": 1_500_000},
+    "IEEE6": _GENERATION,
+    "IEEE9": _GENERATION,
+    "IEEE14": {
+        "price_range": (15, 65),
+        "reward_scale": 5,
+        "gamma": 0.995,
+        "gae_lambda": 0.95,
+        "noise": 0.5,
+    },
+    "RTS": {"price_range": (0, 45), "reward_scale": 10, "gamma": 0.98},
+}
 # What an algorithm takes over from another's recipe.
 _OF_THE_PROBLEM = ("action_mode", "price_range", "stored_value", "reward_scale", "gamma")
 

@@ -1,8 +1,7 @@
 """A training run: its checkpoints, its choice of the best agent, and resuming it."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -41,7 +40,7 @@ def fit(
 
     Returns a row for each checkpoint, from the untrained one: steps, CPU seconds and that cost.
     """
-    from .learner import Learner
+    from .learner import Learner, one_torch_thread
 
     began, learner = time.process_time(), Learner(scenario, recipe, seed)
     curve = np.zeros((0, 3))
@@ -56,7 +55,7 @@ def fit(
             ) from None
         began -= curve[-1, 1]
     learner.log_to(folder / "tensorboard")
-    with _one_thread():
+    with one_torch_thread():
         for checkpoint in range(len(curve), recipe.checkpoints + 1):
             if checkpoint:
                 learner.train_leg(checkpoint - 1)
@@ -74,16 +73,3 @@ def fit(
     rows = (f"{steps:.0f},{seconds:.1f},{cost!r}\n" for steps, seconds, cost in curve.tolist())
     write_text(folder / CURVE, "steps,cpu_seconds,validation_cost\n" + "".join(rows))
     return curve
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Networks this small gain nothing from threads, and one thread gives the same run anywhere."""
-    import torch
-
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

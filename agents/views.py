@@ -41,9 +41,8 @@ def make_view(name: str, observer: Observer, sample: Array) -> View:
     shown = [entries[:, observer.fields["clock"]]] if observer.slots > 1 else []
     if isinstance(observer.scenario, Scenario) and observer.scenario.end_matters:
         shown.append(entries[:, observer.fields["remaining"]])
-    if name == "compact" and len(observer.centre) <= _FEW:
-        shown.append(entries[:, observer.fields["disturbance"]])
-    elif not isinstance(observer.scenario, Scenario):
+    few = name == "compact" and len(observer.centre) <= _FEW
+    if few or not isinstance(observer.scenario, Scenario):
         shown.append(entries[:, observer.fields["disturbance"]])
     totals = _totals(observer)
     deviation = (sample @ totals).std(axis=0)

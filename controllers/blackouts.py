@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..envs.observation import Observer
 from ..grid.compiled import Array
 from ..grid.errors import InputError, NotApplicable
 from ..grid.shocks import ShockScenario, release
-from ..envs.observation import Observer
 from .catalog import make_controller
 from .dp_shocks import ShockGrid
 

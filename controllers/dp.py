@@ -94,7 +94,9 @@ class DP(Controller):
             few = solution.resolution.points < 4
             if few or self.action_mode == "price" or not solution.convex:
                 return False
-        if not solution.converged or any(2 <= len(each) < 11 and each[-1] > each[0] for each in self.levels):
+        if not solution.converged or any(
+            2 <= len(each) < 11 and each[-1] > each[0] for each in self.levels
+        ):
             return False
         return self.grid_error / 3 <= 0.005 * abs(self.expected_cost)
 
@@ -128,5 +130,7 @@ class DP(Controller):
         offers, totals = (slope + nudges[:, None]).clip(*self.price_range), []
         for offer in offers:
             found = self.dispatcher.solve(values, *limits, offer)
-            totals.append(found.cost + solution.after(table, kept + scenario.period * found.change)[0])
+            totals.append(
+                found.cost + solution.after(table, kept + scenario.period * found.change)[0]
+            )
         return offers[np.argmin(totals, axis=0), np.arange(len(level))]

@@ -41,7 +41,9 @@ class Resolution(NamedTuple):
     points: int
 
 
-def choose(scenario: Scenario, levels: Sequence[int] | int | None, points: int | None) -> Resolution:
+def choose(
+    scenario: Scenario, levels: Sequence[int] | int | None, points: int | None
+) -> Resolution:
     """Fill in the defaults, and refuse what is too large or has no finite state."""
     for name, each in scenario.disturbances.items():
         if not is_independent(each) and not isinstance(each, Markov):
@@ -101,7 +103,9 @@ def _points(scenario: Scenario, name: str, points: int) -> int:
         return points
     prices = (p for market in scenario.of(Market) for p in (market.buy_price, market.sell_price))
     is_price = any(isinstance(p, Signal) and p.disturbance == name for p in prices)
-    return each.values.size if is_price and each.values.size <= 32 else min(each.values.size, points)
+    return (
+        each.values.size if is_price and each.values.size <= 32 else min(each.values.size, points)
+    )
 
 
 def _count(scenario: Scenario, points: int) -> int:

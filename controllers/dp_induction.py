@@ -44,7 +44,9 @@ class Induction:
         for s, margin in zip(storages, margins.storage_margins(scenario), strict=True):
             lossy = s.charge_efficiency * s.discharge_efficiency < 1
             self.convex &= not lossy or margin.low + s.wear_cost >= 0
-            move = min(s.capacity - s.min_level, (s.charge_rate + s.max_discharge) * scenario.period)
+            move = min(
+                s.capacity - s.min_level, (s.charge_rate + s.max_discharge) * scenario.period
+            )
             worth += move * max(-margin.low, margin.high)
         self._tolerance = 2e-6 * worth
         self._discount = scenario.discount**scenario.period
@@ -52,7 +54,9 @@ class Induction:
 
     def _sweep(self) -> None:
         scenario, outcomes = self.scenario, self.outcomes
-        steady = all(is_identical(d) or isinstance(d, Markov) for d in scenario.disturbances.values())
+        steady = all(
+            is_identical(d) or isinstance(d, Markov) for d in scenario.disturbances.values()
+        )
         cycle = 1 if steady else round(24 / scenario.period)
         first = round(scenario.first_hour / scenario.period)
         nodes = np.stack(np.meshgrid(*self.levels, indexing="ij"), -1).reshape(-1, len(self.levels))

@@ -75,7 +75,9 @@ class ValueIteration(ShockGrid):
 
     def _costs(self, shocks: float) -> Array:
         done = int(min(shocks, len(self._rounds) - 1))
-        return self._rounds[done] + self._gain * geometric(self.scenario.step_discount, shocks - done)
+        return self._rounds[done] + self._gain * geometric(
+            self.scenario.step_discount, shocks - done
+        )
 
     def cost_to_go(self, level: Array, t: int) -> Array:
         """The expected cost from the levels `[case, 1]` after t of the episode's shocks."""

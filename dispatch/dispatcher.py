@@ -62,12 +62,13 @@ def _solve(
 
 
 @Kernel
-def _data(p: Tables, w: Work, values: Array, out: Data) -> None:
+def _data(p: Tables, w: Work, values: Array, value: Array, out: Data) -> None:
     for i in range(len(values)):
         period.reveal(p, w, values[i])
         period.apply_moves(p.relief_moves, w, values[i])
         for s in range(len(p.storage)):
-            period.offer(p, w, s, -p.storage[s].discharge_rate, p.storage[s].charge_rate, 0.0)
+            each = p.storage[s]
+            period.offer(p, w, s, -each.discharge_rate, each.charge_rate, value[i, s])
         for j in range(len(w.x)):
             out.low[i, j], out.high[i, j] = w.low[j], w.high[j]
             out.cost[i, j] = w.cost[j] if j < p.first_shed else p.cost[j]
@@ -152,12 +153,13 @@ class Dispatcher:
         )  # fmt: skip
         return out
 
-    def data(self, values: Array) -> Data:
-        """The bounds, costs and injections at these disturbances."""
+    def data(self, values: Array, value: Any = 0.0) -> Data:
+        """The bounds, costs and injections at these disturbances and `value` of a stored MWh."""
         tables, count = self.problem.tables, len(values)
         low, high, cost = np.empty((3, count, len(tables.bus)))
         out = Data(low, high, cost, np.empty((count, len(tables.island))))
-        _data.call(tables, self._crew.workspaces[0].work, self._values(values), out)
+        value = _floats(value, (count, len(self.storage)))
+        _data.call(tables, self._crew.workspaces[0].work, self._values(values), value, out)
         return out
 
     def _values(self, values: Array) -> Array:

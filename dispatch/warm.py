@@ -16,7 +16,18 @@ class WarmProgram:
     def solve(
         self, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array
     ) -> library.Solution:
-        """The optimum with these numbers, which the caller must not change afterwards."""
+        """The optimum with these numbers."""
+        self.pose(cost, low, high, row_low, row_high)
+        solution = library.run_highs(self.highs)
+        if solution is None:  # rounding in an old basis can look like this
+            self.highs.clearSolver()
+            solution = library.run_highs(self.highs)
+        if solution is None:
+            raise library.SolverError("HiGHS finds no feasible plan, even with shedding")
+        return solution
+
+    def pose(self, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array) -> None:
+        """Hand over these numbers, which the caller must not change afterwards."""
         highs, held = self.highs, self._held
         at = (cost != held[0]).nonzero()[0]
         if len(at):
@@ -28,10 +39,3 @@ class WarmProgram:
         if len(at):
             highs.changeRowsBounds(len(at), at, row_low[at], row_high[at])
         self._held = [cost, low, high, row_low, row_high]
-        solution = library.run_highs(highs)
-        if solution is None:  # rounding in an old basis can look like this
-            highs.clearSolver()
-            solution = library.run_highs(highs)
-        if solution is None:
-            raise library.SolverError("HiGHS finds no feasible plan, even with shedding")
-        return solution

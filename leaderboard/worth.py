@@ -22,7 +22,7 @@ _DAYS, _SAMPLES, _ROUNDS = 4, 16, 8
 def look_ahead(
     dispatcher: Dispatcher, worth: Worth, values: Array, level: Array
 ) -> tuple[Array, Array]:
-    """Act on the `worth` at the period's end. Return the levels then, and the worth at its start."""
+    """Act on the `worth` at the period's end. Return the levels then, and the worth before."""
     problem, storage = dispatcher.problem, dispatcher.storage
     low, high = dispatcher.limits(level)
     kept, hours = storage["retention"] * level, problem.tables.period

@@ -39,7 +39,10 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with one line and status 2."""
     warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
     try:
-        make_app()(_with_ray_value(sys.argv[1:] if arguments is None else arguments), prog_name="storagegym")
+        make_app()(
+            _with_ray_value(sys.argv[1:] if arguments is None else arguments),
+            prog_name="storagegym",
+        )
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -28,7 +28,8 @@ JobsOption = Annotated[
     int | None, typer.Option(help="Worker processes. By default one a core; 0 uses none.")
 ]
 RayOption = Annotated[
-    str | None, typer.Option(metavar="[ADDRESS]", help="Run on this Ray cluster, or on a local Ray.")
+    str | None,
+    typer.Option(metavar="[ADDRESS]", help="Run on this Ray cluster, or on a local Ray."),
 ]
 
 

@@ -65,14 +65,12 @@ class ADMM:
 
         A case goes on from its last iterate, unless it is `cold` or the batch's size has changed.
         """
-        data, storage = self.dispatcher.data(values), self.dispatcher.storage
+        data, storage = self.dispatcher.data(values, value), self.dispatcher.storage
         up, down = storage["charge_efficiency"], storage["discharge_efficiency"]
         charge, discharge = self.problem.charge, self.problem.discharge
         for bound, change in ((data.low, high), (data.high, low)):
             bound[:, charge] = -np.maximum(change, 0) / up
             bound[:, discharge] = -np.minimum(change, 0) * down
-        data.cost[:, charge] += value * up
-        data.cost[:, discharge] += value / down
         fixed = data.injection
         columns = [np.hstack(a) for a in zip(data[:3], (fixed, fixed, 0 * fixed), strict=True)]
         cold = np.broadcast_to(cold, len(values))

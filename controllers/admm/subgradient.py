@@ -23,10 +23,8 @@ def projected_subgradient(
     if scenario.network.links:
         raise NotApplicable("The projected subgradient method is written for lines, not links")
     dispatcher = Dispatcher(scenario, relief=False)
-    problem, storage, buses = dispatcher.problem, dispatcher.storage, scenario.network.buses
-    low, high, cost, injection = (each[0] for each in dispatcher.data(values[None]))
-    cost[problem.charge] += value * storage["charge_efficiency"]
-    cost[problem.discharge] += value / storage["discharge_efficiency"]
+    problem, buses = dispatcher.problem, scenario.network.buses
+    low, high, cost, injection = (each[0] for each in dispatcher.data(values[None], value))
     # The point nearest to y is the cheapest dispatch of units that cost x² / 2 − y · x.
     devices: list[Device] = [Imbalance(*each) for each in zip(buses, injection, strict=True)]
     devices += [

@@ -97,7 +97,9 @@ def test_shaping_moves_every_policys_return_alike(changes):
             env.seed(1)
             env.reset()
             returns.append(gamma @ [env.step(action)[1][0] for action in actions])
-        plain = gym.make("storagegym/Custom-v0", scenario=scenario, reward="savings", random_start=True)
+        plain = gym.make(
+            "storagegym/Custom-v0", scenario=scenario, reward="savings", random_start=True
+        )
         plain.reset(seed=1)
         differences.append(np.array(returns) - gamma @ [plain.step(a[0])[1] for a in actions])
     assert np.ptp(differences, axis=0) == pytest.approx([0, 0], abs=1e-5)
@@ -144,7 +146,10 @@ def test_a_folder_with_another_run_is_left_alone(run):
 
 
 def test_a_damaged_or_foreign_run_is_refused_and_never_unpickled(run, tmp_path, monkeypatch):
-    recipe, weights = json.loads((run / "recipe.json").read_text()), dict(np.load(run / "weights.npz"))
+    recipe, weights = (
+        json.loads((run / "recipe.json").read_text()),
+        dict(np.load(run / "weights.npz")),
+    )
     for loader in ("load", "loads"):
         monkeypatch.setattr(pickle, loader, lambda *_, **__: pytest.fail("unpickled"))
     for changed_recipe, changed_weights, message in (

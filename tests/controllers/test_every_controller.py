@@ -62,7 +62,11 @@ def test_a_future_value_changes_no_present_action(policy):
     later = np.where(np.arange(96) < 36, load, 100 - load)
     runs = []
     for values in (load, later):
-        devices = sg.Generator(1, 200, 10, 0.5), sg.Load(1, sg.Signal("load")), sg.Storage(1, 90, 20)
+        devices = (
+            sg.Generator(1, 200, 10, 0.5),
+            sg.Load(1, sg.Signal("load")),
+            sg.Storage(1, 90, 20),
+        )
         recorded = {"load": sg.Recorded(values, low=0, high=100)}
         scenario = sg.Scenario(sg.Network(), devices, recorded, horizon=72, forecast_horizon=24)
         env = gym.make("storagegym/Custom-v0", scenario=scenario)
@@ -80,8 +84,10 @@ def test_stable_baselines3_evaluates_a_controller_unchanged(batched):
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     options = {"horizon": 50}
-    env = sg.vec_env("Star-v0", 4, **options) if batched else DummyVecEnv(
-        [lambda: gym.make("storagegym/Star-v0", **options)] * 4
+    env = (
+        sg.vec_env("Star-v0", 4, **options)
+        if batched
+        else DummyVecEnv([lambda: gym.make("storagegym/Star-v0", **options)] * 4)
     )
     env.seed(7)
     returns, _ = evaluate_policy(sg.make_policy("omg", env), env, 4, return_episode_rewards=True)

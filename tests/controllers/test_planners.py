@@ -15,7 +15,9 @@ PRICES = [10, 30, 20, 5, 50, 45, 12, 60, 8, 9, 40, 41]
 def test_without_uncertainty_a_planner_is_clairvoyant(policy, changes):
     lossy = battery_at_prices(PRICES, retention=0.95, charge_efficiency=0.9, wear_cost=1)
     scenario = dataclasses.replace(lossy, **changes)
-    assert sg.evaluate(scenario, policy, 1).mean == pytest.approx(sg.clairvoyant(scenario, 1).mean, 1e-3)
+    assert sg.evaluate(scenario, policy, 1).mean == pytest.approx(
+        sg.clairvoyant(scenario, 1).mean, 1e-3
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -51,13 +53,17 @@ def test_mpc_beats_the_papers_on_recorded_data_and_repeats_itself():
 
 
 def test_sddp_gets_the_optimums_savings_on_one_bus():
-    idle, sddp, best = (sg.evaluate("OneBus-v0", p, 5, horizon=240).mean for p in ("idle", "sddp", "dp"))
+    idle, sddp, best = (
+        sg.evaluate("OneBus-v0", p, 5, horizon=240).mean for p in ("idle", "sddp", "dp")
+    )
     assert (idle - sddp) / (idle - best) == pytest.approx(1, abs=0.01)
 
 
 def test_sddp_refuses_disturbances_with_memory():
     for name, culprit in (("FlexibleDemand-v0", "wind"), ("RTS-v0", "load_1")):
-        with pytest.raises(sg.NotApplicable, match=f"independent given the hour, unlike '{culprit}'"):
+        with pytest.raises(
+            sg.NotApplicable, match=f"independent given the hour, unlike '{culprit}'"
+        ):
             sg.make_policy("sddp", name)
 
 
@@ -70,6 +76,8 @@ def test_cuts_are_cached_and_saved_like_an_agent(tmp_path, monkeypatch):
     sg.train("Feeder-v0", tmp_path / "run", "sddp", **options)
     monkeypatch.setattr(cuts, "train_cuts", None)
     for policy in ("sddp", tmp_path / "run"):
-        np.testing.assert_array_equal(sg.evaluate("Feeder-v0", policy, 5, **options).costs, expected)
+        np.testing.assert_array_equal(
+            sg.evaluate("Feeder-v0", policy, 5, **options).costs, expected
+        )
     with pytest.raises(TypeError):  # another scenario has no cuts yet
         sg.evaluate("Feeder-v0", "sddp", 5, capacity=3, **options)

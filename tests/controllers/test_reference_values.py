@@ -9,7 +9,11 @@ SIMULATED = [
     ("Balancing", {"capacity": 0.5}, {"idle": 0.1054, "greedy": 0.0689, "omg": 0.0698}),
     ("DayNight", {}, {"idle": 0.1054, "greedy": 0.0488, "omg": 0.0517}),
     ("Star", {}, {"idle": 0.2943, "myopic": 0.1667, "greedy": 0.0689, "omg": 0.0795}),
-    ("Star", {"day_penalty": 1}, {"idle": 0.147, "myopic": 0.0832, "greedy": 0.0344, "omg": 0.0366}),
+    (
+        "Star",
+        {"day_penalty": 1},
+        {"idle": 0.147, "myopic": 0.0832, "greedy": 0.0344, "omg": 0.0366},
+    ),
 ]
 ONE_BUS = [
     ({"setting": 1}, [743, 649, 680, 653, 643]),
@@ -66,7 +70,12 @@ def test_costs_on_recorded_data(name, year, idle, greedy, omg, clairvoyant):
         ("DayNight", {}, {}, (0.25333, -0.9, 0.01974)),
         ("Star", {}, {}, (0.26533, -0.90090, 0.022241)),
         ("Colocated", {}, {"subgradients": (0, 50 / 0.85)}, (1.36, -92.78, 244.28)),
-        ("Colocated", {}, {"subgradients": (0, 50 / 0.85), "tuning": "minS"}, (0.719, -53.9, 211.49)),
+        (
+            "Colocated",
+            {},
+            {"subgradients": (0, 50 / 0.85), "tuning": "minS"},
+            (0.719, -53.9, 211.49),
+        ),
     ],
 )
 def test_omg_weight_shift_and_bound(name, options, own, expected):

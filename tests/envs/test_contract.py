@@ -90,7 +90,9 @@ def test_observations_and_infos_keep_their_form_to_the_horizon(name, mode):
             assert all(np.shape(info[k]) == np.shape(first[k]) for k in info)
             assert all(np.isfinite(info[k]).all() for k in info)
         assert observation in env.observation_space
-        assert env.unwrapped.observer.decode(observation).level == pytest.approx(info["level"], abs=1e-3)
+        assert env.unwrapped.observer.decode(observation).level == pytest.approx(
+            info["level"], abs=1e-3
+        )
     assert {"cost", "level", "flow", "price", "shed", "curtailed", "clipped"} <= info.keys()
     assert len(env.unwrapped.observer.names) == len(observation)
 
@@ -120,7 +122,10 @@ def test_every_storage_obeys_its_own_action(name):
 def test_savings_are_measured_against_idle_storage(name):
     env = make(name, horizon=12)
     idle = trajectory(env, 4, 12, sg.make_policy("idle", env))
-    plain, savings = trajectory(env, 4, 12), trajectory(make(name, horizon=12, reward="savings"), 4, 12)
+    plain, savings = (
+        trajectory(env, 4, 12),
+        trajectory(make(name, horizon=12, reward="savings"), 4, 12),
+    )
     assert savings["reward"] == pytest.approx(plain["reward"] - idle["reward"], abs=1e-9)
     assert plain["reward"] == pytest.approx(-plain["cost"] / env.unwrapped.simulator.cost_scale)
 

@@ -46,7 +46,9 @@ def test_random_requests_on_a_random_network_break_no_law(seed, mode):
     for row, branch in zip(incidence, network.branches, strict=True):
         row[[network.index[branch.source], network.index[branch.target]]] = 1, -1
     lines = len(network.lines)
-    drops = (run["flow"][:, :lines] * column(network.lines, "reactance") * column(network.lines, "tap")).T
+    drops = (
+        run["flow"][:, :lines] * column(network.lines, "reactance") * column(network.lines, "tap")
+    ).T
     angles = np.linalg.lstsq(incidence[:lines], drops)[0]
     assert incidence[:lines] @ angles == pytest.approx(drops, abs=tiny)  # Kirchhoff's voltage law
 

@@ -57,12 +57,15 @@ def test_threads_work_in_subprocesses_after_the_parent_used_its_own(method, libr
 def test_an_install_is_never_written_to_and_the_first_compile_is_announced(tmp_path):
     root, install = Path(sg.__file__).parent, tmp_path / "site" / "storagegym"
     for folder in ("grid", "dispatch", "envs"):
-        shutil.copytree(root / folder, install / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            root / folder, install / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
     shutil.copy(root / "__init__.py", install)
     files = sorted(install.rglob("*"))
     for path in [install, *files]:
         path.chmod(0o555)
-    code = f"import gymnasium as g, storagegym; assert storagegym.__file__.startswith({str(install)!r})\n"
+    code = "import gymnasium as g, storagegym\n"
+    code += f"assert storagegym.__file__.startswith({str(install)!r})\n"
     code += "print(g.make('storagegym/Reliability-v0').reset(seed=0)[0].tolist())"
     expected = str(gym.make("storagegym/Reliability-v0").reset(seed=0)[0].tolist())
     (tmp_path / "file").touch()

@@ -24,7 +24,9 @@ def test_draws_follow_their_distribution(disturbance, law):
     assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 0.02
     assert disturbance.forecast(0, 5, 2) == pytest.approx(law.mean(), rel=1e-3)
     shares = np.array([0.01, 0.3, 0.9])
-    assert Process({"x": disturbance}).quantile(0, 0, shares) == pytest.approx(law.ppf(shares), 2e-3)
+    assert Process({"x": disturbance}).quantile(0, 0, shares) == pytest.approx(
+        law.ppf(shares), 2e-3
+    )
 
 
 def test_a_cut_moves_draws_to_the_bound_and_the_forecast_knows():

@@ -11,7 +11,9 @@ def error(costs):
     return costs.std(ddof=1) / np.sqrt(len(costs))
 
 
-@pytest.mark.parametrize("name", ["Balancing", "DayNight", "Arbitrage", "Colocated", "OneBus", "Feeder"])
+@pytest.mark.parametrize(
+    "name", ["Balancing", "DayNight", "Arbitrage", "Colocated", "OneBus", "Feeder"]
+)
 def test_the_relaxation_lies_between_the_clairvoyant_cost_and_the_optimum(name):
     name, options = f"{name}-v0", {"horizon": 24 if name == "Feeder" else 120}
     bound = relaxed(choose_episodes(name, 60, **options)).costs
@@ -19,12 +21,15 @@ def test_the_relaxation_lies_between_the_clairvoyant_cost_and_the_optimum(name):
     foresight = sg.clairvoyant(name, 60, **options).costs
     gap = optimum - bound
     assert gap.mean() > -3 * error(gap)
-    assert bound.mean() < sg.make_policy("dp", sg.make_scenario(name, **options)).expected_cost + 3 * error(bound)
+    assert bound.mean() < sg.make_policy(
+        "dp", sg.make_scenario(name, **options)
+    ).expected_cost + 3 * error(bound)
     assert gap.mean() < 0.5 * (optimum - foresight).mean()
 
 
 @pytest.mark.parametrize(
-    "worth", [lambda level: 0 * level, lambda level: 3 * level, lambda level: 2 + np.sin(40 * level)]
+    "worth",
+    [lambda level: 0 * level, lambda level: 3 * level, lambda level: 2 + np.sin(40 * level)],
 )
 def test_it_stays_valid_however_wrong_the_value_function_is(worth):
     episodes = choose_episodes("DayNight-v0", 100, horizon=48)

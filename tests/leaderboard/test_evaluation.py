@@ -9,7 +9,11 @@ from storagegym.leaderboard import episodes
 
 @pytest.mark.parametrize(
     ("name", "weights"),
-    [("Star-v0", np.full(24, 1 / 24)), ("Feeder-v0", 0.99 ** np.arange(24)), ("Reliability-v0", np.ones(24))],
+    [
+        ("Star-v0", np.full(24, 1 / 24)),
+        ("Feeder-v0", 0.99 ** np.arange(24)),
+        ("Reliability-v0", np.ones(24)),
+    ],
 )
 def test_episode_i_is_that_of_reset_at_seed_plus_i(name, weights, monkeypatch):
     monkeypatch.setattr(episodes, "_BLOCK", 2)

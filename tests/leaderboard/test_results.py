@@ -3,10 +3,10 @@ import json
 from dataclasses import replace
 
 import pytest
-from boards import IDLE, contest, run
 from markdown_it import MarkdownIt
 
 import storagegym as sg
+from boards import IDLE, contest, run
 from storagegym.leaderboard.records import FAILED, Run
 from storagegym.scripts.cli import main
 

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from boards import IDLE, WOBBLE, contest, run
 
+from boards import IDLE, WOBBLE, contest, run
 from storagegym.leaderboard.records import FAILED, NOT_APPLICABLE, OK, Run
 from storagegym.leaderboard.results import Leaderboard
 

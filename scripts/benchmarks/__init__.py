@@ -1,0 +1,1 @@
+"""What `storagegym bench` measures. Each module has a `measure(effort)` that yields rows."""

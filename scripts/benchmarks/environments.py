@@ -1,0 +1,88 @@
+"""Steps a second, alone and in batches, with controllers and within training."""
+
+import time
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ...agents.recipes import choose_recipe
+from ...envs.catalog import make_scenario
+from ...leaderboard.entries import make_policy
+from .loops import random_steps
+from .timing import Effort, Row, duration, per_second, race, timed
+
+_STEPS = 24
+
+
+def batch_steps(envs: Any, policy: Any = None) -> Callable[[], float]:
+    """A contestant that steps all copies for a day, by default at random. Seconds a copy's step."""
+    actions = np.random.default_rng(0).uniform(-1, 1, (_STEPS, *envs.action_space.shape))
+    actions, seen = actions.astype(np.float32), [envs.reset(seed=0)[0]]
+
+    def day() -> None:
+        for action in actions:
+            seen[0] = envs.step(action if policy is None else policy.predict(seen[0])[0])[0]
+
+    return timed(day, _STEPS * envs.num_envs)
+
+
+def measure(effort: Effort) -> Iterator[Row]:
+    """Against CartPole-v1, and against the environment's own rate."""
+    cart_pole = random_steps(gym.make("CartPole-v1"), 2000)
+    singles = (
+        (f"One {name}", random_steps(gym.make(f"storagegym/{name}-v0"), 2000), floor)
+        for name, floor in (("Star", 0.8), ("IEEE14", None), ("RTS", None))
+    )
+    batches = (
+        (
+            f"{count:,} {name} copies",
+            batch_steps(gym.make_vec(f"storagegym/{name}-v0", count)),
+            floor,
+        )
+        for name, count, floor in (("Star", 1024, 20.0), ("RTS", 256, 1.0))
+    )
+    for what, ours, floor in (*singles, *batches):
+        own, other = race(effort, ours, cart_pole)
+        rates = per_second(own), per_second(other)
+        yield Row(f"{what} against one CartPole", *rates, other / own, floor=floor)
+    for name in ("omg", "lopn"):
+        for mode in ("power", "price"):
+            envs, alone = (gym.make_vec("storagegym/Star-v0", 1024, action_mode=mode) for _ in "ab")
+            own, other = race(
+                effort, batch_steps(envs, make_policy(name, envs)), batch_steps(alone)
+            )
+            what = f"{name} on 1,024 Star copies, {mode} mode, against random actions"
+            yield Row(what, per_second(own), per_second(other), other / own, floor=1 / 3)
+    yield from _training(effort)
+
+
+def _training(effort: Effort) -> Iterator[Row]:
+    what = "The environment's share of {} on Star"
+    if not find_spec("stable_baselines3"):
+        yield Row(what.format("ppo"), "", "not installed: the extra train", unit="%", ceiling=10)
+        return
+    from ...agents.learner import Learner, one_torch_thread
+
+    scenario = make_scenario("Star-v0")
+    for algorithm in ("ppo", "mappo"):
+        changes = {"steps": 8192 if effort.quick else 100_000, "checkpoints": 1}
+        learner = Learner(scenario, choose_recipe(scenario, algorithm, changes), 0)
+        watch = learner.env.step = _Stopwatch(learner.env.step)  # type: ignore[method-assign]
+        with one_torch_thread():
+            total = timed(lambda learner=learner: learner.train_leg(0))()  # type: ignore[misc]
+        times = duration(watch.seconds), duration(total)
+        yield Row(what.format(algorithm), *times, 100 * watch.seconds / total, "%", ceiling=10)
+
+
+class _Stopwatch:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self.seconds = function, 0.0
+
+    def __call__(self, actions: Any) -> Any:
+        began = time.perf_counter()
+        answer = self._function(actions)
+        self.seconds += time.perf_counter() - began
+        return answer

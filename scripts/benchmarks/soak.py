@@ -1,0 +1,67 @@
+"""Random actions on every scenario, with every step checked against the limits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...envs.catalog import configure, make_simulator
+from ...envs.registry import SCENARIOS
+from ...envs.results import DONE
+from ...envs.simulator import Simulator
+from ...grid.compiled import Array
+from ...grid.scenario import Scenario
+from .timing import Effort, Row
+
+_COPIES = 256
+
+
+class Limits:
+    """What no step may break, read from the scenario and not from the solver's tables."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, scenario = simulator, simulator.scenario
+        self._space, storages = simulator.observer.space(), scenario.storages
+        network = scenario.network if isinstance(scenario, Scenario) else None
+        ratings = np.array(
+            [*(each.rating for each in network.lines), *(each.limit for each in network.links)]
+            if network
+            else []
+        )
+        taken = np.array([s.charge_rate / s.charge_efficiency for s in storages])
+        given = np.array([s.max_discharge * s.discharge_efficiency for s in storages])
+        self._ranges = {
+            "level": (simulator.observer.min_level, simulator.observer.capacity),
+            "power": (-given, taken),
+            "flow": (-ratings, ratings),
+        }
+
+    def broken(self, observation: Array, results: Array) -> int:
+        """How many copies have a number that is not finite, or is beyond a limit."""
+        info = self._simulator.info(results)
+        good = np.isfinite(results).all(axis=1)
+        good &= ((self._space.low <= observation) & (observation <= self._space.high)).all(axis=1)
+        for name, (low, high) in self._ranges.items():
+            slack = 1e-6 * (1 + np.maximum(-low, high))
+            good &= ((low - slack <= info[name]) & (info[name] <= high + slack)).all(axis=1)
+        return int((~good).sum())
+
+
+def measure(effort: Effort) -> Iterator[Row]:
+    """Equal shares for each scenario and action mode, from random levels, hours and weeks."""
+    wanted = (20_000 if effort.quick else 10_000_000) / (2 * len(SCENARIOS))
+    generator, steps, broken, fallbacks = np.random.default_rng(0), 0, 0, 0
+    for name in SCENARIOS:
+        for mode in ("power", "price"):
+            options = {"action_mode": mode, "random_start": True}
+            simulator = make_simulator(*configure(name, options), _COPIES)
+            limits, done, results = Limits(simulator), 0, simulator.reset(0)[1]
+            while done < wanted:
+                done += int((results[:, DONE] == 0).sum())  # the others only start anew
+                # A sixth of the actions are at an end of their range.
+                action = generator.uniform(-1.2, 1.2, (_COPIES, len(simulator.scenario.storages)))
+                observation, results = simulator.step(action.clip(-1, 1))
+                broken += limits.broken(observation, results)
+            steps, fallbacks = steps + done, fallbacks + simulator.fallbacks
+    total = f"{steps:,} steps"
+    yield Row("Random steps with a NaN or a broken limit", total, "", broken, "", ceiling=0)
+    yield Row("Their solves that went to the library solver", total, "", fallbacks, "")

@@ -1,0 +1,104 @@
+"""Timing rivals side by side, and the rows that result."""
+
+import os
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
+
+_ROUNDS = 7
+
+
+class Effort(NamedTuple):
+    """`quick` only shows that the benchmarks run. `peers` holds the peers' environments."""
+
+    quick: bool
+    peers: Path
+
+    @property
+    def seconds(self) -> float:
+        """For each contestant of a race."""
+        return 0.02 if self.quick else 1.5
+
+
+class Row(NamedTuple):
+    """A `result`, and its target: at least `floor`, or at most `ceiling`, or none."""
+
+    measure: str
+    ours: str
+    against: str = ""
+    result: float | None = None
+    unit: str = "×"
+    floor: float | None = None
+    ceiling: float | None = None
+
+    @property
+    def met(self) -> bool | None:
+        """None where there is no target or no result."""
+        if self.result is None or (self.floor is None and self.ceiling is None):
+            return None
+        return (self.floor or 0) <= self.result and (
+            self.ceiling is None or self.result <= self.ceiling
+        )
+
+    def cells(self) -> tuple[str, ...]:
+        """Measure, ours, against, result, target and verdict."""
+        result = "" if self.result is None else f"{figure(self.result)} {self.unit}"
+        ends = ("≥", self.floor), ("≤", self.ceiling)
+        target = "".join(
+            f"{sign} {figure(end)} {self.unit}" for sign, end in ends if end is not None
+        )
+        verdict = {True: "met", False: "missed", None: ""}[self.met]
+        return self.measure, self.ours, self.against, result.strip(), target.strip(), verdict
+
+
+def figure(value: float) -> str:
+    """Three digits, without an exponent if it is large."""
+    return f"{float(f'{value:.3g}'):,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+def duration(seconds: float) -> str:
+    """In the unit that suits it."""
+    size, unit = (1, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
+    return f"{figure(seconds / size)} {unit}"
+
+
+def per_second(seconds: float) -> str:
+    """The rate at this time for each."""
+    return f"{figure(1 / seconds)}/s"
+
+
+def timed(call: Callable[[], object], count: int = 1) -> Callable[[], float]:
+    """A contestant: it makes the call, which does `count` things, and returns seconds for each."""
+
+    def run() -> float:
+        began = time.perf_counter()
+        call()
+        return (time.perf_counter() - began) / count
+
+    return run
+
+
+def race(effort: Effort, *contestants: Callable[[], float]) -> list[float]:
+    """Each one's median over rounds in which they take turns, so that all meet the same machine."""
+    rounds = 1 if effort.quick else _ROUNDS
+    for each in contestants:
+        each()
+    means: list[list[float]] = [[] for _ in contestants]
+    for _ in range(rounds):
+        for each, own in zip(contestants, means, strict=True):
+            end, times = time.perf_counter() + effort.seconds / rounds, [each()]
+            while time.perf_counter() < end:
+                times.append(each())
+            own.append(statistics.fmean(times))
+    return [statistics.median(own) for own in means]
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Simulators and dispatchers that are made within this keep to one thread."""
+    with patch.dict(os.environ, STORAGEGYM_THREADS="1"):
+        yield
