@@ -113,7 +113,9 @@ class TrainingEnv(StorageVecEnv):
 
     def _reward(self, results: Array) -> Array:
         simulator, reward = self.simulator, results[:, REWARD]
-        if isinstance(self.scenario, Scenario):
+        if not isinstance(self.scenario, Scenario):
+            reward = reward / np.maximum(self._discount, 1e-30)
+        elif self._stored_value:
             stored = results[:, simulator.columns["level"]].sum(axis=1)
             if self.scenario.discount < 1:  # the credit is paid back, with interest, in the end
                 stored *= self.scenario.discount**self.scenario.period * (1 - results[:, DONE])
@@ -125,11 +127,10 @@ class TrainingEnv(StorageVecEnv):
                     credit += results[:, simulator.columns["settlement"]]
                     credit += (settled - self._stored_value) * stored
             reward = reward + credit / simulator.cost_scale
-        else:
-            reward = reward / np.maximum(self._discount, 1e-30)
-        return np.repeat(reward * self._scale, self._agents)
+        return (reward * self._scale).repeat(self._agents)
 
     def _see(self, observation: Array, results: Array) -> Array:
-        self._stored = results[:, self.simulator.columns["level"]].sum(axis=1)
+        if self._stored_value:
+            self._stored = results[:, self.simulator.columns["level"]].sum(axis=1)
         self._discount = observation[:, self.observer.fields["clock"].start]
         return self._view(observation)

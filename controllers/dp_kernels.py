@@ -8,7 +8,8 @@ network's limits, is never approximated.
 import numpy as np
 
 from ..dispatch.kernels import period
-from ..dispatch.kernels.tables import FLOOR, OPTIMAL, Tables, Work
+from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
+from ..dispatch.kernels.turns import following
 from ..grid.compiled import Array, Kernel, inline, inner, records
 
 _ROUNDS = 30
@@ -148,7 +149,7 @@ def _search(
 
 @Kernel
 def decide(
-    p: Tables, w: Work, start: int, stop: int, values: Array, levels: Array, grid: Array,
+    p: Tables, w: Work, turns: Array, count: int, values: Array, levels: Array, grid: Array,
     tables: Array, which: Array, tolerance: float, warm: bool, work: Array, change: Array,
     total: Array,
 ) -> bool:  # fmt: skip
@@ -156,8 +157,8 @@ def decide(
 
     One row of `levels` serves all cases. With `warm`, a search starts from the one before.
     """
-    w.registers[FLOOR] = -np.inf
-    for i in range(start, stop):
+    i = following(turns, count, np.int64(-1))
+    while i < count:
         x, level, cost = work[i], levels[i % len(levels)], np.inf
         period.reveal(p, w, values[i])
         for j in range(len(level)):
@@ -171,6 +172,7 @@ def decide(
                 return False
             for s in range(change.shape[1]):
                 change[i, s] = x[s].best
+        i = following(turns, count, i)
     return True
 
 

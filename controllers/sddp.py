@@ -64,7 +64,8 @@ class SDDP(Controller):
         )
         self._effort = training.Effort(paths, samples, passes, whole("sddp", "seed", seed))
         self._calendar = Calendar.of(scenario, days)
-        self._stage = Stage(Dispatcher(linearised(scenario, _CHORDS)))
+        self._planner = Dispatcher(linearised(scenario, _CHORDS))
+        self._stage = Stage(self._planner)
         self._cuts: list[Array] = []
 
     def cuts(self, progress: Callable[[float], None] | None = None) -> list[Array]:
@@ -73,8 +74,9 @@ class SDDP(Controller):
             with contextlib.suppress(InputError, KeyError, ValueError):  # absent or damaged
                 self.load(read_arrays(path))
         if not self._cuts:
+            stage = Stage(self._planner)  # HiGHS keeps its scaling, which would show in decisions
             self._cuts = training.train_cuts(
-                self._model, self._stage, self._calendar, self._effort, progress
+                self._model, stage, self._calendar, self._effort, progress
             )
             if path:
                 write_arrays(path, self.arrays())

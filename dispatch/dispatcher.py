@@ -8,6 +8,7 @@ from ..grid.compiled import Array, Kernel
 from ..grid.scenario import Scenario
 from .kernels import period
 from .kernels.tables import FAILED, FLOOR, OPTIMAL, Tables, Work
+from .kernels.turns import following
 from .problem import Problem
 from .threads import Crew
 
@@ -33,10 +34,11 @@ class Data(NamedTuple):
 
 @Kernel
 def _solve(
-    p: Tables, w: Work, start: int, stop: int, values: Array, low: Array, high: Array,
+    p: Tables, w: Work, turns: Array, count: int, values: Array, low: Array, high: Array,
     value: Array, costs: Array, total: Array, floor: Array, feasible: bool, out: Dispatch,
 ) -> bool:  # fmt: skip
-    for i in range(start, stop):
+    i = following(turns, count, np.int64(-1))
+    while i < count:
         period.reveal(p, w, values[i])
         for j in range(p.first_storage if len(costs) else 0):
             w.cost[j] = costs[j]
@@ -58,6 +60,7 @@ def _solve(
                 for bus in range(len(w.price)):
                     out.price[i, bus] = w.price[bus]
                 period.write_flows(p, w, out.flow[i], 0)
+        i = following(turns, count, i)
     return True
 
 

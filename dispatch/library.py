@@ -1,5 +1,6 @@
 """Sparse programs for the library solvers: HiGHS for linear ones, Clarabel for quadratic ones."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,12 +88,15 @@ def _clarabel(program: Program) -> Solution | None:
     bounds = np.concatenate([high[equal], high[above], -low[below]])
     cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
     hessian = sparse.csc_matrix(sparse.diags_array(program.curvature))
-    for tolerance in (1e-10, 1e-8, 1e-6):
+    # On thousands of buses, it may converge only in units that make a large variable about 1.
+    widths = (program.high - program.low)[np.isfinite(program.high - program.low)]
+    large = float(np.quantile(widths, 0.95)) or 1.0
+    for tolerance, unit in product((1e-10, 1e-8, 1e-6), (1.0, large)):
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         found = clarabel.DefaultSolver(
-            hessian, program.cost, matrix, bounds, cones, settings
+            hessian * unit, program.cost, matrix, bounds / unit, cones, settings
         ).solve()
         if "PrimalInfeasible" in str(found.status):
             return None
@@ -100,5 +104,6 @@ def _clarabel(program: Program) -> Solution | None:
             duals = np.zeros(len(low))
             signs = np.repeat([-1, -1, 1], [len(equal), len(above), len(below)])
             np.add.at(duals, np.concatenate([equal, above, below]), signs * np.array(found.z))
-            return Solution(np.array(found.x), duals[: len(program.row_low)], found.obj_val)
+            x = unit * np.array(found.x)
+            return Solution(x, duals[: len(program.row_low)], unit * found.obj_val)
     raise SolverError(f"Clarabel stopped with: {found.status}")

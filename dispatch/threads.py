@@ -11,11 +11,13 @@ from typing import Any
 
 from ..grid.compiled import Kernel
 from ..grid.errors import InputError
+from .kernels import turns
 from .problem import Problem
 from .workspace import Workspace
 
 # Waking a thread takes about as long as solving this many columns.
-_COLUMNS_PER_THREAD = 4000
+_COLUMNS_PER_THREAD = 2500
+_COLUMNS_PER_TURN = 400
 
 
 def thread_count() -> int:
@@ -30,8 +32,8 @@ def thread_count() -> int:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_name_prefix="storagegym")
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads - 1, thread_name_prefix="storagegym")
 
 
 if hasattr(os, "register_at_fork"):
@@ -44,6 +46,7 @@ class Crew:
     def __init__(self, problem: Problem, compiled: bool = True) -> None:
         self.problem, self.compiled, self.threads = problem, compiled, thread_count()
         self.workspaces = [Workspace(problem, compiled)]
+        self._columns = max(len(problem.bus), 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Crew, (self.problem, self.compiled)
@@ -54,31 +57,37 @@ class Crew:
         return sum(workspace.fallbacks for workspace in self.workspaces)
 
     def run(self, kernel: Kernel, count: int, *arguments: Any) -> bool:
-        """Call `kernel(tables, work, start, stop, *arguments)` on parts of `range(count)`.
+        """Have threads call `kernel(tables, work, turns, count, *arguments)` on `count` cases.
 
-        Return whether every call returned True.
+        The kernel takes its cases with `following`. Return whether every call returned True.
         """
-        tables, spaces = self.problem.tables, self.workspaces
-        parts = min(self.threads, count, count * len(tables.bus) // _COLUMNS_PER_THREAD)
-        if parts <= 1:
-            done = kernel.call(tables, spaces[0].work, 0, count, *arguments)
+        tables, columns = self.problem.tables, self._columns
+        if self.threads == 1 or count == 1 or count * columns < 2 * _COLUMNS_PER_THREAD:
+            done = kernel.call(tables, self.workspaces[0].work, turns.ALONE, count, *arguments)
         else:
-            spaces += [Workspace(self.problem, self.compiled) for _ in range(len(spaces), parts)]
-            if not kernel.loaded:
-                kernel.call(tables, spaces[0].work, 0, 0, *arguments)
-            edges = [count * part // parts for part in range(parts + 1)]
-            others = [
-                _pool().submit(
-                    kernel.call, tables, spaces[i].work, edges[i], edges[i + 1], *arguments
-                )
-                for i in range(1, parts)
-            ]
-            try:
-                done = kernel.call(tables, spaces[0].work, 0, edges[1], *arguments)
-            finally:
-                wait(others)
-            done = all([done, *(other.result() for other in others)])
+            threads = min(self.threads, count, count * columns // _COLUMNS_PER_THREAD)
+            done = self._together(threads, kernel, count, arguments)
         if not done:
-            for workspace in spaces:
+            for workspace in self.workspaces:
                 workspace.raise_error()
         return done
+
+    def _together(self, threads: int, kernel: Kernel, count: int, arguments: Any) -> bool:
+        tables, spaces = self.problem.tables, self.workspaces
+        spaces += [Workspace(self.problem, self.compiled) for _ in range(len(spaces), threads)]
+        if not kernel.loaded:
+            kernel.call(tables, spaces[0].work, turns.ALONE, 0, *arguments)
+        record = turns.shared(_COLUMNS_PER_TURN // self._columns)
+        others = [
+            _pool(self.threads).submit(kernel.call, tables, space.work, record, count, *arguments)
+            for space in spaces[1:threads]
+        ]
+        finished = False
+        try:
+            done = kernel.call(tables, spaces[0].work, record, count, *arguments)
+            finished = done and turns.all_finished.call(record, count)
+        finally:
+            late = [] if finished else [other for other in others if not other.cancel()]
+            if late:
+                wait(late)
+        return done and all(other.result() for other in late)

@@ -59,6 +59,11 @@ class Wiring:
         line["offset"] = line["susceptance"] * (grounded @ lu.solve(grounded.T @ line["shifted"]))
         line["offset"] -= line["shifted"]
         bus, lower = np.argsort(lu.perm_c), sparse.tril(lu.L, -1, format="csc").tocoo()
-        steps = zip(bus[lower.col], bus[lower.row], lower.data, strict=True)
+        # Steps at one height of the elimination tree are independent, so a processor overlaps them.
+        height = [0] * len(bus)
+        for earlier, later in zip(lower.col.tolist(), lower.row.tolist(), strict=True):
+            height[later] = max(height[later], height[earlier] + 1)
+        order = np.argsort(np.array(height)[lower.col], kind="stable")
+        steps = zip(bus[lower.col[order]], bus[lower.row[order]], lower.data[order], strict=True)
         eliminations = records(steps, earlier="u4", later="u4", factor="f8")
         return eliminations, free / lu.U.diagonal()[lu.perm_c]

@@ -42,6 +42,7 @@ class Workspace:
         p = problem.tables
         n, buses, islands = len(p.bus), len(p.island), len(problem.wiring.references)
         k = min(min(len(p.line), n) + islands + 2, MAX_ACTIVE_ROWS)
+        places = min(1 << len(p.line).bit_length(), 1024)  # a power of 2
         # Every array has room after it, so that two threads never write to one cache line.
         shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "side", "total"), (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
@@ -49,6 +50,10 @@ class Workspace:
         arrays = {name: _padded(shape, float) for name, shape in shapes.items()}
         self.work = work = Work(
             rows=_padded((k, n), float),
+            x_of_flow=_padded((n,), float),
+            overloaded=_padded((len(p.line),), np.int64),
+            kept_lines=np.full(places, -1),
+            kept_factors=_padded((places, n), float),
             inverse=_padded((k, k), float),
             hessian=_padded((k, k), float),
             active=_padded((k,), _ACTIVE),

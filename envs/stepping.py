@@ -7,6 +7,7 @@ import numpy as np
 from ..dispatch.kernels import period
 from ..dispatch.kernels import tables as dispatch
 from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
+from ..dispatch.kernels.turns import following
 from ..grid import sampling
 from ..grid.bundle import Bundle
 from ..grid.compiled import Array, Kernel, inline, inner
@@ -169,17 +170,18 @@ def _operate(p: Tables, w: Work, e: Episodes, i: int, action: Array, out: Array)
 
 @Kernel
 def step(
-    p: Tables, w: Work, start: int, stop: int, d: sampling.Tables, e: Episodes,
+    p: Tables, w: Work, turns: Array, copies: int, d: sampling.Tables, e: Episodes,
     actions: Array, seen: Array, results: Array,
 ) -> bool:  # fmt: skip
-    """Step the copies from `start` to `stop`, unless any copy's action is not finite."""
+    """Step the copies, unless any copy's action is not finite."""
     finite = True
     for k in range(len(actions)):
         finite &= abs(actions[k]) < math.inf
     if not finite:
         return False
     count, shown, width = len(p.storage), len(seen) // len(e.copy), len(results) // len(e.copy)
-    for i in range(start, stop):
+    i = following(turns, copies, np.int64(-1))
+    while i < copies:
         out = results[i * width : (i + 1) * width]
         if e.copy[i].t == e.horizon:
             e.copy[i].episode += 1
@@ -191,6 +193,7 @@ def step(
             return False
         _reveal(d, e, i)
         _observe(d, e, i, seen[i * shown : (i + 1) * shown])
+        i = following(turns, copies, i)
     return True
 
 

@@ -34,12 +34,12 @@ class Episodes:
     @property
     def weights(self) -> Array:
         """What each period's cost counts for in the episode's."""
-        scenario, periods = self.scenario, np.arange(self.scenario.horizon)
+        scenario, periods = self.scenario, self.scenario.horizon
         if not isinstance(scenario, Scenario):
-            return np.ones(len(periods))  # a shock's cost carries its own discount
+            return np.ones(periods)  # a shock's cost carries its own discount
         if scenario.discount < 1:
-            return scenario.discount ** (periods * scenario.period)
-        return np.full(len(periods), 1 / len(periods))
+            return scenario.discount ** (np.arange(periods) * scenario.period)
+        return np.broadcast_to(1 / periods, periods)
 
     def blocks(self, action_mode: str = "power") -> Iterator[tuple[Simulator, Array, Array]]:
         """Batches of the episodes in order: each a simulator, just reset, and what it returned."""

@@ -1,7 +1,16 @@
-"""DC power flow by sparse triangular solves. No dense PTDF matrix is ever formed."""
+"""DC power flow by sparse triangular solves. Of the PTDF matrix, only rows that bind are formed."""
 
-from ...grid.compiled import Array, inline
-from .tables import Tables
+from ...grid.compiled import Array, inline, inner
+from .tables import Tables, Work
+
+
+@inline
+def total(x: Array, start: int, stop: int) -> float:
+    """The sum of these entries."""
+    out = 0.0
+    for each in x[start:stop]:
+        out += each
+    return out
 
 
 @inline
@@ -40,3 +49,25 @@ def gather(p: Tables, by_bus: Array, n: int, out: Array) -> None:
         out[j] = by_bus[p.bus[j]]
     for j in range(len(p.source)):
         out[j] -= by_bus[p.source[j]]
+
+
+@inner
+def _keep(p: Tables, w: Work, line: int, place: int) -> None:
+    for bus in range(len(w.angle)):
+        w.angle[bus] = 0.0
+    add_line(p, line, 1.0, w.angle)
+    to_angles(p, w.angle)
+    gather(p, w.angle, len(w.x), w.kept_factors[place])
+    w.kept_lines[place] = line
+
+
+@inline
+def line_factors(p: Tables, w: Work, line: int) -> int:
+    """The place in `kept_factors` of how a line's flow moves with each column.
+
+    The same few lines bind again and again. Keeping their factors changes no result.
+    """
+    place = line & (len(w.kept_lines) - 1)
+    if w.kept_lines[place] != line:
+        _keep(p, w, line, place)
+    return place

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...grid.compiled import Array, inline, inner
 from .callback import call
+from .flow import total
 from .tables import (
     COST,
     FAILED,
@@ -119,33 +120,25 @@ def _clear(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
 
 
 @inline
-def _sum(x: Array, start: int, stop: int) -> float:
-    total = 0.0
-    for j in range(start, stop):
-        total += x[j]
-    return total
-
-
-@inline
 def shed(p: Tables, w: Work) -> float:
     """The MW of demand that the last solution left unserved."""
-    return _sum(w.x, p.first_shed, p.first_spill)
+    return total(w.x, p.first_shed, p.first_spill)
 
 
 @inline
 def curtailed(p: Tables, w: Work) -> float:
     """The MW of supply that it curtailed or spilled."""
     return (
-        0.0 - _sum(w.x, p.first_curtailment, p.first_storage) - _sum(w.x, p.first_spill, len(w.x))
+        0.0 - total(w.x, p.first_curtailment, p.first_storage) - total(w.x, p.first_spill, len(w.x))
     )
 
 
 @inline
 def _objective(p: Tables, w: Work, start: int, stop: int) -> float:
-    total = 0.0
+    out = 0.0
     for j in range(start, stop):
-        total += (w.cost[j] + 0.5 * p.curvature[j] * w.x[j]) * w.x[j]
-    return total
+        out += (w.cost[j] + 0.5 * p.curvature[j] * w.x[j]) * w.x[j]
+    return out
 
 
 @inline
@@ -214,7 +207,7 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
 def carry_out(p: Tables, w: Work, values: Array) -> int:
     """Make each storage's requested `change`, or as much of it as needs no shedding or spill."""
     if hold(p, w, values, False) == OPTIMAL:
-        relief = shed(p, w) - _sum(w.x, p.first_spill, len(w.x))
+        relief = shed(p, w) - total(w.x, p.first_spill, len(w.x))
         if relief <= p.tolerance:
             return OPTIMAL
     # Shedding weighs far more than a request, and a request far more than any ordinary cost.

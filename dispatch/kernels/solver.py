@@ -3,18 +3,16 @@
 It starts with no rows and every column at its cheapest. It then takes in the most violated row, or
 fixes a basic column that has left its bounds, and raises the dual until the active rows hold. It
 never starts from an earlier answer, so the same problem always has the same solution.
-
-An active row is named −1 − i for island i's balance, 2l or 2l + 1 for line l's lower or upper
-limit, and twice the number of lines for the optional row. Limits are kept as `row · x ≥ bound`.
 """
 
-import math
+import numpy as np
 
 from ...grid.compiled import Routine, inline
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
-from .flow import add_line, gather, scatter, to_angles
+from .flow import add_line, gather, line_factors, to_angles
 from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search
-from .tables import FAILED, FLOOR, INFEASIBLE, ITERATIONS, OPTIMAL, Tables, Work
+from .tables import FAILED, INFEASIBLE, ITERATIONS, OPTIMAL, Tables, Work
+from .violations import most_violated, total_slack
 
 
 @inline
@@ -53,36 +51,14 @@ def _settle_basics(p: Tables, w: Work, k: int) -> bool:
 
 
 @inline
-def _total_slack(w: Work, n: int) -> float:
-    slack = -w.registers[FLOOR]
-    for j in range(n if slack < math.inf else 0):
-        slack += w.total[j] * w.x[j]
-    return slack
+def _break_ties(p: Tables, w: Work, n: int) -> None:
+    """Shift the linear columns' costs unevenly, by far less than `_certify` allows.
 
-
-@inline
-def _most_violated(p: Tables, w: Work, n: int) -> tuple[int, float]:
-    """The name and the gap of a violated row, from a fresh power flow. A gap of 0 means none."""
-    for bus in range(len(w.angle)):
-        w.angle[bus] = w.fixed[bus]
-    scatter(p, w.x, n, w.angle)
-    for island in range(len(w.surplus)):
-        w.surplus[island] = 0.0
-    for bus in range(len(w.angle)):
-        w.surplus[p.island[bus]] += w.angle[bus]
-    for island in range(len(w.surplus)):
-        if not abs(w.surplus[island]) <= p.tolerance:
-            return -1 - island, -w.surplus[island]
-    to_angles(p, w.angle)
-    name, gap = 2 * len(p.line), -_total_slack(w, n)
-    for i in range(len(p.line)):
-        line = p.line[i]
-        flow = line.offset + line.susceptance * (w.angle[line.source] - w.angle[line.target])
-        w.flow[i] = flow
-        beyond = max(line.low - flow, flow - line.high)
-        if beyond > max(gap, p.tolerance):
-            name, gap = 2 * i + (flow > line.high), beyond
-    return name, gap if gap > p.tolerance else 0.0
+    Where many cost the same, as free curtailment does, the active set could otherwise cycle.
+    """
+    for j in range(n):
+        if p.curvature[j] == 0:
+            w.pull[j] += 1e-11 * w.side[j] * (1e-3 + abs(w.pull[j])) * (1 + 0.618034 * j % 1)
 
 
 @inline
@@ -91,13 +67,14 @@ def _activate(p: Tables, w: Work, k: int, n: int, name: int, gap: float) -> None
     if name == 2 * len(p.line):
         for j in range(n):
             row[j] = w.total[j]
-    else:
+    elif name < 0:
         for bus in range(len(w.angle)):
             w.angle[bus] = p.island[bus] == -1 - name
-        if name >= 0:
-            add_line(p, name >> 1, 1.0 - 2 * (name & 1), w.angle)
-            to_angles(p, w.angle)
         gather(p, w.angle, n, row)
+    else:
+        place, sign = line_factors(p, w, name >> 1), 1.0 - 2 * (name & 1)
+        for j in range(n):
+            row[j] = sign * w.kept_factors[place, j]
     w.active[k].name, w.active[k].gap, w.active[k].multiplier = name, gap, 0.0
     add_row(w, k)
 
@@ -106,7 +83,7 @@ def _activate(p: Tables, w: Work, k: int, n: int, name: int, gap: float) -> None
 def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
     """Compute the nodal prices afresh, and check the optimality conditions against them.
 
-    `_most_violated` has just checked the rows, so with these the answer is optimal.
+    `most_violated` has just checked the rows, so with these the answer is optimal.
     """
     size, on_total, congested = 1e-3, 0.0, False
     for bus in range(len(w.price)):
@@ -115,14 +92,18 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
         w.surplus[island] = 0.0
     for r in range(k):
         size += abs(w.active[r].multiplier)
-    slop, good = 1e-9 * size, True
+    # A nearly singular basis can blow the multipliers up, which must not loosen this check.
+    dearest = 1e-3
+    for j in range(n):
+        dearest = max(dearest, abs(w.cost[j] + p.curvature[j] * w.x[j]))
+    slop, good = 1e-9 * min(size, 100 * dearest), True
     for r in range(k):
         name, y = w.active[r].name, w.active[r].multiplier
         if name < 0:
             w.surplus[-1 - name] += y
             continue
         if name == 2 * len(p.line):
-            on_total, slack = y, _total_slack(w, n)
+            on_total, slack = y, total_slack(w, n)
         else:
             line, flow, congested = p.line[name >> 1], w.flow[name >> 1], True
             slack = line.high - flow if name & 1 else flow - line.low
@@ -147,8 +128,10 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
 def solve(p: Tables, w: Work, n: int) -> int:
     """Optimise the first n columns. Any storage beyond them stays at its `x`."""
     _start(p, w, n)
-    k, end = 0, AT_ROW
-    for _ in range(int(w.registers[ITERATIONS])):
+    k, listed, end = 0, np.int64(0), AT_ROW
+    for done in range(int(w.registers[ITERATIONS])):
+        if done >= 32 and done & (done - 1) == 0:
+            _break_ties(p, w, n)
         # A Newton step leaves rounding behind that is not worth another.
         if find_direction(p, w, k, n, p.tolerance * (0.2 if end == BETWEEN else 0.005)):
             end, at = line_search(p, w, k, n)
@@ -161,7 +144,7 @@ def solve(p: Tables, w: Work, n: int) -> int:
                     break
                 k -= 1
         elif not _settle_basics(p, w, k):
-            name, gap = _most_violated(p, w, n)
+            name, gap, listed = most_violated(p, w, n, listed)
             if gap == 0:
                 return OPTIMAL if _certify(p, w, k, n) else FAILED
             if k == len(w.active):

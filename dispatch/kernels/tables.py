@@ -61,7 +61,11 @@ class Work(Bundle):
     price: Array
     surplus: Array  # [island]
     flow: Array  # [line]
+    x_of_flow: Array  # [column] the x that those flows are for
+    overloaded: Array  # a list of lines
     rows: Array  # [active row, column]
+    kept_lines: Array  # [place] the line whose factors are there, or −1
+    kept_factors: Array  # [place, column]
     inverse: Array  # see basis.py
     hessian: Array
     active: Array  # [active row]

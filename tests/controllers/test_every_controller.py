@@ -58,8 +58,8 @@ def test_no_policy_beats_the_clairvoyant_on_any_episode(seed):
 
 @pytest.mark.parametrize("policy", sorted(CONTROLLERS.keys() - {"dp", "sddp"}))
 def test_a_future_value_changes_no_present_action(policy):
-    load = np.random.default_rng(0).uniform(20, 80, 96)
-    later = np.where(np.arange(96) < 36, load, 100 - load)
+    load = np.random.default_rng(0).uniform(20, 80, 72)
+    later = np.where(np.arange(72) < 36, load, 100 - load)
     runs = []
     for values in (load, later):
         devices = (
@@ -68,7 +68,9 @@ def test_a_future_value_changes_no_present_action(policy):
             sg.Storage(1, 90, 20),
         )
         recorded = {"load": sg.Recorded(values, low=0, high=100)}
-        scenario = sg.Scenario(sg.Network(), devices, recorded, horizon=72, forecast_horizon=24)
+        scenario = sg.Scenario(
+            sg.Network(), devices, recorded, horizon=72, forecast_horizon=24, test_periods=()
+        )
         env = gym.make("storagegym/Custom-v0", scenario=scenario)
         controller = sg.make_policy(policy, env)
         assert not controller.scenario.recorded_periods

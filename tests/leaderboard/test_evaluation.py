@@ -60,7 +60,7 @@ def test_foresight_of_shocks_helps_only_where_the_cost_is_convex(exponent):
         ("omgg", "Did you mean 'omg'"),
         ("omg+tunning=minS", "option of omg 'tunning'. Did you mean 'tuning'"),
         ("runs/nothing", "runs/nothing"),
-        (3, "has .predict"),
+        (3, "an object with .predict"),
     ],
 )
 def test_an_unknown_policy_is_explained(policy, message):
