@@ -25,6 +25,8 @@ _MODULES = {
     "controllers.team": "Team per_agent",
     "envs.catalog": "make_scenario",
     "controllers.base": "Controller",
+    "controllers.blackouts": "blackouts policy_cost",
+    "leaderboard.sizing": "size_storage",
     "agents.vec_env": "vec_env",
     "leaderboard.entries": "make_policy",
     "leaderboard.runner": "compare",

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..envs.catalog import Source, make_scenario
 from ..envs.observation import Observer
 from ..grid.compiled import Array
 from ..grid.errors import InputError, NotApplicable
@@ -27,9 +28,10 @@ class Blackouts(NamedTuple):
         return float(self.probabilities[self.sizes > size + 1e-6].sum())
 
 
-def policy_cost(scenario: ShockScenario, policy: Any, level: Any = None) -> Any:
+def policy_cost(source: Source, policy: Any, level: Any = None) -> Any:
     """The expected discounted cost C_μ of an endless run from `level`, by default the start's."""
-    grid, sizes, moves = _follow(scenario, policy)
+    grid, sizes, moves = _follow(source, policy)
+    scenario = grid.scenario
     wait, cost = grid.wait(scenario.discount_rate), (sizes**scenario.exponent).mean(axis=1)
     costs = np.linalg.solve(np.eye(len(wait)) - wait @ moves, wait @ cost)
     level = np.asarray(scenario.storages[0].start if level is None else level, dtype=float)
@@ -38,19 +40,19 @@ def policy_cost(scenario: ShockScenario, policy: Any, level: Any = None) -> Any:
     return np.interp(level, grid.levels, costs)
 
 
-def blackouts(scenario: ShockScenario, policy: Any) -> Blackouts:
+def blackouts(source: Source, policy: Any) -> Blackouts:
     """The distribution of blackout sizes, from the stationary distribution of the level."""
-    grid, sizes, moves = _follow(scenario, policy)
+    grid, sizes, moves = _follow(source, policy)
     balance = (moves @ grid.wait(0.0)).T - np.eye(len(moves))
     balance[-1] = 1
     shares = np.linalg.solve(balance, np.eye(len(moves))[-1]).clip(0)
     return Blackouts(sizes.ravel(), shares.repeat(sizes.shape[1]) / sizes.shape[1])
 
 
-def _follow(scenario: ShockScenario, policy: Any) -> tuple[ShockGrid, Array, Array]:
+def _follow(source: Source, policy: Any) -> tuple[ShockGrid, Array, Array]:
     """The blackouts `[level, shock]`, and the probabilities `[level, level after the shock]`."""
-    if not isinstance(scenario, ShockScenario):
-        raise NotApplicable('Blackouts need a scenario of shocks: make_scenario("Reliability-v0")')
+    if not isinstance(scenario := make_scenario(source), ShockScenario):
+        raise NotApplicable(f"Blackouts need shocks, as in Reliability-v0, not {scenario.name}")
     grid = ShockGrid(scenario)
     level, shock = np.meshgrid(grid.levels, grid.shocks, indexing="ij")
     if isinstance(policy, str):

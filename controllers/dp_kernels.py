@@ -1,8 +1,8 @@
 """The minimisation in Bellman's equation: a period's cost plus a tabulated cost after it.
 
 Actions are continuous. The dispatch is solved with the cost after it linearised, in a range of
-changes that narrows wherever the search turns back. So the period's cost, with its kinks and the
-network's limits, is never approximated.
+changes that narrows where the search turns back and widens where it goes on. So the period's cost,
+with its kinks and the network's limits, is never approximated.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
 from ..dispatch.kernels.turns import following
 from ..grid.compiled import Array, Kernel, inline, inner, records
 
-_ROUNDS = 30
+_ROUNDS = 50
 
 
 def axes(low: Array, step: Array, shape: tuple[int, ...]) -> Array:
@@ -118,7 +118,10 @@ def _search(
             gain -= each.slope * move * p.period
             if abs(move) > p.tolerance:
                 if move * each.moved < 0:
-                    each.radius, each.turned = min(abs(move), abs(each.moved)) / 2, 1
+                    each.radius = min(max(abs(move), abs(each.moved)), each.radius) / 2
+                    each.turned = 1
+                elif abs(move) > 0.99 * each.radius and each.moved != 0:
+                    each.radius *= 1.4
                 each.moved = move
             each.change = w.plan[s].change
         total = cost + _after(p, grid, table, x)

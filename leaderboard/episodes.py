@@ -17,6 +17,7 @@ from ..grid.scenario import Scenario
 from ..grid.splits import windows
 
 USUAL_COUNT = 100
+VALIDATION_SEED = 2**61
 _BLOCK = 1024  # episodes that run as one batch
 
 
@@ -79,3 +80,12 @@ def choose_episodes(
                 )
     hours = None if starts is None else tuple(starts)
     return Episodes(scenario, settings, count, seed, hours, options.get("action_mode"))
+
+
+def validation_episodes(scenario: AnyScenario) -> Episodes:
+    """Seeds that evaluation never uses, or the validation part of the training data."""
+    episodes = choose_episodes(scenario, None, VALIDATION_SEED, split="validation")
+    count = episodes.count
+    if not getattr(scenario, "recorded_periods", 0):
+        count = min(max(50_000 // scenario.horizon, 8), 1000)
+    return choose_episodes(scenario, count, VALIDATION_SEED, split="validation")

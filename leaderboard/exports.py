@@ -74,7 +74,7 @@ def as_markdown(tables: Iterable[Table]) -> str:
 
     blocks = []
     for table in tables:
-        rule = [":--" if i == table.named else "--:" for i in range(len(table.header))]
+        rule = [":--" if table.named in (i, None) else "--:" for i in range(len(table.header))]
         lines = [map(escaped, table.header), rule]
         lines += [[escaped(cell.text) for cell in row] for row in table.rows]
         blocks += [

@@ -9,17 +9,15 @@ from typing import Any, NamedTuple
 from ..agents.recipes import as_json, choose_recipe
 from ..agents.training import fit, require_training_extra
 from ..envs.catalog import Source, configure
-from ..envs.observation import AnyScenario
 from ..grid.checks import whole
 from ..grid.compiled import Array
 from ..grid.errors import InputError, NotApplicable
 from ..grid.files import atomic
 from ..grid.runs import RECIPE, WEIGHTS, read_recipe, write_arrays, write_recipe
 from .entries import build
-from .episodes import Episodes, choose_episodes
+from .episodes import Episodes, validation_episodes
 from .evaluation import Progress, run
 
-VALIDATION_SEED = 2**61
 _BASELINES = ("idle", "myopic", "greedy", "omg", "lopn", "tesm")
 
 
@@ -29,15 +27,6 @@ class Trained(NamedTuple):
     folder: Path
     cost: float
     baselines: dict[str, float]
-
-
-def validation_episodes(scenario: AnyScenario) -> Episodes:
-    """Seeds that evaluation never uses, or the validation part of the training data."""
-    episodes = choose_episodes(scenario, None, VALIDATION_SEED, split="validation")
-    count = episodes.count
-    if not getattr(scenario, "recorded_periods", 0):
-        count = min(max(50_000 // scenario.horizon, 8), 1000)
-    return choose_episodes(scenario, count, VALIDATION_SEED, split="validation")
 
 
 def train(

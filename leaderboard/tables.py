@@ -27,13 +27,13 @@ class Cell(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The column `named` holds the policies' names, and the others hold numbers."""
+    """The column `named` holds the policies' names, and the others numbers. None is all text."""
 
     title: str
     header: list[str]
     rows: list[list[Cell]]
     notes: list[str]
-    named: int = 1
+    named: int | None = 1
 
 
 def plain(text: str) -> str:

@@ -17,12 +17,13 @@ measured.
 
 import pkgutil
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 from ...grid.checks import one_of
+from ..panels import Panel
 
 PAPERS = {
     "qin2014": "Qin et al. (2014)",
@@ -31,27 +32,6 @@ PAPERS = {
     "bhattacharya2018": "Bhattacharya et al. (2018)",
     "parandehgheibi2012": "ParandehGheibi et al. (2012)",
 }
-
-
-@dataclass(frozen=True)
-class Panel:
-    """One pair of axes. Each series has a value for each of `x`, or for the first few of them.
-
-    Args:
-        dashed: The series that are bounds or references.
-        bars: Draw bars, for which `x` may be names.
-    """
-
-    x_label: str
-    y_label: str
-    x: Any
-    series: Mapping[str, Any]
-    _: KW_ONLY
-    title: str = ""
-    dashed: Sequence[str] = ()
-    log_x: bool = False
-    log_y: bool = False
-    bars: bool = False
 
 
 @dataclass(frozen=True)
