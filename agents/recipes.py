@@ -66,23 +66,30 @@ _OF_ALGORITHM: dict[str, dict[str, Any]] = {
     "sac": _OFF_POLICY,
     "td3": _OFF_POLICY | {"noise": 0.2},
 }
-# Tuned on validation episodes, for the algorithm that each names.
-_BALANCING = {"price_range": (0, 1.5), "noise": 0.15, "gamma": 0.95}
-_GENERATION = {"stored_value": 50, "steps": 3_000_000}
+# Tuned on validation episodes, for PPO unless they name another algorithm.
+# fmt: off
+_GENERATION = {"price_range": (10, 100), "stored_value": 50, "reward_scale": 5, "noise": 0.15}
 _TUNED: dict[str, dict[str, Any]] = {
-    "Star": _BALANCING | {"algorithm": "mappo", "steps": 1_000_000},
-    "OneBus": {"action_mode": "power", "stored_value": 45, "steps": 1_500_000},
+    "Balancing": {"steps": 500_000},
+    "DayNight": {"price_range": (0.4, 1.6), "noise": 0.25, "gae_lambda": 0.7},
+    "Star": {"algorithm": "mappo", "price_range": (0, 1.5), "gamma": 0.95, "noise": 0.15,
+             "steps": 1_000_000},
+    "Arbitrage": {"price_range": (20, 45), "stored_value": 32, "reward_scale": 10, "gamma": 0.99,
+                  "noise": 0.4, "gae_lambda": 0.7},
+    "Colocated": {"price_range": (0, 50), "stored_value": 25, "reward_scale": 3, "noise": 0.2,
+                  "gae_lambda": 0.7},
+    "FlexibleDemand": {"price_range": (0, 100), "reward_scale": 3, "noise": 0.2},
+    "OneBus": {"action_mode": "power", "stored_value": 45, "gamma": 0.99},
     "IEEE6": _GENERATION,
     "IEEE9": _GENERATION,
-    "IEEE14": {
-        "price_range": (15, 65),
-        "reward_scale": 5,
-        "gamma": 0.995,
-        "gae_lambda": 0.95,
-        "noise": 0.5,
-    },
+    "IEEE14": {"price_range": (15, 65), "reward_scale": 5, "gamma": 0.995, "noise": 0.5,
+               "gae_lambda": 0.95},
     "RTS": {"price_range": (0, 45), "reward_scale": 10, "gamma": 0.98},
+    "Feeder": {"price_range": (0, 45), "stored_value": 20, "reward_scale": 5, "noise": 0.15,
+               "gae_lambda": 0.3},
+    "Reliability": {"action_mode": "power", "noise": 0.15, "steps": 1_000_000},
 }
+# fmt: on
 # What an algorithm takes over from another's recipe.
 _OF_THE_PROBLEM = ("action_mode", "price_range", "stored_value", "reward_scale", "gamma")
 

@@ -87,3 +87,7 @@ def trajectory(env, seed, steps, policy=None):
         observation, reward, _, _, info = env.step(action)
         rows.append({"observation": seen, "action": action, "reward": reward, **info})
     return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
+def standard_error(costs):
+    return costs.std(ddof=1) / np.sqrt(len(costs))

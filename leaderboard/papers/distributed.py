@@ -64,14 +64,16 @@ def convergence(quick: bool) -> Outcome:
     claims = [
         Claim(
             "ADMM reaches 1e-4 much sooner than the projected subgradient method",
-            f"Iterations: {_counts(counts[0], most)} as ρ grows; {_counts(counts[1], most)} as ζ does",
+            f"Iterations: {_counts(counts[0], most)} as ρ grows, and "
+            f"{_counts(counts[1], most)} as ζ does",
             2 * counts[0].min() < counts[1].min(),
             "With long steps the subgradient method wins, as each step solves a central quadratic "
             "program. With short ones it stalls, as in the paper",
         ),
         Claim(
             "A smaller ρ settles the objective sooner and the primal residual later",
-            f"Iterations as ρ grows: {_counts(counts[0], most)} and {_counts(feasible, most)}",
+            f"Iterations as ρ grows: {_counts(counts[0], most)} for the objective, and "
+            f"{_counts(feasible, most)} for the residual",
             sorted(counts[0]) == list(counts[0]) and sorted(feasible)[::-1] == feasible,
             "An infeasible iterate's objective is off too, so both are best at a middle ρ",
         ),
@@ -79,9 +81,15 @@ def convergence(quick: bool) -> Outcome:
     panels = [
         Panel("iteration", label, rounds, {k: v.clip(1e-9) for k, v in series.items()},
               dashed=list(errors)[4:], log_x=True, log_y=True)
-        for label, series in (("error of the objective", errors), ("primal residual, MW", residuals))
+        for label, series in (("objective's error", errors), ("primal residual, MW", residuals))
     ]  # fmt: skip
     return Outcome(panels, claims)
+
+
+def _slowest(omg: OMG, period: tuple[Any, ...], clusters: int) -> float:
+    admm = ADMM(omg.dispatcher, clusters)
+    admm.pose(*period)
+    return float(admm.solve(0.0, 200).seconds.max())
 
 
 @experiment("qin2016-fig4", "Time against buses, on stars")
@@ -92,11 +100,7 @@ def scaling(quick: bool) -> Outcome:
     for buses in sizes.tolist():
         omg, period = _periods("Star-v0", cases, 36, buses=buses)
         for own, clusters in zip(times.values(), (1, buses), strict=True):
-            for warming_up in (True, False):
-                admm = ADMM(omg.dispatcher, clusters)
-                admm.pose(*period)
-                seconds = admm.solve(0.0, 10 if warming_up else 200).seconds
-            own.append(1e6 * seconds.max() / cases)
+            own.append(1e6 * min(_slowest(omg, period, clusters) for _ in range(4)) / cases)
     central, spread = (np.polyfit(sizes, each, 1)[0] for each in times.values())
     claim = Claim(
         "Time grows far more slowly with the buses when each has a processor",

@@ -181,7 +181,7 @@ def topologies(quick: bool) -> Outcome:
     claims = [
         Claim(
             "Pooled costs less than coupled, and coupled less than decentralized",
-            f"By {span(gaps[0], '.1f')} and {span(gaps[1], '.1f')} when surplus sells at half price",
+            f"By {span(gaps[0], '.1f')} and {span(gaps[1], '.1f')} with surplus at half price",
             gaps.min() > 0,
         ),
         Claim(
@@ -203,7 +203,7 @@ def topologies(quick: bool) -> Outcome:
         ),
         Claim(
             "The differences shrink rapidly as capacity grows (to half)",
-            f"Decentralized less pooled goes from {gaps[:, 0].sum():.0f} to {gaps[:, -1].sum():.0f}",
+            f"The whole gap goes from {gaps[:, 0].sum():.0f} to {gaps[:, -1].sum():.0f}",
             gaps[:, -1].sum() < gaps[:, 0].sum() / 2,
             "Most of it comes from sharing wind at once, which storage with wear cannot replace",
         ),

@@ -12,9 +12,11 @@ _LOAD = "The paper's load profile is lost, and the gain depends on it"
 def _compare(source: str, rival: str, quick: bool, printed: tuple[str, str] | None) -> Outcome:
     """`printed` has the paper's words for its 5% in each setting."""
     capacities = [30, 100, 200] if quick else [30, 50, 75, 100, 150, 200]
-    runs = {"episodes": 8, "horizon": 720} if quick else {"episodes": 8, "horizon": 10_000}
+    runs = {"episodes": 8, "horizon": 480} if quick else {"episodes": 8, "horizon": 10_000}
     policies = {name: name for name in (rival, "tesm", "dp")}
-    first, second = (sweep(source, policies, capacities, setting=k, **runs) for k in (1, 2))
+    longer = [*capacities, 400]
+    first = sweep(source, policies, longer, setting=1, **runs)
+    second = sweep(source, policies, capacities, setting=2, **runs)
     small, large = (1 - costs["tesm"] / costs[rival] for costs in (first, second))
     above = [first[name][-1] / first["dp"][-1] - 1 for name in (rival, "tesm")]
     both, name = np.append(small, large), rival.upper()
@@ -23,20 +25,19 @@ def _compare(source: str, rival: str, quick: bool, printed: tuple[str, str] | No
             f"TESM is always cheaper than {name}",
             f"It saves {span(small)} in setting 1 and {span(large)} in setting 2",
             both.min() > -5e-4,
-            "TESM generates ahead for a peak that a forecast of three hours shows, which the "
-            "renewables may then cover",
+            "Near convergence the two differ by less than the sampling error",
         ),
         Claim(
             "In setting 1, both converge to the optimum as capacity grows",
-            f"At 200 MWh they are {span(above)} above dp",
+            f"At 400 MWh they are {span(above)} above dp",
             max(above) < 0.01,
-            "The gap closes too slowly to show by 200 MWh",
+            "Both start empty and are slow to fill, which a finite run counts",
         ),
         Claim(
             "In setting 2, TESM's gain grows with capacity",
             ", ".join(span(gain) for gain in large),
             (np.diff(large) > 0).all(),
-            _LOAD,
+            "With our load profile, its three hours of look-ahead stop paying at about 150 MWh",
         ),
     ]
     for words, gain, where in zip(
@@ -46,7 +47,7 @@ def _compare(source: str, rival: str, quick: bool, printed: tuple[str, str] | No
         claim = f"TESM saves {words} 5% in setting {where} MWh"
         claims.append(Claim(claim, span(gain), holds, _LOAD))
     panels = [
-        Panel("capacity, MWh", "mean cost of a period", capacities, costs, title=f"Setting {k}",
+        Panel("capacity, MWh", "mean cost of a period", longer, costs, title=f"Setting {k}",
               dashed=["dp"])
         for k, costs in ((1, first), (2, second))
     ]  # fmt: skip

@@ -93,7 +93,7 @@ def cost(quick: bool) -> Outcome:
 
 @experiment("parandehgheibi2012-fig7", "The value of storage")
 def value(quick: bool) -> Outcome:
-    """Shocks of size 1, a cubic cost and a full storage. The drift is negative above a rate of 1."""
+    """Shocks of size 1, a cubic cost and a full storage. The drift is negative above rate 1."""
     sizes, values = np.arange(0, 8.1, 1 if quick else 0.25), {}
     for rate in (0.5, 1, 3) if quick else (0.5, 0.8, 1, 1.5, 2, 3, 5):
         scenarios = (replace(_CUBIC, arrival_rate=rate, capacity=size) for size in sizes)
@@ -107,7 +107,7 @@ def value(quick: bool) -> Outcome:
         Claim("With a negative drift its value is significantly lower",
               f"{at_two[3]:.0%} at rate 3", at_two[3] < 0.8 * at_two[1]),
         Claim("From a rate of about 3, storage is worth little below a critical size",
-              f"The first {sizes[1]:g} adds {gains[0]:.0%}, and no later one over {gains[1:].max():.0%}",
+              f"The first {sizes[1]:g} adds {gains[0]:.0%}, and the next {gains[1]:.0%}",
               gains[1:].max() > gains[0],
               "The model is convex in capacity, so the first MWh is worth the most"),
     ]  # fmt: skip
@@ -143,7 +143,7 @@ def against_capacity(quick: bool) -> Outcome:
     myopic, _, cubic = (np.interp(-targets, -each, sizes, right=np.nan) for each in series.values())
     claim = Claim(
         "For a target of reliability, the cubic policy needs about half of myopic's storage",
-        f"{span(cubic / myopic, '.0%')} of it, for blackouts above 0.5 in 20%, 10% and 5% of shocks",
+        f"{span(cubic / myopic, '.0%')} of it, for large blackouts in 20%, 10% and 5% of shocks",
         0.35 < np.min(cubic / myopic) <= np.max(cubic / myopic) < 0.65,
         "The ratio depends on the target and on what counts as large, and the paper gives neither",
     )
@@ -164,6 +164,7 @@ def against_volatility(quick: bool) -> Outcome:
         "Large blackouts grow almost linearly with volatility",
         f"Correlations of {span(fits, '.3f')}",
         min(fits) > 0.98,
+        "That holds under the cubic policy. Under myopic they hardly change",
     )
     label = "share of shocks with a blackout above 0.5"
     return Outcome([Panel("volatility Q·E[W²]", label, volatility, series)], [claim])

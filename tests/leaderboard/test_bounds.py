@@ -2,13 +2,10 @@ import numpy as np
 import pytest
 
 import storagegym as sg
-from storagegym.leaderboard.bounds import best_bound
+from helpers import standard_error
+from storagegym.leaderboard.bounds import best_bound, omg_bound
 from storagegym.leaderboard.episodes import choose_episodes
 from storagegym.leaderboard.relaxation import relaxed
-
-
-def error(costs):
-    return costs.std(ddof=1) / np.sqrt(len(costs))
 
 
 @pytest.mark.parametrize(
@@ -20,11 +17,11 @@ def test_the_relaxation_lies_between_the_clairvoyant_cost_and_the_optimum(name):
     optimum = sg.evaluate(name, "dp", 60, **options).costs
     foresight = sg.clairvoyant(name, 60, **options).costs
     gap = optimum - bound
-    assert gap.mean() > -3 * error(gap)
+    assert gap.mean() > -3 * standard_error(gap)
     assert bound.mean() < sg.make_policy(
         "dp", sg.make_scenario(name, **options)
-    ).expected_cost + 3 * error(bound)
-    assert gap.mean() < 0.5 * (optimum - foresight).mean()
+    ).expected_cost + 3 * standard_error(bound)
+    assert gap.mean() < 0.5 * (optimum - foresight).mean() + 1e-8  # on Balancing, both are 0
 
 
 @pytest.mark.parametrize(
@@ -45,3 +42,10 @@ def test_it_stays_valid_however_wrong_the_value_function_is(worth):
 def test_the_best_bound_is_named(name, expected):
     bound = best_bound(choose_episodes(name, 3, horizon=12))
     assert (bound and bound.name) == expected
+
+
+@pytest.mark.parametrize("horizon", [10, 1000])
+def test_omgs_bound_holds_over_a_finite_horizon(horizon):
+    bound = omg_bound(choose_episodes("Balancing-v0", 50, horizon=horizon)).costs.mean()
+    assert bound < sg.evaluate("Balancing-v0", "dp", 50, horizon=horizon).mean
+    assert omg_bound(choose_episodes("DayNight-v0", 2)) is None  # its penalty changes by the hour
