@@ -1,11 +1,13 @@
 """Random scenarios and small loops that many tests share."""
 
 import numpy as np
+import pytest
 
 from storagegym.grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
 from storagegym.grid.disturbances import Discrete, Gaussian, Laplace, Profile
 from storagegym.grid.network import Line, Link, Network
 from storagegym.grid.scenario import Scenario
+from storagegym.scripts.cli import main
 
 
 def random_scenario(seed, horizon=12):
@@ -91,3 +93,10 @@ def trajectory(env, seed, steps, policy=None):
 
 def standard_error(costs):
     return costs.std(ddof=1) / np.sqrt(len(costs))
+
+
+def command(*words):
+    """Run `storagegym` in this process, and return its exit status."""
+    with pytest.raises(SystemExit) as ended:
+        main([str(word) for word in words])
+    return ended.value.code

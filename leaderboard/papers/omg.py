@@ -140,19 +140,19 @@ def star(quick: bool) -> Outcome:
 @experiment("qin2016-ieee14", "The 14-bus case")
 def fourteen_buses(quick: bool) -> Outcome:
     """A month from each season, without settlement, as the paper has none."""
-    starts = [0] if quick else [0, 2200, 4400, 6600]
-    options: Any = {"horizon": 744, "starts": starts, "settlement_price": 0}
-    costs = {
-        name: evaluate("IEEE14-v0", name, **options).mean for name in ("idle", "greedy", "omg")
-    }
-    costs["clairvoyant"] = clairvoyant("IEEE14-v0", **options).mean
+    options: Any = {"horizon": 744, "starts": [0, 2200, 4400, 6600], "settlement_price": 0}
+    results = {name: evaluate("IEEE14-v0", name, **options) for name in ("idle", "greedy", "omg")}
+    results["clairvoyant"] = clairvoyant("IEEE14-v0", **options)
+    costs = {name: result.mean for name, result in results.items()}
+    ahead = (results["omg"].costs < results["greedy"].costs).sum()
     shares = np.array([*costs.values()])[1:] / costs["idle"]
     printed = np.array([0.961, 0.957, 0.903])
     series = {"measured": 100 * (1 - shares), "paper": 100 * (1 - printed)}
     claims = [
         Claim(
             "The order of cost is idle, greedy, OMG, clairvoyant",
-            ", ".join(f"{cost:,.0f}" for cost in costs.values()),
+            ", ".join(f"{cost:,.0f}" for cost in costs.values())
+            + f" over four months. OMG beats greedy in {ahead} of them",
             (np.diff([*costs.values()]) < 0).all(),
         ),
         Claim(

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import storagegym as sg
+from helpers import command
 from storagegym.leaderboard.papers import feeder
 from storagegym.leaderboard.papers.experiment import experiments
-from storagegym.scripts.cli import main
 
 
 @pytest.mark.parametrize("capacity", [0.5, 1, 2])
@@ -98,8 +98,7 @@ def test_every_figure_has_its_experiment():
 
 
 def test_reproduce_draws_every_figure_and_says_why_a_claim_fails(tmp_path):
-    with pytest.raises(SystemExit, match="0"):
-        main(["reproduce", "--quick", "--jobs", "0", "--out", str(tmp_path)])
+    assert command("reproduce", "--quick", "--jobs", 0, "--out", tmp_path) == 0
     claims = list(csv.DictReader((tmp_path / "claims.csv").read_text("utf-8").splitlines()))
     for each in experiments():
         assert (tmp_path / f"{each.name}.png").read_bytes().startswith(b"\x89PNG")
