@@ -131,7 +131,8 @@ class Learner:
 
     def state(self) -> dict[str, Array]:
         """All that training goes on from: networks, optimizers, counters and replay buffer."""
-        model, tensors = self.model, {}
+        model = self.model
+        tensors: dict[str, Any] = {}
         for owner, state in model.get_parameters().items():
             if owner == "policy":
                 tensors |= {f"policy/{name}": tensor for name, tensor in state.items()}

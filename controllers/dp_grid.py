@@ -149,7 +149,8 @@ class Outcomes:
         self._chains = {
             d: each for d, each in enumerate(self._process.disturbances) if isinstance(each, Markov)
         }
-        self.transition, self.stationary = np.ones((1, 1)), np.ones(1)
+        self.transition: Array = np.ones((1, 1))
+        self.stationary: Array = np.ones(1)
         for chain in self._chains.values():
             self.transition = np.kron(self.transition, chain.transition)
             self.stationary = np.kron(self.stationary, chain.stationary())

@@ -5,6 +5,8 @@ changes that narrows where the search turns back and widens where it goes on. So
 with its kinks and the network's limits, is never approximated.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..dispatch.kernels import period
@@ -87,7 +89,7 @@ def _after(p: Tables, grid: Array, table: Array, x: Array) -> float:
 
 
 @inner
-def _step(p: Tables, w: Work, values: Array, x: Array, feasible: bool) -> float:
+def _step(p: Tables, w: Work, values: Array, x: Array, feasible: Any) -> float:
     """The period's cost at the best changes within `radius`, by the slopes. Infinite if none is."""
     for s in range(len(x)):
         plan, each = w.plan[s], x[s]

@@ -66,7 +66,7 @@ class MPC(Controller):
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
         for case in np.flatnonzero(False if episode_start is None else episode_start):
-            self._window.forget(case)
+            self._window.forget(int(case))
         return super().predict(observation, state)
 
     def change(self, observation: Array) -> Array:

@@ -5,6 +5,8 @@ fixes a basic column that has left its bounds, and raises the dual until the act
 never starts from an earlier answer, so the same problem always has the same solution.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...grid.compiled import Routine, inline
@@ -128,7 +130,8 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
 def solve(p: Tables, w: Work, n: int) -> int:
     """Optimise the first n columns. Any storage beyond them stays at its `x`."""
     _start(p, w, n)
-    k, listed, end = 0, np.int64(0), AT_ROW
+    k, end = 0, AT_ROW
+    listed: Any = np.int64(0)  # not a literal, for which Numba would compile the callees again
     for done in range(int(w.registers[ITERATIONS])):
         if done >= 32 and done & (done - 1) == 0:
             _break_ties(p, w, n)

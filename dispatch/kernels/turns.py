@@ -35,7 +35,7 @@ def _add(_context: Any, array: Any, at: Any, amount: Any) -> Any:
 
 
 @inline
-def following(turns: Array, count: int, done: int) -> int:
+def following(turns: Array, count: int, done: Any) -> int:
     """This thread's case after the one that is `done`, at first −1. `count` or more means none."""
     if not len(turns) or ((done + 1) & (turns[_SIZE] - 1) and done + 1 < count):
         return done + 1

@@ -42,7 +42,7 @@ def run(
 
     settings = parse_options(options)
     built = configure(scenario, settings)[0]
-    limits = most and parse_value(f"[{most}]" if "," in most else most)
+    limits = None if most is None else parse_value(f"[{most}]" if "," in most else most)
     with progress_bar("sizing") as progress:
         found = size_storage(
             scenario, policy, capital_cost, limits, scale_rates=scale_rates, episodes=episodes,

@@ -78,3 +78,20 @@ def test_an_install_is_never_written_to_and_the_first_compile_is_announced(tmp_p
         assert done.stdout.strip() == expected
         assert message in done.stderr if message else not done.stderr
     assert sorted(install.rglob("*")) == files
+
+
+@pytest.mark.parametrize(("name", "copies"), [("Star-v0", 1001), ("RTS-v0", 201)])
+def test_any_number_of_threads_gives_the_same_steps(name, copies, monkeypatch):
+    runs = []
+    for threads in ("1", "5"):
+        monkeypatch.setenv("STORAGEGYM_THREADS", threads)
+        envs = gym.make_vec(f"storagegym/{name}", copies, horizon=70, random_start=True)
+        envs.reset(seed=0)
+        actions = np.random.default_rng(0).uniform(-1, 1, (100, *envs.action_space.shape))
+        if threads == "5":
+            with pytest.raises(sg.InputError, match=f"copy {copies - 1} is NaN"):
+                envs.step(np.vstack([actions[0, :-1], actions[0, -1] * np.nan]))
+        runs.append([envs.step(action)[1] for action in actions])
+        assert len(envs.simulator._crew.workspaces) == int(threads)
+        assert envs.simulator.fallbacks == 0  # free curtailment on RTS ties, and must not cycle
+    np.testing.assert_array_equal(*runs)
