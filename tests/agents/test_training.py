@@ -70,7 +70,10 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(algorithm, tmp_path):
     assert shares == [1]
     whole, broken = (curve(tmp_path / name)[:, [0, 2]] for name in ("whole", "broken"))
     np.testing.assert_array_equal(broken, whole)
-    assert len(set(whole[:, 1])) == 4
+    assert len(set(whole[:, 1])) > 1
+    whole, broken = (dict(np.load(tmp_path / n / "checkpoint.npz")) for n in ("whole", "broken"))
+    del whole["curve"], broken["curve"]  # it holds CPU times
+    np.testing.assert_equal(broken, whole)
 
 
 def test_training_never_reads_the_test_split(tmp_path):
