@@ -59,7 +59,8 @@ class Learner:
         self._view = make_view(recipe.view, sampler.observer, sampler.reset(_FIRST_SEED)[0])
         simulator = make_simulator(scenario, settings, recipe.copies)
         self.env = TrainingEnv(simulator, self._view, stored_value or 0.0, recipe.reward_scale)
-        self.model = self._build()
+        with one_torch_thread():  # the first weights' rounding depends on the threads too
+            self.model = self._build()
 
     def _build(self) -> Any:
         r, set_up = self.recipe, {"net_arch": list(self.recipe.layers)}

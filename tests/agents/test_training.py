@@ -5,6 +5,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import storagegym as sg
 from helpers import battery_at_prices
@@ -74,6 +75,15 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(algorithm, tmp_path):
     whole, broken = (dict(np.load(tmp_path / n / "checkpoint.npz")) for n in ("whole", "broken"))
     del whole["curve"], broken["curve"]  # it holds CPU times
     np.testing.assert_equal(broken, whole)
+
+
+def test_the_first_weights_do_not_depend_on_the_threads():
+    scenario, before, found = sg.make_scenario("IEEE14-v0"), torch.get_num_threads(), []
+    for threads in (1, 2):
+        torch.set_num_threads(threads)
+        found.append(Learner(scenario, choose_recipe(scenario), 0).actor())
+    torch.set_num_threads(before)
+    np.testing.assert_equal(*found)
 
 
 def test_training_never_reads_the_test_split(tmp_path):
