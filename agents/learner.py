@@ -30,7 +30,7 @@ _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "
 
 
 @contextmanager
-def one_torch_thread() -> Iterator[None]:
+def _one_thread() -> Iterator[None]:
     """Networks this small gain nothing from threads, and one thread gives the same run anywhere."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -59,9 +59,9 @@ class Learner:
         self._view = make_view(recipe.view, sampler.observer, sampler.reset(_FIRST_SEED)[0])
         simulator = make_simulator(scenario, settings, recipe.copies)
         self.env = TrainingEnv(simulator, self._view, stored_value or 0.0, recipe.reward_scale)
-        with one_torch_thread():  # the first weights' rounding depends on the threads too
-            self.model = self._build()
+        self.model = self._build()
 
+    @_one_thread()  # the first weights' rounding depends on the threads too
     def _build(self) -> Any:
         r, set_up = self.recipe, {"net_arch": list(self.recipe.layers)}
         common: dict[str, Any] = {"gamma": r.gamma, "batch_size": r.batch, "device": "cpu"}
@@ -97,6 +97,7 @@ class Learner:
         """The periods that have been simulated."""
         return self.model.num_timesteps * self.recipe.copies // self.env.num_envs
 
+    @_one_thread()
     def train_leg(self, leg: int) -> None:
         """Train up to checkpoint `leg + 1`. The learning rate falls linearly from leg to leg."""
         recipe, model = self.recipe, self.model

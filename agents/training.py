@@ -40,7 +40,7 @@ def fit(
 
     Returns a row for each checkpoint, from the untrained one: steps, CPU seconds and that cost.
     """
-    from .learner import Learner, one_torch_thread
+    from .learner import Learner
 
     began, learner = time.process_time(), Learner(scenario, recipe, seed)
     curve = np.zeros((0, 3))
@@ -55,20 +55,19 @@ def fit(
             ) from None
         began -= curve[-1, 1]
     learner.log_to(folder / "tensorboard")
-    with one_torch_thread():
-        for checkpoint in range(len(curve), recipe.checkpoints + 1):
-            if checkpoint:
-                learner.train_leg(checkpoint - 1)
-            arrays = learner.actor()
-            cost = judge(Actor(scenario, None, recipe.algorithm, arrays))
-            if cost < curve[:, 2].min(initial=np.inf):
-                write_arrays(folder / WEIGHTS, arrays)
-            curve = np.vstack([curve, [learner.steps, time.process_time() - began, cost]])
-            learner.model.logger.record("validation/cost", cost)
-            learner.model.logger.dump(learner.model.num_timesteps)
-            write_arrays(folder / CHECKPOINT, learner.state() | {"curve": curve})
-            if progress:
-                progress(checkpoint / recipe.checkpoints)
+    for checkpoint in range(len(curve), recipe.checkpoints + 1):
+        if checkpoint:
+            learner.train_leg(checkpoint - 1)
+        arrays = learner.actor()
+        cost = judge(Actor(scenario, None, recipe.algorithm, arrays))
+        if cost < curve[:, 2].min(initial=np.inf):
+            write_arrays(folder / WEIGHTS, arrays)
+        curve = np.vstack([curve, [learner.steps, time.process_time() - began, cost]])
+        learner.model.logger.record("validation/cost", cost)
+        learner.model.logger.dump(learner.model.num_timesteps)
+        write_arrays(folder / CHECKPOINT, learner.state() | {"curve": curve})
+        if progress:
+            progress(checkpoint / recipe.checkpoints)
     learner.model.logger.close()
     rows = (f"{steps:.0f},{seconds:.1f},{cost!r}\n" for steps, seconds, cost in curve.tolist())
     write_text(folder / CURVE, "steps,cpu_seconds,validation_cost\n" + "".join(rows))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -64,15 +65,14 @@ def _training(effort: Effort) -> Iterator[Row]:
     if not find_spec("stable_baselines3"):
         yield Row(what.format("ppo"), "", "not installed: the extra train", unit="%", ceiling=10)
         return
-    from ...agents.learner import Learner, one_torch_thread
+    from ...agents.learner import Learner
 
     scenario = make_scenario("Star-v0")
     for algorithm in ("ppo", "mappo"):
         changes = {"steps": 8192 if effort.quick else 100_000, "checkpoints": 1}
         learner = Learner(scenario, choose_recipe(scenario, algorithm, changes), 0)
         watch = learner.env.step = _Stopwatch(learner.env.step)  # type: ignore[method-assign]
-        with one_torch_thread():
-            total = timed(lambda learner=learner: learner.train_leg(0))()  # type: ignore[misc]
+        total = timed(partial(learner.train_leg, 0))()
         times = duration(watch.seconds), duration(total)
         yield Row(what.format(algorithm), *times, 100 * watch.seconds / total, "%", ceiling=10)
 
