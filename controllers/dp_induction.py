@@ -7,7 +7,7 @@ import numpy as np
 from ..dispatch.problem import Problem
 from ..dispatch.threads import Crew
 from ..grid import margins
-from ..grid.compiled import Array
+from ..grid.compiled import Array, floats
 from ..grid.disturbances import Markov, is_identical
 from ..grid.errors import InputError
 from ..grid.scenario import Scenario
@@ -91,8 +91,9 @@ class Induction:
         """The changes `[case, storage]` at each case's last levels, and totals `[case, levels]`."""
         count, storages = len(values), len(self.levels)
         change, total = np.empty((count, storages)), np.empty((count, levels.shape[1]))
+        values, levels = floats(values, values.shape), floats(levels, levels.shape)
         solved = self._crew.run(
-            kernels.decide, count, _floats(values), _floats(levels), self._grid, tables, which,
+            kernels.decide, count, values, levels, self._grid, tables, which,
             float(self._tolerance), bool(self.convex), kernels.scratch(count, storages), change,
             total,
         )  # fmt: skip
@@ -133,10 +134,6 @@ class Induction:
 
     def _look_up(self, tables: Array, which: Array, level: Array) -> tuple[Array, Array]:
         value, slope = np.empty(len(level)), np.empty(level.shape)
-        work = kernels.scratch(1, len(self.levels))
-        kernels.look_up.call(self._grid, tables, which, _floats(level), work, value, slope)
+        level, work = floats(level, level.shape), kernels.scratch(1, len(self.levels))
+        kernels.look_up.call(self._grid, tables, which, level, work, value, slope)
         return value, slope
-
-
-def _floats(array: Array) -> Array:
-    return np.require(array, float, ("C", "W"))

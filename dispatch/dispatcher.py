@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..grid.compiled import Array, Kernel
+from ..grid.compiled import Array, Kernel, floats
 from ..grid.scenario import Scenario
 from .kernels import period
 from .kernels.tables import FAILED, FLOOR, OPTIMAL, Tables, Work
@@ -86,15 +86,6 @@ def _limits(p: Tables, level: Array, out: Array) -> None:
             out[0, i, s], out[1, i, s] = period.limits(p, s, level[i, s])
 
 
-def _floats(array: Any, shape: tuple[int, ...]) -> Array:
-    """A writable C array of floats with this shape, as kernels need."""
-    if isinstance(array, np.ndarray) and array.shape == shape:
-        return np.require(array, float, ("C", "W"))
-    out = np.empty(shape)
-    out[...] = array
-    return out
-
-
 class Dispatcher:
     """Solves a scenario's one-period problem. `values` are disturbances, `[case, disturbance]`.
 
@@ -115,7 +106,7 @@ class Dispatcher:
 
     def limits(self, level: Array) -> tuple[Array, Array]:
         """The lowest and the highest change, MW, at these levels `[case, storage]`."""
-        level = _floats(level, (len(level), len(self.storage)))
+        level = floats(level, (len(level), len(self.storage)))
         out = np.empty((2, *level.shape))
         _limits.call(self.problem.tables, level, out)
         return out[0], out[1]
@@ -148,10 +139,10 @@ class Dispatcher:
         none = np.zeros(0)
         self._crew.run(
             _solve, count, self._values(values),
-            _floats(low, shape), _floats(high, shape), _floats(value, shape),
-            none if costs is None else _floats(costs, tables.bus.shape),
-            none if total is None else _floats(total[0], tables.bus.shape),
-            none if total is None else _floats(total[1], (count,)),
+            floats(low, shape), floats(high, shape), floats(value, shape),
+            none if costs is None else floats(costs, tables.bus.shape),
+            none if total is None else floats(total[0], tables.bus.shape),
+            none if total is None else floats(total[1], (count,)),
             bool(feasible), out,
         )  # fmt: skip
         return out
@@ -161,9 +152,9 @@ class Dispatcher:
         tables, count = self.problem.tables, len(values)
         low, high, cost = np.empty((3, count, len(tables.bus)))
         out = Data(low, high, cost, np.empty((count, len(tables.island))))
-        value = _floats(value, (count, len(self.storage)))
+        value = floats(value, (count, len(self.storage)))
         _data.call(tables, self._crew.workspaces[0].work, self._values(values), value, out)
         return out
 
     def _values(self, values: Array) -> Array:
-        return _floats(values, (len(values), len(self.problem.scenario.disturbances)))
+        return floats(values, (len(values), len(self.problem.scenario.disturbances)))

@@ -118,6 +118,15 @@ def _announce() -> None:
     print(f"storagegym: compiling kernels, which takes some seconds. {later}.", file=sys.stderr)
 
 
+def floats(array: Any, shape: tuple[int, ...]) -> Array:
+    """A writable C array of floats with this shape, as kernels need."""
+    if isinstance(array, np.ndarray) and array.shape == shape:
+        return np.require(array, float, ("C", "W"))
+    out = np.empty(shape)
+    out[...] = array
+    return out
+
+
 def records(rows: Any, **fields: str) -> Array:
     """A table with named columns, as kernels take them."""
     return np.array([tuple(row) for row in rows], dtype=np.dtype(list(fields.items()), align=True))
