@@ -40,14 +40,15 @@ def run(
 
     changes, settings = parse_options(recipe, "--recipe"), parse_options(options)
     changes |= {} if steps is None else {"steps": steps}
-    runs = {}
     for scenario in scenarios:
         make_scenario(scenario, **settings)
+    chosen, runs = _seeds(seed, seeds), {}
+    for scenario in scenarios:
         folder = out / Path(scenario).stem if len(scenarios) > 1 else out
-        for each in _seeds(seed, seeds):
-            call = partial(train, scenario, recipe=changes, **settings)
+        call = partial(train, scenario, recipe=changes, **settings)
+        for each in chosen:
             runs[folder / f"seed-{each}" if seeds else folder] = call, each
-    if len(runs) < len(scenarios) * len(_seeds(seed, seeds)):
+    if len(runs) < len(scenarios) * len(chosen):
         raise InputError("Two of these runs would share a folder")
 
     work = [Job(call, (folder, algo, each)) for folder, (call, each) in runs.items()]
