@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import storagegym as sg
-from helpers import battery_at_prices
+from helpers import battery_at_prices, standard_error
 from storagegym.agents import training
 from storagegym.agents.actor import Actor
 from storagegym.agents.learner import Learner
@@ -39,7 +39,7 @@ def test_each_algorithm_beats_its_untrained_self(algorithm, tmp_path):
     start = Learner(scenario, choose_recipe(scenario, algorithm, recipe), 0).actor()
     after = sg.evaluate(scenario, tmp_path, 50).costs
     gain = sg.evaluate(scenario, Actor(scenario, None, algorithm, start), 50).costs - after
-    assert gain.mean() > 5 * gain.std(ddof=1) / np.sqrt(len(gain)) > 0
+    assert gain.mean() > 5 * standard_error(gain) > 0
     assert trained.cost == curve(tmp_path)[:, 2].min()
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
     assert any((tmp_path / "tensorboard").glob("events.*"))

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import storagegym as sg
+from helpers import command
 from storagegym.envs.registry import SCENARIOS
 from storagegym.leaderboard.episodes import choose_episodes
 from storagegym.leaderboard.suites import SUITES
-from storagegym.scripts.cli import main
 
 SMALL = {"episodes": 4, "seed": 3, "horizon": 24}
 
@@ -122,8 +122,9 @@ def test_the_command_runs_a_suite(tmp_path, monkeypatch, capsys):
     episodes = {"IEEE14-v0": 2, "Reliability-v0": 5}
     monkeypatch.setitem(SUITES, "real", SUITES["real"]._replace(episodes=episodes))
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(SystemExit, match="0"):
-        main(["leaderboard", "--suite", "real", "--policies", "greedy,rule=omg", "--jobs", "0"])
+    assert (
+        command("leaderboard", "--suite", "real", "--policies", "greedy,rule=omg", "--jobs", 0) == 0
+    )
     printed = capsys.readouterr().out
     assert "Suite real-v1" in printed
     assert "rule does not apply: omg needs periods" in printed
@@ -152,7 +153,6 @@ def test_the_command_runs_a_suite(tmp_path, monkeypatch, capsys):
 )
 def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, capsys, arguments, message):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(SystemExit, match="2"):
-        main(["leaderboard", *arguments.split()])
+    assert command("leaderboard", *arguments.split()) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())

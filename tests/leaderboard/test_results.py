@@ -7,8 +7,8 @@ from markdown_it import MarkdownIt
 
 import storagegym as sg
 from boards import IDLE, contest, run
+from helpers import command
 from storagegym.leaderboard.records import FAILED, Run
-from storagegym.scripts.cli import main
 
 NAMES = ["=1+1", "<script>", "a|b *c*", " @x;-2", "$\\frac$", "\x1b[2J\nred"]
 
@@ -120,15 +120,14 @@ def test_another_simulator_is_refused():
 def test_the_merge_command(saved, tmp_path, capsys):
     late = board({"late": 0.9})
     late.save(tmp_path)
-    with pytest.raises(SystemExit, match="0"):
-        main(["merge", str(saved[1]), str(tmp_path / "results.json"), "--out", str(tmp_path)])
+    assert command("merge", saved[1], tmp_path / "results.json", "--out", tmp_path) == 0
     assert "late is not ranked: It has a score on 1 of 2 scenarios" in capsys.readouterr().out
     assert list(sg.Leaderboard.read(tmp_path).scenarios["A"].policies) == [*NAMES, "late"]
     assert sg.Leaderboard.read(tmp_path / "results.previous.json") == late
 
 
 def test_without_a_scenario_a_suite_loses_its_name(saved, tmp_path):
-    for names, status in (["C"], "2"), (["A", "=B"], "2"), (["=B"], "0"):
-        with pytest.raises(SystemExit, match=status):
-            main(["merge", str(saved[1]), f"--out={tmp_path}", *(f"--without={n}" for n in names)])
+    for names, status in (["C"], 2), (["A", "=B"], 2), (["=B"], 0):
+        without = [f"--without={name}" for name in names]
+        assert command("merge", saved[1], f"--out={tmp_path}", *without) == status
     assert sg.Leaderboard.read(tmp_path) == sg.Leaderboard({"A": saved[0].scenarios["A"]}, None)

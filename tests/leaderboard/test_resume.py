@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import storagegym as sg
+from helpers import command
 from storagegym.envs.observation import Observer
 from storagegym.grid.runs import write_arrays, write_recipe
-from storagegym.scripts.cli import main
 
 GATED = """
 import os, pathlib, time
@@ -68,8 +68,8 @@ def test_killed_midway_and_run_again_it_ends_with_the_same_numbers():
     Path("gated.py").write_text(GATED)
     Path("closed").touch()
     arguments = "leaderboard IEEE14-v0 --policies random,omg,gated:policy --set horizon=24 --out"
-    command = [sys.executable, "-m", "storagegym", *arguments.split(), "out", "--jobs", "2"]
-    with subprocess.Popen(command) as process:
+    program = [sys.executable, "-m", "storagegym", *arguments.split(), "out", "--jobs", "2"]
+    with subprocess.Popen(program) as process:
         while len(finished()) < 5 or not Path("waiting").exists():
             assert process.poll() is None
             time.sleep(0.05)
@@ -78,8 +78,7 @@ def test_killed_midway_and_run_again_it_ends_with_the_same_numbers():
     assert not Path("out/results.json").exists()
     Path("closed").unlink()
     for folder in ("out", "whole"):
-        with pytest.raises(SystemExit, match="0"):
-            main([*arguments.split(), folder, "--jobs", "1"])
+        assert command(*arguments.split(), folder, "--jobs", "1") == 0
     assert before.items() < finished().items()
     resumed, whole = (sg.Leaderboard.read(folder).table() for folder in ("out", "whole"))
     assert resumed.drop(columns="decision_time").equals(whole.drop(columns="decision_time"))
