@@ -13,7 +13,8 @@ def _compare(source: str, rival: str, quick: bool, printed: tuple[str, str] | No
     """`printed` has the paper's words for its 5% in each setting."""
     capacities = [30, 100, 200] if quick else [30, 50, 75, 100, 150, 200]
     runs = {"episodes": 8, "horizon": 480} if quick else {"episodes": 8, "horizon": 10_000}
-    policies = {name: name for name in (rival, "tesm", "dp")}
+    rough = quick and source != "OneBus-v0"  # half the time, and dp's cost moves by under 0.3%
+    policies = {rival: rival, "tesm": "tesm", "dp": "dp+points=2" if rough else "dp"}
     longer = [*capacities, 400]
     first = sweep(source, policies, longer, setting=1, **runs)
     second = sweep(source, policies, capacities, setting=2, **runs)
