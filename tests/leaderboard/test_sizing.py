@@ -4,9 +4,20 @@ import pytest
 
 import storagegym as sg
 from helpers import battery_at_prices
+from storagegym.leaderboard import sizing
 from storagegym.leaderboard.sizing import resized
 
 
+@pytest.fixture
+def one_validation_episode(monkeypatch):
+    """At fixed prices, all thousand are the same."""
+    usual = sizing.validation_episodes
+    monkeypatch.setattr(
+        sizing, "validation_episodes", lambda each: dataclasses.replace(usual(each), count=1)
+    )
+
+
+@pytest.mark.usefixtures("one_validation_episode")
 @pytest.mark.parametrize("policy", ["dp", "clairvoyant"])
 @pytest.mark.parametrize(("capital_cost", "capacity"), [(2, 10), (7, 5), (11, 0)])
 def test_a_case_by_hand(policy, capital_cost, capacity):
@@ -19,6 +30,7 @@ def test_a_case_by_hand(policy, capital_cost, capacity):
     )
 
 
+@pytest.mark.usefixtures("one_validation_episode")
 def test_capacity_goes_to_the_storage_that_earns_with_it():
     base = battery_at_prices([10, 50])
     worn = sg.Storage(1, 10, 5, wear_cost=15, initial_level=0)
