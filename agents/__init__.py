@@ -1,1 +1,1 @@
-"""Stable-Baselines3 agents: adapters, recipes, training and saving."""
+"""Training: the learners, their recipes, and the adapter for Stable-Baselines3."""

@@ -15,14 +15,13 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
 
 from ..envs.catalog import make_simulator
-from ..envs.observation import AnyScenario
 from ..envs.simulator import Settings
+from ..evaluation.saved.features import make_features
 from ..grid import margins
-from ..grid.compiled import Array
-from ..grid.scenario import Scenario
+from ..grid.features import AnyScenario
+from ..support.compiled import Array
 from .recipes import Recipe
 from .vec_env import TrainingEnv
-from .views import make_view
 
 # Training draws its episodes from here on, far from the seeds of validation and evaluation.
 _FIRST_SEED = 2**62
@@ -46,17 +45,14 @@ class Learner:
     def __init__(self, scenario: AnyScenario, recipe: Recipe, seed: int) -> None:
         self.recipe, self.seed = recipe, seed
         stored_value = recipe.stored_value
-        if isinstance(scenario, Scenario):
-            scale = margins.cost_scale(scenario)
-            prices = recipe.price_range or scenario.price_range
-            scenario = replace(scenario, price_range=prices, cost_scale=scale)
-            self._prices = margins.price_range(scenario)
-            stored_value = scenario.settlement_price if stored_value is None else stored_value
-        else:
-            self._prices = scenario.price_range
+        if recipe.price_range and "price_range" in scenario.options:
+            same: Any = {"cost_scale": margins.cost_scale(scenario)}
+            scenario = replace(scenario, **same | {"price_range": recipe.price_range})
+        self._prices = margins.price_range(scenario)
+        stored_value = scenario.settlement_price if stored_value is None else stored_value
         settings = Settings(recipe.action_mode, "savings", "fit", random_start=True)
         sampler = make_simulator(scenario, settings, 2048)
-        self._view = make_view(recipe.view, sampler.observer, sampler.reset(_FIRST_SEED)[0])
+        self._view = make_features(recipe.view, sampler.observer, sampler.reset(_FIRST_SEED)[0])
         simulator = make_simulator(scenario, settings, recipe.copies)
         self.env = TrainingEnv(simulator, self._view, stored_value or 0.0, recipe.reward_scale)
         self.model = self._build()
@@ -115,7 +111,7 @@ class Learner:
         model.learn(periods * self.env.num_envs // recipe.copies, reset_num_timesteps=False)
 
     def actor(self) -> dict[str, Array]:
-        """The deterministic policy, as `Actor` takes it."""
+        """The deterministic policy, as `SavedAgent` takes it."""
         policy = self.model.policy
         if self.recipe.on_policy:
             parts = [*policy.mlp_extractor.policy_net, policy.action_net]

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ..envs.observation import AnyScenario
-from ..grid.checks import number, one_of, whole
-from ..grid.errors import InputError
-from ..grid.scenario import Scenario
+from ..evaluation.saved.agent import ALGORITHMS
+from ..grid.features import AnyScenario
+from ..support.checks import number, one_of, whole
+from ..support.errors import InputError
 
-ALGORITHMS = ("ppo", "sac", "td3", "mappo")
 CENTRAL_VIEWS, SHARED_VIEWS = ("full", "compact"), ("local", "neighbours", "summary")
 
 
@@ -106,9 +105,7 @@ def choose_recipe(
         tuned = {name: value for name, value in tuned.items() if name in _OF_THE_PROBLEM}
     elif algorithm != best:
         tuned.pop("view", None)
-    if isinstance(scenario, Scenario) and scenario.discount < 1:
-        tuned["gamma"] = scenario.discount**scenario.period
-    elif not isinstance(scenario, Scenario):
+    if scenario.step_discount < 1:
         tuned["gamma"] = scenario.step_discount
     for name in changes or ():
         one_of("recipe setting", name, [field.name for field in fields(Recipe)][1:])

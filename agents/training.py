@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ..controllers.base import Controller
-from ..envs.observation import AnyScenario
-from ..grid.compiled import Array
-from ..grid.errors import InputError
-from ..grid.files import write_text
-from ..grid.runs import WEIGHTS, read_arrays, write_arrays
-from .actor import Actor
+from ..evaluation.saved.agent import SavedAgent
+from ..grid.features import AnyScenario
+from ..support.compiled import Array
+from ..support.errors import InputError
+from ..support.files import write_text
+from ..support.runs import WEIGHTS, read_arrays, write_arrays
 from .recipes import Recipe
 
 CHECKPOINT, CURVE = "checkpoint.npz", "curve.csv"
@@ -59,7 +59,7 @@ def fit(
         if checkpoint:
             learner.train_leg(checkpoint - 1)
         arrays = learner.actor()
-        cost = judge(Actor(scenario, None, recipe.algorithm, arrays))
+        cost = judge(SavedAgent(scenario, None, recipe.algorithm, arrays))
         if cost < curve[:, 2].min(initial=np.inf):
             write_arrays(folder / WEIGHTS, arrays)
         curve = np.vstack([curve, [learner.steps, time.process_time() - began, cost]])

@@ -10,10 +10,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from ..envs.catalog import Source, configure, make_simulator
 from ..envs.results import DONE, REWARD
 from ..envs.simulator import Simulator
-from ..grid.compiled import Array
-from ..grid.errors import InputError
-from ..grid.scenario import Scenario
-from .views import View
+from ..evaluation.saved.features import Features
+from ..support.compiled import Array
+from ..support.errors import InputError
 
 
 def vec_env(source: Source, /, num_envs: int = 64, **options: Any) -> "StorageVecEnv":
@@ -100,25 +99,25 @@ class TrainingEnv(StorageVecEnv):
     learner's own replaces.
     """
 
-    def __init__(self, simulator: Simulator, view: View, stored_value: float, scale: float) -> None:
+    def __init__(
+        self, simulator: Simulator, view: Features, stored_value: float, scale: float
+    ) -> None:
         self._view, self._stored_value, self._scale = view, stored_value, scale
         self._agents, features = view.offset.shape
         actions = len(simulator.scenario.storages) // self._agents
         spaces = Box(-np.inf, np.inf, (features,)), Box(-1, 1, (actions,))
         super().__init__(simulator, (simulator.copies * self._agents, *spaces))
-        self._terminates = isinstance(self.scenario, Scenario) and self.scenario.end_matters
+        self._terminates = self.scenario.end_matters and self.scenario.slots > 1
 
     def _act(self, actions: Array) -> Array:
         return actions.reshape(self.simulator.copies, -1)
 
     def _reward(self, results: Array) -> Array:
-        simulator, reward = self.simulator, results[:, REWARD]
-        if not isinstance(self.scenario, Scenario):
-            reward = reward / np.maximum(self._discount, 1e-30)
-        elif self._stored_value:
+        simulator, reward = self.simulator, results[:, REWARD] / np.maximum(self._discount, 1e-30)
+        if self._stored_value:
             stored = results[:, simulator.columns["level"]].sum(axis=1)
-            if self.scenario.discount < 1:  # the credit is paid back, with interest, in the end
-                stored *= self.scenario.discount**self.scenario.period * (1 - results[:, DONE])
+            if self.scenario.step_discount < 1:  # the credit is paid back with interest in the end
+                stored *= self.scenario.step_discount * (1 - results[:, DONE])
                 credit = self._stored_value * (stored - self._stored)
             else:
                 credit = self._stored_value * (stored - self._stored)
@@ -132,5 +131,5 @@ class TrainingEnv(StorageVecEnv):
     def _see(self, observation: Array, results: Array) -> Array:
         if self._stored_value:
             self._stored = results[:, self.simulator.columns["level"]].sum(axis=1)
-        self._discount = observation[:, self.observer.fields["clock"].start]
+        self._discount = self.observer.discount(observation)[:, 0]
         return self._view(observation)

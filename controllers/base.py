@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..dispatch.dispatcher import Dispatcher
-from ..envs.observation import AnyScenario, Observer
+from ..dispatch.shocks import ShockDispatcher
+from ..envs.observation import Observer
 from ..grid import margins
-from ..grid.checks import one_of
-from ..grid.compiled import Array
-from ..grid.errors import NotApplicable
+from ..grid.features import AnyScenario, require
 from ..grid.scenario import Scenario
-from ..grid.shocks import release
+from ..support.checks import one_of
+from ..support.compiled import Array
+from ..support.errors import NotApplicable
 
 NUDGE = 1e-4  # a value of stored energy that decides nothing but ties
+_DISPATCHERS: dict[str, Any] = {"period": Dispatcher, "shock": ShockDispatcher}
 
 
 class Controller:
@@ -22,12 +24,16 @@ class Controller:
 
     A subclass defines `change`, or `value`, or both, on observations `[case, entry]`. One that
     defines `value` runs in both action modes: in power mode it solves the dispatch itself.
+    One that lists the scenario features that it `models` does not apply where there are more.
     """
 
     name = "This controller"
+    models: tuple[str, ...] | None = None
 
     def __init__(self, scenario: AnyScenario, action_mode: str = "power") -> None:
         one_of("action_mode", action_mode, ("power", "price"))
+        if self.models is not None:
+            require(self.name, scenario, self.models)
         if action_mode == "price" and type(self).value is Controller.value:
             raise NotApplicable(
                 f"{self.name} chooses powers that no value of stored energy expresses. "
@@ -40,23 +46,16 @@ class Controller:
         self._per_mw = [
             1 / np.where(r > 0, r, np.inf) for r in (self.charge_rate, self.discharge_rate)
         ]
-        self.price_range = (
-            margins.price_range(scenario)
-            if isinstance(scenario, Scenario)
-            else scenario.price_range
-        )
+        self.price_range = margins.price_range(scenario)
 
     def value(self, observation: Array) -> Array:
-        """The worth of one more stored MWh, `[case, storage]`."""
+        """The value of one more stored MWh, `[case, storage]`."""
         raise NotImplementedError
 
     def change(self, observation: Array) -> Array:
         """The change of each level, MW, `[case, storage]`. Positive charges."""
-        values, worth = self.observer.disturbance(observation), self.value(observation)
-        if not isinstance(self.scenario, Scenario):
-            given = np.vectorize(release)(values, worth, self.scenario.exponent)
-            return -np.minimum(given, self.observer.level(observation))
-        return self.dispatcher.solve(values, *self.limits(observation), worth).change
+        values, value = self.observer.disturbance(observation), self.value(observation)
+        return self.dispatcher.solve(values, *self.limits(observation), value).change
 
     def limits(self, observation: Array) -> tuple[Array, Array]:
         """The lowest and the highest change open to each storage, MW."""
@@ -86,11 +85,11 @@ class Controller:
     @cached_property
     def dispatcher(self) -> Dispatcher:
         """The solver of the scenario's one-period problem."""
-        return Dispatcher(network_scenario(self.name, self.scenario))
+        return _DISPATCHERS[self.scenario.step_name](self.scenario)
 
 
-def network_scenario(name: str, scenario: AnyScenario) -> Scenario:
-    """The scenario, if it has periods and a network."""
-    if not isinstance(scenario, Scenario):
-        raise NotApplicable(f"{name} needs periods on a network, and {scenario.name} has shocks")
-    return scenario
+class NetworkController(Controller):
+    """A controller that is defined for periods on a network."""
+
+    scenario: Scenario
+    models: tuple[str, ...] = ("memory",)

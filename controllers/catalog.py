@@ -4,23 +4,23 @@ import inspect
 from importlib import import_module
 from typing import Any
 
-from ..envs.observation import AnyScenario
-from ..grid.checks import one_of
+from ..grid.features import AnyScenario
+from ..support.checks import one_of
 from .base import Controller
 
 CONTROLLERS = {
-    "idle": "idle:Idle",
-    "random": "random:Random",
-    "greedy": "greedy:Greedy",
-    "myopic": "myopic:Myopic",
-    "omg": "omg:OMG",
-    "omg-admm": "omg_admm:DistributedOMG",
-    "lopn": "lopn:LOPN",
-    "losb": "losb:LOSB",
-    "tesm": "tesm:TESM",
-    "dp": "dp:DP",
+    "idle": "rules.idle:Idle",
+    "random": "rules.random:Random",
+    "greedy": "rules.greedy:Greedy",
+    "myopic": "rules.myopic:Myopic",
+    "omg": "rules.omg:OMG",
+    "omg-admm": "admm.controller:DistributedOMG",
+    "lopn": "rules.lopn:LOPN",
+    "losb": "rules.losb:LOSB",
+    "tesm": "rules.tesm:TESM",
+    "dp": "dp.controller:DP",
     "mpc": "mpc:MPC",
-    "sddp": "sddp:SDDP",
+    "sddp": "sddp.controller:SDDP",
 }
 
 

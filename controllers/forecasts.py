@@ -1,9 +1,9 @@
 """The forecast that a controller may use."""
 
 from ..envs.observation import Observer
-from ..grid.compiled import Array
 from ..grid.process import Process
 from ..grid.scenario import Scenario
+from ..support.compiled import Array
 
 
 class Forecaster:

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 
 from ..dispatch.dispatcher import Dispatcher
-from ..dispatch.linear import linearised
-from ..dispatch.window import Window
-from ..envs.observation import AnyScenario
-from ..grid.checks import number, whole
-from ..grid.compiled import Array
-from .base import NUDGE, Controller, network_scenario
+from ..dispatch.planning.linear import linearised
+from ..dispatch.planning.receding import RecedingHorizon
+from ..grid.scenario import Scenario
+from ..support.checks import number, whole
+from ..support.compiled import Array
+from .base import NUDGE, NetworkController
 from .forecasts import Forecaster
 
 _CHORDS = 24  # for a quadratic cost
 _PIECES = 8  # of the final level
 
 
-class MPC(Controller):
+class MPC(NetworkController):
     """Plans as if the forecast were certain, carries out the first period, and plans again.
 
     Energy that is left after the last period has a falling value: the emptiest eighth of a storage
@@ -35,12 +35,11 @@ class MPC(Controller):
 
     def __init__(
         self,
-        scenario: AnyScenario,
+        scenario: Scenario,
         action_mode: str = "power",
         look_ahead: int | None = None,
         final_value: float | None = None,
     ) -> None:
-        self._model = scenario = network_scenario(self.name, scenario)
         super().__init__(scenario, action_mode)
         ahead = (
             self.observer.slots if look_ahead is None else whole("mpc", "look_ahead", look_ahead)
@@ -48,7 +47,7 @@ class MPC(Controller):
         self._forecast = Forecaster(scenario, self.observer, min(ahead, scenario.horizon))
         self._periods = np.arange(self._forecast.periods + 1)
         planner = Dispatcher(linearised(scenario, _CHORDS))
-        self._window = Window(planner, len(self._periods), _PIECES)
+        self._horizon = RecedingHorizon(planner, len(self._periods), _PIECES)
         self._final_value = None
         if final_value is not None:
             worth = number("mpc", "final_value", final_value)
@@ -66,11 +65,11 @@ class MPC(Controller):
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
         for case in np.flatnonzero(False if episode_start is None else episode_start):
-            self._window.forget(int(case))
+            self._horizon.forget(int(case))
         return super().predict(observation, state)
 
     def change(self, observation: Array) -> Array:
-        observer, scenario, periods = self.observer, self._model, self._periods
+        observer, scenario, periods = self.observer, self.scenario, self._periods
         now = observer.disturbance(observation)[:, None]
         ahead = np.concatenate([now, self._forecast(observation)], axis=1)
         discount = scenario.discount ** (periods * scenario.period)
@@ -81,7 +80,7 @@ class MPC(Controller):
             settled[periods == remaining - 1] = -(scenario.settlement_price or 0.0)
             final = self._worth(ahead[case]) if self._final_value is None else self._final_value
             final = final * discount[-1] * (remaining > len(periods))
-            change[case] = self._window.first_change(
+            change[case] = self._horizon.first_change(
                 case,
                 -remaining,
                 ahead[case],

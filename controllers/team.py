@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.parallel import StorageParallelEnv
-from ..grid.checks import one_of
-from ..grid.compiled import Array
-from ..grid.errors import InputError, NotApplicable
+from ..envs.multiagent.parallel import StorageParallelEnv
+from ..support.checks import one_of
+from ..support.compiled import Array
+from ..support.errors import InputError, NotApplicable
 
 
 class Team:

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..grid.compiled import Array, Kernel, floats
 from ..grid.scenario import Scenario
+from ..support.compiled import Array, Kernel, floats
 from .kernels import period
 from .kernels.tables import FAILED, FLOOR, OPTIMAL, Tables, Work
-from .kernels.turns import following
+from .kernels.turns import next_case
 from .problem import Problem
-from .threads import Crew
+from .threads import SolverPool
 
 
 class Dispatch(NamedTuple):
@@ -37,7 +37,7 @@ def _solve(
     p: Tables, w: Work, turns: Array, count: int, values: Array, low: Array, high: Array,
     value: Array, costs: Array, total: Array, floor: Array, feasible: bool, out: Dispatch,
 ) -> bool:  # fmt: skip
-    i = following(turns, count, np.int64(-1))
+    i = next_case(turns, count, np.int64(-1))
     while i < count:
         period.reveal(p, w, values[i])
         for j in range(p.first_storage if len(costs) else 0):
@@ -60,7 +60,7 @@ def _solve(
                 for bus in range(len(w.price)):
                     out.price[i, bus] = w.price[bus]
                 period.write_flows(p, w, out.flow[i], 0)
-        i = following(turns, count, i)
+        i = next_case(turns, count, i)
     return True
 
 
@@ -96,13 +96,13 @@ class Dispatcher:
 
     def __init__(self, scenario: Scenario, relief: bool = True, compiled: bool = True) -> None:
         self.problem = Problem(scenario, relief)
-        self.storage = self.problem.tables.storage
-        self._crew = Crew(self.problem, compiled)
+        self.storage, self.injections = self.problem.tables.storage, self.problem.injections
+        self._solvers = SolverPool(self.problem, compiled)
 
     @property
     def fallbacks(self) -> int:
         """How many solves went to the library solver."""
-        return self._crew.fallbacks
+        return self._solvers.fallbacks
 
     def limits(self, level: Array) -> tuple[Array, Array]:
         """The lowest and the highest change, MW, at these levels `[case, storage]`."""
@@ -137,7 +137,7 @@ class Dispatcher:
         widths = len(tables.bus), len(tables.island), branches
         out = Dispatch(np.zeros(shape), np.zeros(count), *(np.zeros((kept, n)) for n in widths))
         none = np.zeros(0)
-        self._crew.run(
+        self._solvers.run(
             _solve, count, self._values(values),
             floats(low, shape), floats(high, shape), floats(value, shape),
             none if costs is None else floats(costs, tables.bus.shape),
@@ -153,7 +153,7 @@ class Dispatcher:
         low, high, cost = np.empty((3, count, len(tables.bus)))
         out = Data(low, high, cost, np.empty((count, len(tables.island))))
         value = floats(value, (count, len(self.storage)))
-        _data.call(tables, self._crew.workspaces[0].work, self._values(values), value, out)
+        _data.call(tables, self._solvers.workspaces[0].work, self._values(values), value, out)
         return out
 
     def _values(self, values: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..grid.compiled import Array
+from ..support.compiled import Array
 
 
 class SolverError(RuntimeError):

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..grid.checks import number, one_of
-from ..grid.compiled import Array
 from ..grid.devices import Generator, Market, Renewable, Signal
-from ..grid.errors import InputError
 from ..grid.scenario import Scenario
+from ..support.checks import number, one_of
+from ..support.compiled import Array
+from ..support.errors import InputError
 from .dispatcher import Dispatcher
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..grid.compiled import Array, records
 from ..grid.devices import Quantity, Signal
 from ..grid.scenario import Scenario
+from ..support.compiled import Array, records
 from .columns import KINDS, Columns
 from .kernels.tables import COST, HIGH, INJECTION, LOW, Tables
 from .wiring import Wiring
@@ -96,7 +96,7 @@ class Problem:
             tolerance=1e-11 * built.ample,
             relief_low=float(self.cost[first["spill"] :].max(initial=-math.inf)),
             relief_high=float(self.cost[first["shed"] : first["spill"]].min(initial=math.inf)),
-            dear=100.0 * max([1.0, *ordinary]),
+            big_m=100.0 * max([1.0, *ordinary]),
         )
 
     def injections(self, values: Array) -> Array:

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
-from ..grid.compiled import Kernel
-from ..grid.errors import InputError
+from ..support.compiled import Kernel
+from ..support.errors import InputError
 from .kernels import turns
 from .problem import Problem
 from .workspace import Workspace
@@ -40,7 +40,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-class Crew:
+class SolverPool:
     """The workspaces for one problem, one to a thread. A copy gets its own."""
 
     def __init__(self, problem: Problem, compiled: bool = True) -> None:
@@ -49,7 +49,7 @@ class Crew:
         self._columns = max(len(problem.bus), 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Crew, (self.problem, self.compiled)
+        return SolverPool, (self.problem, self.compiled)
 
     @property
     def fallbacks(self) -> int:
@@ -59,7 +59,7 @@ class Crew:
     def run(self, kernel: Kernel, count: int, *arguments: Any) -> bool:
         """Have threads call `kernel(tables, work, turns, count, *arguments)` on `count` cases.
 
-        The kernel takes its cases with `following`. Return whether every call returned True.
+        The kernel takes its cases with `next_case`. Return whether every call returned True.
         """
         tables, columns = self.problem.tables, self._columns
         if self.threads == 1 or count == 1 or count * columns < 2 * _COLUMNS_PER_THREAD:

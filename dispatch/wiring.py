@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..grid.compiled import Array, records
-from ..grid.errors import InputError
 from ..grid.network import Network
+from ..support.compiled import Array, records
+from ..support.errors import InputError
 
 
 class Wiring:

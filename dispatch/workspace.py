@@ -7,7 +7,7 @@ import weakref
 import numpy as np
 from scipy import sparse
 
-from ..grid.compiled import records
+from ..support.compiled import records
 from . import library
 from .kernels.solver import solve
 from .kernels.tables import (

@@ -1,1 +1,1 @@
-"""The built-in scenarios, the simulator, and its Gymnasium and PettingZoo faces."""
+"""The built-in scenarios, the simulator, and its Gymnasium and PettingZoo environments."""

@@ -7,19 +7,17 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
-from ..grid.checks import one_of
-from ..grid.errors import InputError
-from ..grid.scenario import Scenario
-from ..grid.shocks import ShockScenario
+from ..grid.features import AnyScenario
+from ..support.checks import one_of
+from ..support.errors import InputError
 from .network_simulator import NetworkSimulator
-from .observation import AnyScenario
-from .registry import SCENARIOS
+from .registry import CUSTOM, SCENARIOS
 from .shock_simulator import ShockSimulator
 from .simulator import Settings, Simulator
 
 Source = AnyScenario | str | os.PathLike[str]
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
-_OF_EVERY_NETWORK = ("horizon", "forecast_horizon", "settlement_price", "price_range")
+_SIMULATORS: dict[str, Any] = {"period": NetworkSimulator, "shock": ShockSimulator}
 
 
 def builder(name: str) -> Callable[..., AnyScenario]:
@@ -41,31 +39,29 @@ def configure(
     options = dict(options)
     if isinstance(source, str):
         source = source.removeprefix("storagegym:").removeprefix("storagegym/")
-        if source == "Custom-v0":
+        if source in CUSTOM:
             if options.get("scenario") is None:
-                raise InputError("Custom-v0 needs scenario=, a TOML file or a Scenario")
+                raise InputError(f"{source} needs scenario=, a TOML file or a Scenario")
             source = options.pop("scenario")
     build, own = _builder_and_options(source)
-    shocks = isinstance(source, ShockScenario) or build is ShockScenario
-    common = ("horizon",) if shocks else _OF_EVERY_NETWORK
-    for key in options:
-        one_of("option", key, dict.fromkeys([*own, *common, *settings]))
     scenario = build(**{key: options[key] for key in own if key in options})
-    changes = {key: options[key] for key in common if key in options and key not in own}
+    for key in options:
+        one_of("option", key, dict.fromkeys([*own, *scenario.options, *settings]))
+    changes = {key: options[key] for key in scenario.options if key in options and key not in own}
     if changes:
         scenario = dataclasses.replace(scenario, **changes)
     return scenario, Settings(**{key: options[key] for key in settings if key in options})
 
 
 def _builder_and_options(source: Source) -> tuple[Callable[..., AnyScenario], list[str]]:
-    if isinstance(source, Scenario | ShockScenario):
+    if isinstance(source, AnyScenario):
         return lambda: source, []
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is an id, a TOML file or a Scenario, not {source!r}")
     if source not in SCENARIOS and (
         str(source).lower().endswith(".toml") or os.path.isfile(source)
     ):
-        from ..grid.readers.scenario_file import read_scenario
+        from ..readers.scenario_file import read_scenario
 
         return lambda: read_scenario(source), []
     build = builder(str(source))
@@ -74,6 +70,4 @@ def _builder_and_options(source: Source) -> tuple[Callable[..., AnyScenario], li
 
 def make_simulator(scenario: AnyScenario, settings: Settings, copies: int | None) -> Simulator:
     """The simulator that suits the scenario."""
-    if isinstance(scenario, ShockScenario):
-        return ShockSimulator(scenario, settings, copies)
-    return NetworkSimulator(scenario, settings, copies)
+    return _SIMULATORS[scenario.step_name](scenario, settings, copies)

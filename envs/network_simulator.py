@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..dispatch.problem import Problem
-from ..dispatch.threads import Crew
+from ..dispatch.threads import SolverPool
 from ..grid import margins
-from ..grid.compiled import Array
-from ..grid.errors import InputError
 from ..grid.process import Process
 from ..grid.scenario import Scenario
 from ..grid.splits import Windows, windows
+from ..support.compiled import Array
+from ..support.errors import InputError
 from . import stepping
 from .simulator import Settings, Simulator
 
@@ -22,11 +22,9 @@ class NetworkSimulator(Simulator):
     scenario: Scenario
 
     def __init__(self, scenario: Scenario, settings: Settings, copies: int | None = None) -> None:
-        network = scenario.network
-        super().__init__(scenario, settings, copies, len(network.buses), len(network.branches))
-        self.terminates, self.cost_scale = scenario.discount < 1, margins.cost_scale(scenario)
+        super().__init__(scenario, settings, copies)
         self.process = Process(scenario.disturbances, scenario.period, scenario.forecast_horizon)
-        self._crew = Crew(Problem(scenario), settings.solver == "compiled")
+        self._solvers = SolverPool(Problem(scenario), settings.solver == "compiled")
 
         length, none = scenario.recorded_periods, np.zeros(0, dtype=np.int64)
         split = windows(scenario, settings.split) if length else Windows(none, none, False)
@@ -37,12 +35,13 @@ class NetworkSimulator(Simulator):
         spread = np.append(observer.level_spread, observer.spread)
         turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
         low, high = margins.price_range(scenario)
-        self._episodes = stepping.Episodes(
+        self._state = stepping.State(
             copy=self._new_copies(),
             **{k: np.zeros((self.copies, count)) for k in ("level", "first_level", "idle_level")},
             **{k: np.zeros((self.copies, len(observer.centre))) for k in ("values", "ahead")},
             rows=np.append(own_rows, np.arange(length + 1) if length else none),
             starts=split.starts,
+            fields=observer.starts,
             scaling=np.array([centre, 1 / spread]),
             clock=np.column_stack([np.sin(turns), np.cos(turns)]),
             all_rows=len(own_rows),
@@ -61,11 +60,11 @@ class NetworkSimulator(Simulator):
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]
-        return self._crew.fallbacks
+        return self._solvers.fallbacks
 
     def future(self, copy: int) -> Array:
         """The disturbances `[period, disturbance]` of a copy's whole episode, for bounds."""
-        e, steps = self._episodes, np.arange(self.scenario.horizon)
+        e, steps = self._state, np.arange(self.scenario.horizon)
         state = e.copy[copy]
         rows = e.rows[state["row"] + steps] if len(e.rows) else 0 * steps
         slots = e.first_slot + rows if len(e.rows) else state["slot"] + steps
@@ -75,13 +74,13 @@ class NetworkSimulator(Simulator):
 
     @property
     def _copy(self) -> Array:
-        return self._episodes.copy
+        return self._state.copy
 
     def _starts(self, start: Any) -> Array:
         scenario = self.scenario
         length, horizon = scenario.recorded_periods, scenario.horizon
         if start is None:
-            if length and not len(self._episodes.starts):
+            if length and not len(self._state.starts):
                 raise InputError(
                     f"Scenario {scenario.name!r}: the {self.settings.split} split is shorter than "
                     f"the horizon of {horizon} periods. Shorten the horizon, or give a start"
@@ -99,10 +98,10 @@ class NetworkSimulator(Simulator):
         return periods.round().astype(np.int64)
 
     def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
-        tables = self._crew.problem.tables, self.process.tables, self._episodes
+        tables = self._solvers.problem.tables, self.process.tables, self._state
         stepping.reset.call(*tables, mask, start, level, seen, results)
 
     def _advance(self, action: Array, seen: Array, results: Array) -> bool:
-        return self._crew.run(
-            stepping.step, self.copies, self.process.tables, self._episodes, action, seen, results
+        return self._solvers.run(
+            stepping.step, self.copies, self.process.tables, self._state, action, seen, results
         )

@@ -6,16 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from ..grid.compiled import Array
-from ..grid.errors import InputError
+from ..grid.features import AnyScenario
 from ..grid.process import Process
-from ..grid.scenario import Scenario
-from ..grid.shocks import ShockScenario
-
-AnyScenario = Scenario | ShockScenario
+from ..support.compiled import Array, records
+from ..support.errors import InputError
 
 
-class View(NamedTuple):
+class Observation(NamedTuple):
     """Decoded observations. Every field keeps the leading axes of what was decoded."""
 
     level: Array  # [storage] MWh
@@ -39,16 +36,10 @@ class Observer:
 
     def __init__(self, scenario: AnyScenario) -> None:
         self.scenario = scenario = scenario.public()
-        if isinstance(scenario, Scenario):
-            process = Process(scenario.disturbances, scenario.period)
-            self.disturbances, self.slots = process.names, process.slots
-            self.low, self.high = process.low, process.high
-            self.centre, self.spread = process.centre, process.spread
-            self.reach, self._clock = scenario.forecast_horizon, ["sin", "cos"]
-        else:
-            self.disturbances, self.slots, self.reach, self._clock = ["shock"], 1, 0, ["discount"]
-            self.low, self.high = np.zeros(1), np.full(1, float(scenario.shock_span[1]))
-            self.centre = self.spread = self.high / 2
+        process = Process(scenario.disturbances, scenario.period)
+        self.disturbances, self.low, self.high = process.names, process.low, process.high
+        self.centre, self.spread = process.centre, process.spread
+        self.slots, self.reach = scenario.slots, scenario.forecast_horizon
         self.min_level = np.array([s.min_level for s in scenario.storages], dtype=float)
         self.capacity = np.array([s.capacity for s in scenario.storages], dtype=float)
         self.level_centre = (self.capacity + self.min_level) / 2
@@ -56,12 +47,14 @@ class Observer:
         self.level_spread = np.where(half > 0, half, 1.0)
 
         count, start = len(self.disturbances), 0
-        sizes = (len(half), count, len(self._clock), 1, count * self.reach)
+        sizes = (len(half), count, len(self.scenario.clock), 1, count * self.reach)
         self.fields: dict[str, slice] = {}
         names = ("level", "disturbance", "clock", "remaining", "forecast")
         for name, size in zip(names, sizes, strict=True):
             self.fields[name], start = slice(start, start + size), start + size
         self.size = start
+        starts = [field.start for field in self.fields.values()]
+        self.starts = records([starts], **dict.fromkeys(names, "i8"))  # for the simulators' kernels
 
     def space(self) -> Box:
         """A new observation space."""
@@ -78,7 +71,7 @@ class Observer:
         return [
             *(f"level/{s.name or i}" for i, s in enumerate(self.scenario.storages)),
             *(f"disturbance/{name}" for name in self.disturbances),
-            *(f"clock/{name}" for name in self._clock),
+            *(f"clock/{name}" for name in self.scenario.clock),
             "remaining",
             *(f"forecast/{k + 1}/{name}" for k in range(self.reach) for name in self.disturbances),
         ]
@@ -108,6 +101,11 @@ class Observer:
         turns = np.arctan2(clock[..., 0], clock[..., -1]) / (2 * np.pi)
         return np.rint(turns * self.slots).astype(np.int64) % self.slots
 
+    def discount(self, observation: Array) -> Array:
+        """The discount that a step's cost already carries: 1, unless the clock shows one."""
+        at = self.fields["clock"].start
+        return observation[..., at : at + 1] ** ("discount" in self.scenario.clock)
+
     def remaining(self, observation: Array) -> Array:
         """The periods left, this one included."""
         share = observation[..., self.fields["remaining"].start].astype(float)
@@ -118,10 +116,10 @@ class Observer:
         shape = (*observation.shape[:-1], self.reach, len(self.disturbances))
         return self._unscale(observation[..., self.fields["forecast"]].reshape(shape))
 
-    def decode(self, observation: Array) -> View:
+    def decode(self, observation: Array) -> Observation:
         """Turn one observation, or a batch, back into physical units."""
         observation = self.check(observation)
-        return View(*(getattr(self, field)(observation) for field in View._fields))
+        return Observation(*(getattr(self, field)(observation) for field in Observation._fields))
 
     def _unscale(self, scaled: Array) -> Array:
         values = self.centre + self.spread * scaled

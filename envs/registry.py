@@ -19,17 +19,18 @@ SCENARIOS = {
     "Feeder-v0": "feeder:feeder",
     "Reliability-v0": "reliability:reliability",
 }
+CUSTOM = ("Custom-v0",)  # these take `scenario=`
 
 
 def register() -> None:
-    """Add every id to Gymnasium's and PettingZoo's registries. `Custom-v0` takes `scenario=`."""
-    for name in (*SCENARIOS, "Custom-v0"):
+    """Add every id to Gymnasium's and PettingZoo's registries."""
+    for name in (*SCENARIOS, *CUSTOM):
         gymnasium.register(
             f"storagegym/{name}",
             entry_point=f"{__package__}.single:StorageEnv",
             vector_entry_point=f"{__package__}.vector:StorageVectorEnv",
             kwargs={"source": name},
         )
-        id_, module = f"storagegym/{name}", f"{__package__}.parallel"
+        id_, module = f"storagegym/{name}", f"{__package__}.multiagent.parallel"
         pettingzoo.register("parallel", id_, f"{module}:parallel_env", kwargs={"source": name})
         pettingzoo.register("aec", id_, f"{module}:aec_env", kwargs={"source": name})

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.bundle import Bundle
-from ..grid.compiled import Array, Kernel, inline
-from ..grid.errors import InputError
 from ..grid.sampling import episode_key, uniform
 from ..grid.shocks import ShockScenario, release
+from ..support.bundle import Bundle
+from ..support.compiled import Array, Kernel, inline
+from ..support.errors import InputError
 from .results import ARRAYS, COST, DONE, REWARD, SHED
 from .simulator import Settings, Simulator
 
@@ -25,6 +25,7 @@ class _Shocks(Bundle):
     level: Array
     shock: Array
     discount: Array
+    fields: Array  # where each field of the observation starts
     horizon: int
     random_start: int
     price_mode: int
@@ -96,33 +97,33 @@ def _run(e: _Shocks, mask: Array, level: Array, action: Array, seen: Array, resu
     """Step every copy if there are actions, and otherwise reset those of `mask`."""
     for k in range(len(results)):
         results[k] = 0.0
+    at, size = e.fields[0], len(seen) // len(e.copy)
     for i in range(len(e.copy)):
-        out = results[i * _WIDTH : (i + 1) * _WIDTH]
+        out, own = results[i * _WIDTH : (i + 1) * _WIDTH], seen[i * size :]
         if len(action) and e.copy[i].t < e.horizon:
             _meet(e, i, action[i], out)
         elif len(action) or mask[i]:
             e.copy[i].episode += len(action) > 0
             _begin(e, i, level)
         out[_LEVEL] = e.level[i]
-        seen[4 * i] = 2 * e.level[i] / e.capacity - 1 if e.capacity else 0.0
-        seen[4 * i + 1] = 2 * e.shock[i] / e.largest - 1
-        seen[4 * i + 2], seen[4 * i + 3] = e.discount[i], 1 - e.copy[i].t / e.horizon
+        own[at.level] = 2 * e.level[i] / e.capacity - 1 if e.capacity else 0.0
+        own[at.disturbance] = 2 * e.shock[i] / e.largest - 1
+        own[at.clock], own[at.remaining] = e.discount[i], 1 - e.copy[i].t / e.horizon
 
 
 class ShockSimulator(Simulator):
     """`level` is the level when the next shock arrives, and `shed` the size of the blackout."""
 
-    terminates, cost_scale = True, 1.0
-
     def __init__(
         self, scenario: ShockScenario, settings: Settings, copies: int | None = None
     ) -> None:
-        super().__init__(scenario, settings, copies, buses=1, flows=0)
+        super().__init__(scenario, settings, copies)
         rates = ("capacity", "recharge_rate", "arrival_rate", "discount_rate", "exponent")
         self._shocks = _Shocks(
             copy=self._new_copies(),
             **{name: np.zeros(self.copies) for name in ("level", "shock", "discount")},
             **{name: float(getattr(scenario, name)) for name in rates},
+            fields=self.observer.starts,
             horizon=int(scenario.horizon),
             random_start=int(settings.random_start),
             price_mode=int(settings.action_mode == "price"),

@@ -1,4 +1,4 @@
-"""What every simulator offers to the Gymnasium, vector and PettingZoo faces."""
+"""What every simulator offers to the Gymnasium, vector and PettingZoo environments."""
 
 import secrets
 from collections.abc import Mapping, Sequence
@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from ..grid.checks import number, one_of, whole
-from ..grid.compiled import Array, records
-from ..grid.errors import InputError
+from ..grid import margins
+from ..grid.features import AnyScenario
 from ..grid.process import seed_word
 from ..grid.splits import SPLITS
-from .observation import AnyScenario, Observer
+from ..support.checks import number, one_of, whole
+from ..support.compiled import Array, records
+from ..support.errors import InputError
+from .observation import Observer
 from .results import ARRAYS, COST, CURTAILED, FALLBACKS, SETTLEMENT, SHED
 
 _COPY = records([], seed="u8", episode="i8", key="u8", t="i8", row="i8", slot="i8").dtype
@@ -53,17 +55,15 @@ class Simulator:
     `columns` names. A copy that has ended starts its next episode at its next step.
     """
 
-    terminates: bool  # whether nothing follows the horizon, as against a time limit
-    cost_scale: float
     fallbacks = 0  # the solves that went to the library solver
 
-    def __init__(
-        self, scenario: AnyScenario, settings: Settings, copies: int | None, buses: int, flows: int
-    ) -> None:
+    def __init__(self, scenario: AnyScenario, settings: Settings, copies: int | None) -> None:
         if not scenario.storages:
             raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
         self.scenario, self.settings, self.observer = scenario, settings, Observer(scenario)
         self.copies = 1 if copies is None else whole("The environment", "num_envs", copies, 1)
+        # Whether nothing follows the horizon, as against a time limit.
+        self.terminates, self.cost_scale = scenario.step_discount < 1, margins.cost_scale(scenario)
         count, batch = len(scenario.storages), () if copies is None else (self.copies,)
         self.columns: dict[str, Any] = {
             "cost": COST,
@@ -74,7 +74,8 @@ class Simulator:
         }
         width = ARRAYS
         sizes = dict.fromkeys(("level", "power", "clipped", "cut_back"), count)
-        for name, size in (sizes | {"price": buses, "flow": flows}).items():
+        sizes |= {"price": len(scenario.network.buses), "flow": len(scenario.network.branches)}
+        for name, size in sizes.items():
             self.columns[name], width = slice(width, width + size), width + size
         self._action_shape = (*batch, count)
         self._shapes = (*batch, self.observer.size), (*batch, width)

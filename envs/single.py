@@ -4,9 +4,9 @@ from typing import Any
 
 import gymnasium
 
-from ..grid.compiled import Array
+from ..support.compiled import Array
 from .catalog import Source, configure, make_simulator
-from .rendering import METADATA, Renderer
+from .rendering.renderer import METADATA, Renderer
 from .results import ARRAYS, DONE, REWARD
 
 

@@ -4,17 +4,16 @@ import math
 
 import numpy as np
 
-from ..dispatch.kernels import period
-from ..dispatch.kernels import tables as dispatch
+from ..dispatch.kernels import period, tables as dispatch
 from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
-from ..dispatch.kernels.turns import following
+from ..dispatch.kernels.turns import next_case
 from ..grid import sampling
-from ..grid.bundle import Bundle
-from ..grid.compiled import Array, Kernel, inline, inner
+from ..support.bundle import Bundle
+from ..support.compiled import Array, Kernel, inline, inner
 from .results import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
 
 
-class Episodes(Bundle):
+class State(Bundle):
     """The copies' state, and the rules of their episodes."""
 
     copy: Array  # [copy] its seed, episode, key, period t, and first place in `rows` and slot
@@ -25,6 +24,7 @@ class Episodes(Bundle):
     ahead: Array  # scratch space for a forecast
     rows: Array  # the split's rows of recorded data, then all rows
     starts: Array  # the places in `rows` at which an episode may start
+    fields: Array  # where each field of the observation starts
     scaling: Array  # [centre or 1 / spread, storage and then disturbance]
     clock: Array  # [slot, sine or cosine]
     all_rows: int  # where all rows start in `rows`
@@ -42,7 +42,7 @@ class Episodes(Bundle):
 
 
 @inline
-def _now(e: Episodes, i: int) -> tuple[int, int]:
+def _now(e: State, i: int) -> tuple[int, int]:
     """Copy i's slot, and its row of recorded data."""
     copy = e.copy[i]
     if len(e.rows):
@@ -52,32 +52,31 @@ def _now(e: Episodes, i: int) -> tuple[int, int]:
 
 
 @inner
-def _reveal(d: sampling.Tables, e: Episodes, i: int) -> None:
+def _reveal(d: sampling.Draws, e: State, i: int) -> None:
     slot, row = _now(e, i)
     sampling.draw(d, e.copy[i].key, e.copy[i].t, slot, row, e.values[i])
 
 
 @inner
-def _observe(d: sampling.Tables, e: Episodes, i: int, seen: Array) -> None:
-    count, width = e.level.shape[1], e.values.shape[1]
+def _observe(d: sampling.Draws, e: State, i: int, seen: Array) -> None:
+    count, width, at = e.level.shape[1], e.values.shape[1], e.fields[0]
     slot, row = _now(e, i)
     for s in range(count):
-        seen[s] = (e.level[i, s] - e.scaling[0, s]) * e.scaling[1, s]
+        seen[at.level + s] = (e.level[i, s] - e.scaling[0, s]) * e.scaling[1, s]
     centre, gain = e.scaling[0][count:], e.scaling[1][count:]
-    at = count + width
-    seen[at], seen[at + 1] = e.clock[slot, 0], e.clock[slot, 1]
-    seen[at + 2] = 1 - e.copy[i].t / e.horizon
+    seen[at.clock], seen[at.clock + 1] = e.clock[slot, 0], e.clock[slot, 1]
+    seen[at.remaining] = 1 - e.copy[i].t / e.horizon
     for ahead in range(e.reach + 1):
-        values, out = e.values[i], seen[count:]
+        values, out = e.values[i], seen[at.disturbance :]
         if ahead:
             sampling.predict(d, slot, row, values, ahead, e.ahead[i])
-            values, out = e.ahead[i], seen[at + 3 + (ahead - 1) * width :]
+            values, out = e.ahead[i], seen[at.forecast + (ahead - 1) * width :]
         for k in range(width):
             out[k] = (values[k] - centre[k]) * gain[k]
 
 
 @inner
-def _begin(p: Tables, e: Episodes, i: int) -> None:
+def _begin(p: Tables, e: State, i: int) -> None:
     """Choose copy i's key, window and levels. The draws use counters that no period reaches."""
     copy = e.copy[i]
     copy.key, copy.t, copy.slot = sampling.episode_key(copy.seed, copy.episode), 0, e.first_slot
@@ -94,7 +93,7 @@ def _begin(p: Tables, e: Episodes, i: int) -> None:
 
 
 @inline
-def _blank(e: Episodes, i: int, out: Array) -> None:
+def _blank(e: State, i: int, out: Array) -> None:
     for k in range(len(out)):
         out[k] = 0.0
     for s in range(e.level.shape[1]):
@@ -111,7 +110,7 @@ def _rest(p: Tables, w: Work, level: Array) -> None:
 
 
 @inline
-def _close(p: Tables, w: Work, e: Episodes, i: int, level: Array) -> float:
+def _close(p: Tables, w: Work, e: State, i: int, level: Array) -> float:
     """Move the levels as planned. Return the settlement, if this is the last period."""
     lost = 0.0
     for s in range(len(level)):
@@ -129,7 +128,7 @@ def _notable(p: Tables, s: int, difference: float) -> float:
 
 
 @inner
-def _operate(p: Tables, w: Work, e: Episodes, i: int, action: Array, out: Array) -> bool:
+def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) -> bool:
     count, values = len(action), e.values[i]
     power, clipped, cut_back = ARRAYS + count, ARRAYS + 2 * count, ARRAYS + 3 * count
     fallbacks, idle = w.registers[dispatch.FALLBACKS], 0.0
@@ -170,7 +169,7 @@ def _operate(p: Tables, w: Work, e: Episodes, i: int, action: Array, out: Array)
 
 @Kernel
 def step(
-    p: Tables, w: Work, turns: Array, copies: int, d: sampling.Tables, e: Episodes,
+    p: Tables, w: Work, turns: Array, copies: int, d: sampling.Draws, e: State,
     actions: Array, seen: Array, results: Array,
 ) -> bool:  # fmt: skip
     """Step the copies, unless any copy's action is not finite."""
@@ -180,7 +179,7 @@ def step(
     if not finite:
         return False
     count, shown, width = len(p.storage), len(seen) // len(e.copy), len(results) // len(e.copy)
-    i = following(turns, copies, np.int64(-1))
+    i = next_case(turns, copies, np.int64(-1))
     while i < copies:
         out = results[i * width : (i + 1) * width]
         if e.copy[i].t == e.horizon:
@@ -193,13 +192,13 @@ def step(
             return False
         _reveal(d, e, i)
         _observe(d, e, i, seen[i * shown : (i + 1) * shown])
-        i = following(turns, copies, i)
+        i = next_case(turns, copies, i)
     return True
 
 
 @Kernel
 def reset(
-    p: Tables, d: sampling.Tables, e: Episodes, mask: Array, start: Array, level: Array,
+    p: Tables, d: sampling.Draws, e: State, mask: Array, start: Array, level: Array,
     seen: Array, results: Array,
 ) -> None:  # fmt: skip
     """Start the copies of `mask` anew, and observe all."""

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..grid.checks import one_of
-from ..grid.compiled import Array
+from ..support.checks import one_of
+from ..support.compiled import Array
 from .catalog import Source, configure, make_simulator
 from .results import DONE, REWARD
 

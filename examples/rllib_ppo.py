@@ -6,9 +6,8 @@ from ray.rllib.algorithms.ppo import PPOConfig
 from ray.tune import register_env
 
 import storagegym as sg
-from storagegym.grid.cluster import connect
 
-ray = connect(cpus=2)  # a Ray that stays on loopback; `ray.init()` serves too
+ray = sg.connect_ray(cpus=2)  # a Ray that stays on loopback; `ray.init()` serves too
 
 # RLlib's workers do not see Gymnasium's registry. The prefix has them import storagegym.
 register_env("OneBus", lambda options: gym.make("storagegym:storagegym/OneBus-v0", **options))

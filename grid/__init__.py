@@ -1,1 +1,1 @@
-"""The model: devices, network, disturbances and scenarios. No learning, no solver."""
+"""The model: devices, networks, disturbances and the scenario."""

@@ -4,8 +4,8 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 
-from .checks import number
-from .errors import InputError
+from ..support.checks import number
+from ..support.errors import InputError
 
 Bus = int | str
 Points = tuple[tuple[float, float], ...]

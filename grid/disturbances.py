@@ -6,13 +6,15 @@ Where a parameter is `Hourly`, it is one number or 24, one for each hour of the 
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .checks import number
-from .compiled import Array
-from .errors import InputError
+from ..support.checks import number
+from ..support.compiled import Array
+from ..support.errors import InputError
+from . import sampling
+from .process import Process
 
 Hourly = Any
 
@@ -20,20 +22,18 @@ Hourly = Any
 class Disturbance:
     """One scalar process. `grid.process.Process` samples and forecasts them together."""
 
+    kind: ClassVar[int]  # how the kernels draw it
+
     def support(self) -> tuple[float, float]:
         """The lowest and the highest value that it can take."""
         raise NotImplementedError
 
     def sample(self, periods: int, seed: int = 0) -> Array:
         """Its values over `periods` hours from midnight."""
-        from .process import Process
-
         return Process({"value": self}).path(seed, periods)[:, 0]
 
     def forecast(self, value: float, hour: int, periods: int) -> Array:
         """The forecast of the next `periods` hours, given its `value` at `hour`."""
-        from .process import Process
-
         return Process({"value": self}).forecast(np.array([[value]]), [hour], periods)[0, :, 0]
 
     def _freeze(self, field: str, *shapes: tuple[int, ...] | None, low: float = -math.inf) -> Array:
@@ -82,6 +82,7 @@ class Cut(Disturbance):
 class Gaussian(Cut):
     """Independent normal draws, by default cut at 6 standard deviations."""
 
+    kind = sampling.GAUSSIAN
     mean: Hourly
     std: Hourly
 
@@ -98,6 +99,8 @@ class Gaussian(Cut):
 class Laplace(Gaussian):
     """Independent Laplace draws, by default cut at 10 standard deviations."""
 
+    kind = sampling.LAPLACE
+
     def _natural(self) -> tuple[Any, Any]:
         return self.mean - 10 * self.std, self.mean + 10 * self.std
 
@@ -106,6 +109,7 @@ class Laplace(Gaussian):
 class Autoregression(Gaussian):
     """A normal process whose deviation from `mean` keeps the share `correlation` each hour."""
 
+    kind = sampling.AUTOREGRESSION
     correlation: float
 
     def __post_init__(self) -> None:
@@ -117,6 +121,7 @@ class Autoregression(Gaussian):
 class Weibull(Cut):
     """Independent Weibull draws, by default cut where a millionth of the mass is left."""
 
+    kind = sampling.WEIBULL
     scale: Hourly
     shape: Hourly
 
@@ -143,6 +148,8 @@ class Finite(Disturbance):
 class Profile(Finite):
     """The same 24 `values` every day."""
 
+    kind = sampling.PROFILE
+
     def __post_init__(self) -> None:
         self._freeze("values", (24,))
 
@@ -151,6 +158,7 @@ class Profile(Finite):
 class Discrete(Finite):
     """Independent draws from `values`. `probabilities` is one row, or one for each hour."""
 
+    kind = sampling.DISCRETE
     probabilities: Any
 
     def __post_init__(self) -> None:
@@ -165,6 +173,7 @@ class Markov(Finite):
     It starts from its stationary distribution. The values are distinct, so they reveal the state.
     """
 
+    kind = sampling.MARKOV
     transition: Any
 
     def __post_init__(self) -> None:
@@ -190,6 +199,7 @@ class Recorded(Cut):
     Without forecasts, a period's forecast is the latest value known for that time of day.
     """
 
+    kind = sampling.RECORDED
     values: Any
     forecasts: Any = None
 
@@ -207,6 +217,8 @@ class Recorded(Cut):
 @dataclass(frozen=True, eq=False)
 class Withheld(Cut):
     """What a policy knows of recorded data in advance: its support."""
+
+    kind = sampling.WITHHELD
 
     def _natural(self) -> tuple[Any, Any]:
         return self.low, self.high

@@ -1,7 +1,7 @@
 """What a MWh can cost at the margin, and the scales that follow from it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .devices import Generator, Imbalance, Load, Market, Renewable, Storage
 from .scenario import Scenario
@@ -40,7 +40,7 @@ def _unlimited_market(scenario: Scenario, bus: object) -> Margin | None:
 
 
 def _system_margin(scenario: Scenario) -> Margin:
-    """From the cheapest to the dearest offer. Congestion or shedding can take a price outside."""
+    """From the lowest to the highest offer. Congestion or shedding can take a price outside."""
     least, most = net_demand_span(scenario)
     costs, supply, floor = [0.0], 0.0, 0.0
     for device in scenario.devices:
@@ -77,7 +77,7 @@ def storage_margins(scenario: Scenario) -> list[Margin]:
     return margins
 
 
-def price_range(scenario: Scenario) -> tuple[float, float]:
+def price_range(scenario: Any) -> tuple[float, float]:
     """What the actions −1 and 1 mean in price mode."""
     if scenario.price_range is not None:
         return float(scenario.price_range[0]), float(scenario.price_range[1])
@@ -87,7 +87,7 @@ def price_range(scenario: Scenario) -> tuple[float, float]:
     return low - room, high + room
 
 
-def cost_scale(scenario: Scenario) -> float:
+def cost_scale(scenario: Any) -> float:
     """What a cost is divided by to give a reward."""
     if scenario.cost_scale is not None:
         return float(scenario.cost_scale)

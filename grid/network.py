@@ -4,9 +4,13 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from .checks import number
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..support.checks import number
+from ..support.errors import InputError
 from .devices import Bus
-from .errors import InputError
 
 
 @dataclass(frozen=True)
@@ -107,16 +111,7 @@ class Network:
 
     def islands(self) -> list[int]:
         """Each bus's island under the lines, numbered from 0 in the order of `buses`."""
-        root = list(range(len(self.buses)))
-
-        def find(bus: int) -> int:
-            while root[bus] != bus:
-                root[bus] = root[root[bus]]
-                bus = root[bus]
-            return bus
-
-        for line in self.lines:
-            a, b = find(self.index[line.source]), find(self.index[line.target])
-            root[max(a, b)] = min(a, b)
-        numbers: dict[int, int] = {}
-        return [numbers.setdefault(find(bus), len(numbers)) for bus in range(len(root))]
+        ends = [[self.index[line.source], self.index[line.target]] for line in self.lines]
+        sources, targets = np.array(ends, dtype=int).reshape(-1, 2).T
+        graph = sparse.coo_array((np.ones(len(ends)), (sources, targets)), (len(self.buses),) * 2)
+        return connected_components(graph, directed=False)[1].tolist()

@@ -6,33 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..support.compiled import Array, records
+from ..support.errors import InputError, NotApplicable
 from . import sampling
-from .compiled import Array, records
-from .disturbances import (
-    Autoregression,
-    Discrete,
-    Disturbance,
-    Gaussian,
-    Laplace,
-    Markov,
-    Profile,
-    Recorded,
-    Weibull,
-    Withheld,
-)
-from .errors import InputError, NotApplicable
+from .sampling import AUTOREGRESSION, DISCRETE, MARKOV, PROFILE, RECORDED, WEIBULL, WITHHELD
 
-_KINDS = {
-    Profile: sampling.PROFILE,
-    Laplace: sampling.LAPLACE,
-    Gaussian: sampling.GAUSSIAN,
-    Weibull: sampling.WEIBULL,
-    Discrete: sampling.DISCRETE,
-    Markov: sampling.MARKOV,
-    Autoregression: sampling.AUTOREGRESSION,
-    Recorded: sampling.RECORDED,
-    Withheld: sampling.RECORDED,
-}
+_CONTINUOUS = (sampling.GAUSSIAN, sampling.LAPLACE, AUTOREGRESSION, WEIBULL)
 _FINE = 2**15
 
 
@@ -56,12 +35,12 @@ class Process:
     """
 
     def __init__(
-        self, disturbances: Mapping[str, Disturbance], period: float = 1.0, reach: int = 0
+        self, disturbances: Mapping[str, Any], period: float = 1.0, reach: int = 0
     ) -> None:
         self.names = list(disturbances)
         self.disturbances = list(disturbances.values())
         self.period, self.reach = period, reach
-        self.recorded = any(isinstance(each, Recorded | Withheld) for each in self.disturbances)
+        self.recorded = any(each.kind in (RECORDED, WITHHELD) for each in self.disturbances)
         self.slots = round(24 / period)
         self.hours = (np.arange(self.slots) * period + 1e-9).astype(int)
         count = len(self.names)
@@ -75,22 +54,22 @@ class Process:
         )
         self.spread[self.spread < 1e-12] = 1.0
         outcomes = np.array(self._outcomes, dtype=float)
-        self.tables = sampling.Tables(
+        self.tables = sampling.Draws(
             spec=self._spec, by_slot=self._by_slot, outcomes=outcomes, data=self._data()
         )
 
     def _describe(self, d: int) -> tuple[int, int, int, float, float, float]:
         """Fill in disturbance d's tables, and return its row of the spec."""
         each, table = self.disturbances[d], self._by_slot[:, d]
-        kind, at, size, decay = _KINDS[type(each)], len(self._outcomes), 0, 0.0
-        if isinstance(each, Profile):
+        kind, at, size, decay = each.kind, len(self._outcomes), 0, 0.0
+        if each.kind == PROFILE:
             table["mean"] = each.values[self.hours]
-        elif isinstance(each, Discrete):
+        elif each.kind == DISCRETE:
             rows, size = np.atleast_2d(each.probabilities), each.values.size
             table["a"] = self.hours % len(rows)
             table["mean"] = (rows @ each.values)[self.hours % len(rows)]
             self._outcomes += [*each.values, *rows.cumsum(axis=1).flat]
-        elif isinstance(each, Markov):
+        elif each.kind == MARKOV:
             rows, size = np.vstack([each.transition, each.stationary()]), each.values.size
             table["a"], table["mean"] = size, rows[-1] @ each.values
             self._outcomes += [*each.values, *rows.cumsum(axis=1).flat]
@@ -98,8 +77,8 @@ class Process:
             for _ in range(self.reach):
                 expected = each.transition @ expected
                 self._outcomes += [*expected]
-        elif isinstance(each, Gaussian | Weibull):
-            pair = (each.scale, each.shape) if isinstance(each, Weibull) else (each.mean, each.std)
+        elif each.kind in _CONTINUOUS:
+            pair = (each.scale, each.shape) if each.kind == WEIBULL else (each.mean, each.std)
             table["a"], table["b"] = (np.broadcast_to(p, 24)[self.hours] for p in pair)
             moments = {}
             for a, b, _ in set(table.tolist()):
@@ -108,13 +87,13 @@ class Process:
             table["mean"], variance = np.transpose([moments[a, b] for a, b, _ in table.tolist()])
             self.centre[d] = table["mean"].mean()
             self.spread[d] = 2 * np.sqrt(variance.mean() + table["mean"].var())
-            decay = each.correlation**self.period if isinstance(each, Autoregression) else 0.0
-        elif isinstance(each, Recorded):
+            decay = each.correlation**self.period if each.kind == AUTOREGRESSION else 0.0
+        elif each.kind == RECORDED:
             decay = float(each.forecasts is None)  # marks the causal forecast
         return kind, at, size, self.low[d], self.high[d], decay
 
     def _data(self) -> Array:
-        recorded = {d: e for d, e in enumerate(self.disturbances) if isinstance(e, Recorded)}
+        recorded = {d: e for d, e in enumerate(self.disturbances) if e.kind == RECORDED}
         length = max((each.values.size for each in recorded.values()), default=0)
         data = np.zeros((2, length + self.reach + 1, len(self.names)))
         for d, each in recorded.items():
@@ -155,16 +134,16 @@ class Process:
 
     def _check_rows(self, rows: Array) -> None:
         for name, each in zip(self.names, self.disturbances, strict=True):
-            if isinstance(each, Withheld):
+            if each.kind == WITHHELD:
                 raise NotApplicable(f"{name!r} is recorded data, known only through observations")
-            if isinstance(each, Recorded) and not 0 <= rows.min() <= rows.max() < each.values.size:
+            if each.kind == RECORDED and not 0 <= rows.min() <= rows.max() < each.values.size:
                 raise InputError(f"{name!r} has only {each.values.size} periods of data")
 
     def quantile(self, d: int, slot: int, shares: Array) -> Array:
         """The values of disturbance d at `slot` below which these shares of its draws lie."""
         each, (a, b, _) = self.disturbances[d], self._by_slot[slot, d].tolist()
-        if isinstance(each, Gaussian | Weibull):
-            fine = _quantiles(_KINDS[type(each)], a, b, self.low[d], self.high[d])
+        if each.kind in _CONTINUOUS:
+            fine = _quantiles(each.kind, a, b, self.low[d], self.high[d])
             return fine[(shares * _FINE).astype(int)]
         values, probabilities = self.quadrature(d, slot, 1)
         order = np.argsort(values)
@@ -177,14 +156,14 @@ class Process:
         A continuous one gives the means of `points` equally likely bins, so its mean is exact.
         """
         each, (a, b, mean) = self.disturbances[d], self._by_slot[slot, d].tolist()
-        if isinstance(each, Profile):
+        if each.kind == PROFILE:
             return np.array([mean]), np.ones(1)
-        if isinstance(each, Discrete):
+        if each.kind == DISCRETE:
             return each.values, np.atleast_2d(each.probabilities)[int(a)]
-        if isinstance(each, Markov):
+        if each.kind == MARKOV:
             return each.values, each.stationary()
-        if isinstance(each, Recorded | Withheld):
+        if each.kind in (RECORDED, WITHHELD):
             raise NotApplicable(f"{self.names[d]!r} is recorded data, which has no distribution")
-        fine = _quantiles(_KINDS[type(each)], a, b, self.low[d], self.high[d])
+        fine = _quantiles(each.kind, a, b, self.low[d], self.high[d])
         bins = np.array_split(fine, min(points, _FINE))
         return np.array([b.mean() for b in bins]), np.array([b.size / _FINE for b in bins])

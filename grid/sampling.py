@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .bundle import Bundle
-from .compiled import Array, Kernel, inline, inner
+from ..support.bundle import Bundle
+from ..support.compiled import Array, Kernel, inline, inner
 
-PROFILE, LAPLACE, GAUSSIAN, WEIBULL, DISCRETE, MARKOV, AUTOREGRESSION, RECORDED = range(8)
+PROFILE, LAPLACE, GAUSSIAN, WEIBULL, DISCRETE, MARKOV, AUTOREGRESSION, RECORDED, WITHHELD = range(9)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Tables(Bundle):
+class Draws(Bundle):
     """A scenario's disturbances. A slot is a period of the day; a row is a period of the data."""
 
     spec: Array  # [disturbance]: kind, low, high, decay, and where its outcomes are
@@ -77,7 +77,7 @@ def _state(outcomes: Array, spec: Any, value: float) -> int:
 
 
 @inline
-def draw(tables: Tables, key: Any, t: int, slot: int, row: int, values: Array) -> None:
+def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) -> None:
     """Replace the `values` of period `t − 1` with those of period `t`."""
     for d in range(len(tables.spec)):
         spec, now = tables.spec[d], tables.by_slot[slot, d]
@@ -105,7 +105,7 @@ def draw(tables: Tables, key: Any, t: int, slot: int, row: int, values: Array) -
 
 
 @inline
-def predict(tables: Tables, slot: int, row: int, values: Array, ahead: int, out: Array) -> None:
+def predict(tables: Draws, slot: int, row: int, values: Array, ahead: int, out: Array) -> None:
     """Write the forecast for `ahead` periods later, from what is known now."""
     slots = len(tables.by_slot)
     later, same_time = (slot + ahead) % slots, (ahead - 1) % slots + 1
@@ -131,7 +131,7 @@ def quantiles(kind: int, a: float, b: float, out: Array) -> None:
 
 
 @Kernel
-def draw_path(tables: Tables, seed: Array, slots: Array, rows: Array, out: Array) -> None:
+def draw_path(tables: Draws, seed: Array, slots: Array, rows: Array, out: Array) -> None:
     """The disturbances of episode number `seed[1]` from the seed `seed[0]`."""
     key = episode_key(seed[0], seed[1])
     for t in range(len(out)):
@@ -141,7 +141,7 @@ def draw_path(tables: Tables, seed: Array, slots: Array, rows: Array, out: Array
 
 
 @Kernel
-def predict_batch(tables: Tables, slots: Array, rows: Array, values: Array, out: Array) -> None:
+def predict_batch(tables: Draws, slots: Array, rows: Array, values: Array, out: Array) -> None:
     """`out[i, k]` becomes case i's forecast for `k + 1` periods later."""
     for i in range(len(out)):
         for k in range(out.shape[1]):

@@ -2,15 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
-from .checks import number, one_of, whole
+import numpy as np
+
+from ..support.checks import number, one_of, whole
+from ..support.compiled import Array
+from ..support.errors import InputError
 from .devices import Device, Generator, Market, Quantity, Renewable, Signal, Storage
-from .disturbances import Disturbance, Profile, Recorded, Withheld
-from .errors import InputError
+from .disturbances import Disturbance, Profile, Recorded, Withheld, is_independent
 from .network import Network
 
 Kind = TypeVar("Kind", bound=Device)
@@ -57,6 +60,9 @@ class Scenario:
     test_periods: tuple[tuple[int, int], ...] | None = None
     notes: tuple[str, ...] = ()
 
+    step_name, clock = "period", ("sin", "cos")
+    options = ("horizon", "forecast_horizon", "settlement_price", "price_range")
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "devices", tuple(self.devices))
         object.__setattr__(self, "disturbances", dict(self.disturbances))
@@ -77,6 +83,38 @@ class Scenario:
     def storages(self) -> tuple[Storage, ...]:
         """The storages, in the order of the action."""
         return self.of(Storage)
+
+    def with_storages(self, storages: Iterable[Storage]) -> "Scenario":
+        """The same scenario with these storages in the places of its own."""
+        new = iter(storages)
+        devices = (next(new) if isinstance(each, Storage) else each for each in self.devices)
+        return dataclasses.replace(self, devices=tuple(devices))
+
+    @cached_property
+    def features(self) -> dict[str, str]:
+        """What it has that not every controller or bound models, by name and in words."""
+        found: dict[str, str] = {}
+        for name, each in self.disturbances.items():
+            if not is_independent(each):
+                found.setdefault("memory", f"{name!r}, which is not independent given the hour")
+        return found
+
+    @property
+    def slots(self) -> int:
+        """The periods in a day."""
+        return round(24 / self.period)
+
+    @property
+    def step_discount(self) -> float:
+        """The discount from one period to the next."""
+        return self.discount**self.period
+
+    @property
+    def weights(self) -> Array:
+        """What each period's cost counts for in the episode's."""
+        if self.discount < 1:
+            return self.discount ** (np.arange(self.horizon) * self.period)
+        return np.broadcast_to(1 / self.horizon, self.horizon)
 
     @property
     def end_matters(self) -> bool:

@@ -1,11 +1,16 @@
 """The reliability model of ParandehGheibi et al. (2012), whose steps are shocks."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
-from .checks import number, one_of, whole
-from .compiled import inline
+import numpy as np
+
+from ..support.checks import number, one_of, whole
+from ..support.compiled import Array, inline
 from .devices import Storage
+from .disturbances import Disturbance, Withheld
+from .network import Network
 
 
 @inline
@@ -19,6 +24,8 @@ def release(shock: float, value: float, exponent: float) -> float:
 @dataclass(frozen=True)
 class ShockScenario:
     """One storage that meets deficits arriving as a Poisson process.
+
+    It has the members through which other code reads a `Scenario`, with a shock for a period.
 
     Args:
         capacity: The storage starts full, unless `initial_level` says otherwise (s̄).
@@ -41,6 +48,11 @@ class ShockScenario:
     initial_level: float | None = None
     horizon: int = 0
     name: str = "Reliability"
+
+    step_name, clock, options = "shock", ("discount",), ("horizon",)
+    network, period, slots, cost_scale, end_matters = Network(), 1.0, 1, 1.0, True
+    recorded_periods, forecast_horizon, settlement_price = 0, 0, None
+    features = {"shocks": "shocks, in place of periods on a network"}  # noqa: RUF012
 
     def __post_init__(self) -> None:
         place = f"Scenario {self.name!r}"
@@ -68,7 +80,7 @@ class ShockScenario:
 
     @property
     def price_range(self) -> tuple[float, float]:
-        """What the actions −1 and 1 mean in price mode: up to past the dearest blackout's slope."""
+        """What the actions −1 and 1 mean in price mode: up to above the steepest blackout cost."""
         return 0.0, 1.05 * self.exponent * self.shock_span[1] ** (self.exponent - 1)
 
     @property
@@ -76,6 +88,24 @@ class ShockScenario:
         """The storage. An action of −1 asks for the largest shock; it recharges by itself."""
         start = self.capacity if self.initial_level is None else self.initial_level
         return (Storage(1, self.capacity, 0.0, self.shock_span[1], initial_level=start),)
+
+    devices = storages
+
+    def with_storages(self, storages: Iterable[Storage]) -> "ShockScenario":
+        """The same scenario with the capacity of this one storage."""
+        [only] = storages
+        start = None if self.initial_level is None else only.start
+        return replace(self, capacity=only.capacity, initial_level=start)
+
+    @property
+    def disturbances(self) -> dict[str, Disturbance]:
+        """The shock, as it is observed."""
+        return {"shock": Withheld(low=0, high=self.shock_span[1])}
+
+    @property
+    def weights(self) -> Array:
+        """A shock's cost carries its own discount, so an episode's is their sum."""
+        return np.ones(self.horizon)
 
     def public(self) -> "ShockScenario":
         """What a policy may know: all of it."""

@@ -1,13 +1,12 @@
 """Which periods of recorded data an episode may use."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import one_of
-from .compiled import Array
-from .scenario import Scenario
+from ..support.checks import one_of
+from ..support.compiled import Array
 
 SPLITS = ("train", "test", "fit", "validation")
 
@@ -20,11 +19,11 @@ class Windows(NamedTuple):
     in_turn: bool
 
 
-def held_out(scenario: Scenario) -> list[tuple[int, int]]:
+def held_out(scenario: Any) -> list[tuple[int, int]]:
     """The (start, stop) periods of the test split."""
     if scenario.test_periods is not None:
         return sorted(scenario.test_periods)
-    length, day = scenario.recorded_periods, round(24 / scenario.period)
+    length, day = scenario.recorded_periods, scenario.slots
     week = 7 * day
     if length >= 8 * week:
         return [(start, start + week) for start in range(3 * week, length - week + 1, 4 * week)]
@@ -32,7 +31,7 @@ def held_out(scenario: Scenario) -> list[tuple[int, int]]:
     return [(length - size, length)]
 
 
-def windows(scenario: Scenario, split: str) -> Windows:
+def windows(scenario: Any, split: str) -> Windows:
     """The episodes of a split. `fit` and `validation` divide `train` four to one.
 
     An episode stays within one unbroken stretch of its split. Only where no stretch is as long as

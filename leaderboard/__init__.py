@@ -1,1 +1,1 @@
-"""Evaluation, bounds, statistics, reports and the papers' experiments."""
+"""Ranking policies: suites, jobs, statistics and stored results."""

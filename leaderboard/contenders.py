@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..controllers.catalog import CONTROLLERS
-from ..envs.observation import AnyScenario
-from ..grid.checks import one_of
-from ..grid.errors import InputError, NotApplicable
-from ..grid.packing import pack
-from ..grid.runs import RECIPE, WEIGHTS, read_recipe
-from .digests import code_digest, digest
-from .entries import Entry, parse
-from .user_code import Reference, is_policy
+from ..evaluation.entries import Entry, parse
+from ..evaluation.user_code import Reference, is_policy
+from ..grid.features import AnyScenario
+from ..support.checks import one_of
+from ..support.digests import code_digest, digest
+from ..support.errors import InputError, NotApplicable
+from ..support.runs import RECIPE, WEIGHTS, read_recipe
+from ..support.workers.packing import pack
 
 Entries = Iterable[Entry] | Mapping[str, Entry]
 _ROOT = __name__.partition(".")[0]
 
 
-class Player(NamedTuple):
+class Entrant(NamedTuple):
     """What one job builds. `digest` changes whenever the policy may have."""
 
     entry: Entry
@@ -35,30 +35,30 @@ class Contender(NamedTuple):
     """One row of a leaderboard: a policy, or a folder's trained agents."""
 
     name: str
-    players: list[Player]
+    entrants: list[Entrant]
 
-    def on(self, scenario: AnyScenario, options: Mapping[str, Any]) -> list[Player]:
-        """Its players for a scenario: the runs trained for it, those with its options if any."""
-        if self.players[0].recipe is None:
-            return self.players
-        recipes = [(player, player.recipe) for player in self.players if player.recipe]
-        unread = [player for player in self.players if not player.recipe]
+    def on(self, scenario: AnyScenario, options: Mapping[str, Any]) -> list[Entrant]:
+        """Its entrants for a scenario: the runs trained for it, those with its options if any."""
+        if self.entrants[0].recipe is None:
+            return self.entrants
+        recipes = [(entrant, entrant.recipe) for entrant in self.entrants if entrant.recipe]
+        unread = [entrant for entrant in self.entrants if not entrant.recipe]
         runs = [pair for pair in recipes if pair[1].get("scenario_name") == scenario.name]
         runs = [pair for pair in runs if pair[1].get("options") == options] or runs
         if not runs and not unread:
             names = dict.fromkeys(str(recipe.get("scenario_name")) for _, recipe in recipes)
             raise NotApplicable(f"It was trained on {', '.join(names)}, not {scenario.name}")
-        for i, (player, recipe) in enumerate(runs):
+        for i, (entrant, recipe) in enumerate(runs):
             for other, earlier in runs[:i]:
                 keys = (recipe.keys() | earlier.keys()) - {"seed", "scenario"}
                 unlike = [key for key in sorted(keys) if recipe.get(key) != earlier.get(key)]
                 if unlike or recipe.get("seed") == earlier.get("seed"):
                     cause = f"differ in {unlike[0]}" if unlike else "have the same seed"
                     raise InputError(
-                        f"Policy {self.name!r}: {other.entry} and {player.entry} {cause}, so they "
+                        f"Policy {self.name!r}: {other.entry} and {entrant.entry} {cause}, so they "
                         "are not training seeds of one agent. Enter them separately"
                     )
-        return [player for player, _ in runs] + unread
+        return [entrant for entrant, _ in runs] + unread
 
 
 def enrol(entries: Entries | None) -> list[Contender]:
@@ -85,7 +85,7 @@ def enrol(entries: Entries | None) -> list[Contender]:
             )
     # The clairvoyant row is always there, so asking for it adds nothing.
     return [
-        Contender(name, players(entry))
+        Contender(name, entrants(entry))
         for name, entry in named
         if not _is_word(entry, "clairvoyant")
     ]
@@ -108,20 +108,20 @@ def _named(entry: Entry) -> tuple[str, Entry]:
     return Path(text).name if os.path.isabs(text) else text.rstrip("/"), entry
 
 
-def players(entry: Entry) -> list[Player]:
+def entrants(entry: Entry) -> list[Entrant]:
     """All that an entry can field."""
     if not isinstance(entry, str | os.PathLike):
         return [_object(entry)]
     found, options = parse(entry)
     if isinstance(found, Reference):
-        return [Player(entry, digest([found.digest(), found.name, repr(options)]), True)]
+        return [Entrant(entry, digest([found.digest(), found.name, repr(options)]), True)]
     if isinstance(found, str):
         one_of("policy", found, CONTROLLERS)
         code = code_digest(f"{_ROOT}.controllers.{CONTROLLERS[found].partition(':')[0]}")
-        return [Player(entry, digest([code, found, repr(options)]))]
+        return [Entrant(entry, digest([code, found, repr(options)]))]
     if not found.is_dir():
         raise InputError(f"Policy {os.fspath(entry)!r}: there is no such folder")
-    code = code_digest(f"{_ROOT}.agents.saving")
+    code = code_digest(f"{_ROOT}.evaluation.saved.loading")
     runs = [_run(folder, code) for folder in _run_folders(found)]
     if not runs:
         raise InputError(f"{found} holds no run folder: there is no {RECIPE} in or below it")
@@ -138,17 +138,17 @@ def _run_folders(top: Path) -> Iterator[Path]:
             yield Path(folder)
 
 
-def _run(folder: Path, code: str) -> Player:
+def _run(folder: Path, code: str) -> Entrant:
     files = [folder / name for name in (RECIPE, WEIGHTS)]
     try:
         recipe = read_recipe(folder)
     except InputError:
         recipe = {}  # its job will fail, and say why
     contents = [file.read_bytes() for file in files if file.is_file()]
-    return Player(folder, digest([code, *contents]), recipe=recipe)
+    return Entrant(folder, digest([code, *contents]), recipe=recipe)
 
 
-def _object(thing: Any) -> Player:
+def _object(thing: Any) -> Entrant:
     if not (is_policy(thing) or callable(thing)):
         raise InputError(f"A policy is a name, a run folder or has .predict, unlike {thing!r}")
     try:
@@ -159,6 +159,6 @@ def _object(thing: Any) -> Player:
             "process, without a time limit",
             stacklevel=2,
         )
-        return Player(thing, os.urandom(10).hex(), True, portable=False)
+        return Entrant(thing, os.urandom(10).hex(), True, portable=False)
     code = (code_digest(module, whole_library=False) for module in sorted(modules))
-    return Player(thing, digest([pickled, *code]), True)
+    return Entrant(thing, digest([pickled, *code]), True)

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..envs.rendering import line_loading
-from ..grid.compiled import Array
-from ..grid.errors import InputError, NotApplicable
-from . import evaluation
-from .bounds import best_bound
-from .clairvoyance import foresee
-from .entries import Entry, Policy, build, parse
-from .episodes import Episodes
-from .evaluation import Progress
+from ..envs.rendering.renderer import line_loading
+from ..evaluation import rollout
+from ..evaluation.bounds.best import best_bound
+from ..evaluation.bounds.clairvoyance import foresee
+from ..evaluation.entries import Entry, Policy, build, parse
+from ..evaluation.episodes import Episodes
+from ..evaluation.rollout import Progress
+from ..evaluation.user_code import Reference
+from ..support.compiled import Array
+from ..support.errors import InputError, NotApplicable
 from .records import NOT_APPLICABLE, OK, Run
-from .user_code import Reference
 
 TRACED = 168  # periods of the first episode that the report draws
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "highspy", "clarabel", "cvxpy")
@@ -36,7 +36,7 @@ def play(episodes: Episodes, entry: Entry, own_code: bool, progress: Progress) -
         policy = _Witness(build(entry, episodes.scenario, episodes.action_mode), episodes)
     except NotApplicable as reason:
         return Run(NOT_APPLICABLE, reason=str(reason))
-    result = evaluation.run(episodes, policy, progress)
+    result = rollout.run(episodes, policy, progress)
     measures = {name: float(values.mean()) for name, values in result.measures.items()}
     measures["decision_time"] = result.decision_time
     return _finished(result.costs, measures=measures, trace=policy.trace())

@@ -2,29 +2,26 @@
 
 import warnings
 from dataclasses import fields
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..grid.errors import InputError
-from .records import OK, REFERENCES, Contest, Run, verdict
-
-if TYPE_CHECKING:
-    from .results import Leaderboard
+from ..support.errors import InputError
+from .records import OK, REFERENCES, Run, ScenarioResults, verdict
+from .reports.ranking import Ranking
 
 _TOLERANCE = 1e-5  # of the largest cost: solvers' answers differ a little between machines
 
 
 def merge(
-    first: "Leaderboard", second: "Leaderboard", label: str
-) -> tuple[dict[str, Contest], str | None]:
+    first: Ranking, second: Ranking, label: str
+) -> tuple[dict[str, ScenarioResults], str | None]:
     """The scenarios and the suite of both."""
     suites = [each.suite for each in (first, second) if each.suite]
     if len(set(suites)) > len({suite.rpartition("-")[0] for suite in suites}):
         raise InputError(f"Cannot merge {label}: its suite is {second.suite}, not {first.suite}")
     shared = {
-        name: (contest, second.scenarios[name])
-        for name, contest in first.scenarios.items()
+        name: (results, second.scenarios[name])
+        for name, results in first.scenarios.items()
         if name in second.scenarios
     }
     for name, (ours, theirs) in shared.items():
@@ -47,7 +44,7 @@ def merge(
 
     scenarios = dict(first.scenarios)
     for key, theirs in second.scenarios.items():
-        ours = scenarios.get(key, Contest(theirs.protocol, theirs.references, {}))
+        ours = scenarios.get(key, ScenarioResults(theirs.protocol, theirs.references, {}))
         policies = dict(ours.policies)
         for name, runs in theirs.policies.items():
             if verdict(policies.setdefault(names[name], runs))[0] != OK:
@@ -56,7 +53,7 @@ def merge(
             name: max(ours.references[name], theirs.references[name], key=_height)
             for name in REFERENCES
         }
-        scenarios[key] = Contest(ours.protocol, references, policies)
+        scenarios[key] = ScenarioResults(ours.protocol, references, policies)
     whole = (each for each in (first, second) if each.scenarios.keys() == scenarios.keys())
     return scenarios, next((each.suite for each in whole if each.suite), None)
 
@@ -65,7 +62,7 @@ def _height(run: Run) -> float:
     return float(np.mean(run.costs)) if run.status == OK else -np.inf
 
 
-def _check_protocol(place: str, ours: Contest, theirs: Contest) -> None:
+def _check_protocol(place: str, ours: ScenarioResults, theirs: ScenarioResults) -> None:
     a, b = ours.protocol, theirs.protocol
     pairs = {f.name: (getattr(a, f.name), getattr(b, f.name)) for f in fields(a) if f.compare}
     pairs = {key: (a.settings.get(key), b.settings.get(key)) for key in a.settings} | pairs

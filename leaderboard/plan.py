@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..envs.catalog import SETTINGS
-from ..grid.errors import NotApplicable
-from ..grid.files import write_text
-from ..grid.fingerprint import fingerprint
-from ..grid.worker import Outcome
-from ..grid.workers import Job, run_jobs
+from ..evaluation.episodes import Episodes
+from ..evaluation.rollout import Progress
+from ..support.digests import code_digest, digest
+from ..support.errors import NotApplicable
+from ..support.files import write_text
+from ..support.fingerprint import fingerprint
+from ..support.workers.pool import Job, run_jobs
+from ..support.workers.worker import Outcome
 from . import jobs as work
-from .contenders import Contender, Player, players
-from .digests import code_digest, digest
-from .episodes import Episodes
-from .evaluation import Progress
-from .records import FAILED, NOT_APPLICABLE, Contest, Protocol, Run, from_json, to_json
+from .contenders import Contender, Entrant, entrants
+from .records import FAILED, NOT_APPLICABLE, Protocol, Run, ScenarioResults, from_json, to_json
 from .results import VERSION
 
 # Rough seconds to get ready, and for each period of each episode. They only order the jobs.
@@ -29,7 +29,7 @@ _EFFORT = {"sddp": (60, 1e-3), "mpc": (1, 1e-3), "omg-admm": (0, 3e-4), "dp": (3
 class _Task(NamedTuple):
     job: Job
     effort: float
-    player: Player
+    entrant: Entrant
 
 
 class Plan:
@@ -40,11 +40,11 @@ class Plan:
         self.runs: dict[str, Run] = {}
         self.store: Path | None = None
         self.time_limit = time_limit
-        self._core = code_digest(work.evaluation.__name__)
+        self._core = code_digest(work.rollout.__name__)
 
     def add(
         self, episodes: Episodes, options: dict[str, Any], contenders: list[Contender]
-    ) -> Callable[[], Contest]:
+    ) -> Callable[[], ScenarioResults]:
         """Plan a scenario. Return a function that collects its results."""
         scenario, protocol = episodes.scenario, _protocol(episodes, options)
         periods = episodes.count * scenario.horizon
@@ -53,20 +53,20 @@ class Plan:
         simulator.step([[0.0] * len(scenario.storages)])
         shared = to_json(dataclasses.replace(protocol, options={}))
 
-        def task(job: Job, player: Player, start: float = 0, each: float = 1e-5) -> str:
-            key = digest([str(VERSION), self._core, shared, job.function.__name__, player.digest])
-            self.tasks.setdefault(key, _Task(job, start + each * periods, player))
+        def task(job: Job, entrant: Entrant, start: float = 0, each: float = 1e-5) -> str:
+            key = digest([str(VERSION), self._core, shared, job.function.__name__, entrant.digest])
+            self.tasks.setdefault(key, _Task(job, start + each * periods, entrant))
             return key
 
-        def field(player: Player) -> str:
-            arguments = episodes, player.entry, player.own_code
-            job = Job(work.play, arguments, self.time_limit, player.own_code)
-            kind = (player.recipe or {}).get("algorithm", player.entry)
-            usual = (2, 1e-4) if player.own_code else (0, 1e-5)
+        def field(entrant: Entrant) -> str:
+            arguments = episodes, entrant.entry, entrant.own_code
+            job = Job(work.play, arguments, self.time_limit, entrant.own_code)
+            kind = (entrant.recipe or {}).get("algorithm", entrant.entry)
+            usual = (2, 1e-4) if entrant.own_code else (0, 1e-5)
             effort = _EFFORT.get(kind.partition("+")[0], usual) if isinstance(kind, str) else usual
-            return task(job, player, *effort)
+            return task(job, entrant, *effort)
 
-        [idle], in_power = players("idle"), dataclasses.replace(episodes, action_mode="power")
+        [idle], in_power = entrants("idle"), dataclasses.replace(episodes, action_mode="power")
         if episodes.action_mode == "price":  # where idle is no policy, but is still the reference
             idle = idle._replace(digest=digest([idle.digest, "power"]))
         references = {"idle": task(Job(work.play, (in_power, "idle", False)), idle)}
@@ -74,8 +74,8 @@ class Plan:
             ("clairvoyant", work.foresight, work.foresee),
             ("bound", work.bound, work.best_bound),
         ):
-            player = Player(name, code_digest(source.__module__))
-            references[name] = task(Job(job, (episodes,)), player, 0, 5e-4)
+            entrant = Entrant(name, code_digest(source.__module__))
+            references[name] = task(Job(job, (episodes,)), entrant, 0, 5e-4)
         keys: dict[str, list[str]] = {}
         own = {name: value for name, value in options.items() if name not in SETTINGS}
         for contender in contenders:
@@ -84,7 +84,7 @@ class Plan:
             except NotApplicable as reason:
                 keys[contender.name] = [str(reason)]
                 self.runs[str(reason)] = Run(NOT_APPLICABLE, reason=str(reason))
-        return lambda: Contest(
+        return lambda: ScenarioResults(
             protocol,
             {name: self.runs[key] for name, key in references.items()},
             {name: [self.runs[key] for key in own] for name, own in keys.items()},
@@ -111,7 +111,7 @@ class Plan:
                 progress(sum(tasks[k].effort * done for k, done in shares.items()) / total)
 
         for portable, place in ((True, (workers, ray)), (False, (0, None))):
-            keys = [key for key in left if tasks[key].player.portable == portable]
+            keys = [key for key in left if tasks[key].entrant.portable == portable]
             jobs = [tasks[key].job for key in keys]
             outcomes = run_jobs(jobs, *place, partial(advance, keys))
             with closing(outcomes):
@@ -120,17 +120,17 @@ class Plan:
                     advance(keys, index, 1)
 
     def _keep(self, key: str, outcome: Outcome, here: bool) -> None:
-        player, limit = self.tasks[key].player, self.time_limit if outcome.timed_out else None
+        entrant, limit = self.tasks[key].entrant, self.time_limit if outcome.timed_out else None
         run = outcome.value or Run(FAILED, reason=str(outcome.error), time_limit=limit)
-        seed = (player.recipe or {}).get("seed")
+        seed = (entrant.recipe or {}).get("seed")
         self.runs[key] = run = dataclasses.replace(
-            run, digest=player.digest, training_seed=seed if type(seed) is int else None
+            run, digest=entrant.digest, training_seed=seed if type(seed) is int else None
         )
         # This process may hold an older version of the user's module than the digest is of.
-        if self.store and not (here and player.own_code):
+        if self.store and not (here and entrant.own_code):
             write_text(self.store / f"{key}.json", to_json(run))
             if outcome.details:
-                write_text(self.store / f"{key}.log", f"{player.entry}\n{outcome.details}")
+                write_text(self.store / f"{key}.log", f"{entrant.entry}\n{outcome.details}")
 
 
 def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
@@ -143,6 +143,6 @@ def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
         seed=episodes.seed,
         settings=settings | {"action_mode": episodes.action_mode},
         fingerprint=fingerprint(scenario),
-        period=float(getattr(scenario, "period", 0)),
-        discounted=bool(getattr(scenario, "discount", 0) < 1),
+        period=float(scenario.period * (scenario.step_name == "period")),
+        discounted=bool(scenario.step_discount < 1),
     )

@@ -9,8 +9,8 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
-from ..grid.checks import number, one_of, whole
-from ..grid.errors import InputError
+from ..support.checks import number, one_of, whole
+from ..support.errors import InputError
 
 OK, FAILED, NOT_APPLICABLE = "ok", "failed", "not applicable"
 REFERENCES = ("idle", "clairvoyant", "bound")
@@ -50,7 +50,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Contest:
+class ScenarioResults:
     """All results on one scenario. A policy has a run for each training seed."""
 
     protocol: Protocol
@@ -80,7 +80,7 @@ def verdict(runs: list[Run]) -> tuple[str, str]:
 def to_json(value: Any, indent: str = "") -> str:
     """Indented JSON in which a list of numbers takes one line."""
     inner = indent + " "
-    if isinstance(value, Protocol | Run | Contest):
+    if isinstance(value, Protocol | Run | ScenarioResults):
         value = vars(value)
     if isinstance(value, dict) and value:
         items = (f"{inner}{json.dumps(k)}: {to_json(v, inner)}" for k, v in value.items())
@@ -105,7 +105,7 @@ def from_json(kind: Any, value: Any, place: str) -> Any:
         return None if value is None else from_json(arguments[0], value, place)
     if kind is float:
         return number(place, "it", value)
-    record = kind in (Protocol, Run, Contest)
+    record = kind in (Protocol, Run, ScenarioResults)
     if type(value) is not (wanted := dict if record else origin):
         raise InputError(f"{place}: expected {wanted.__name__}, found {type(value).__name__}")
     if origin is list:

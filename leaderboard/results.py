@@ -8,11 +8,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..grid.errors import InputError
-from ..grid.files import write_text
-from . import exports, tables
-from .records import Contest, from_json, to_json
-from .standings import Row, overall, standings
+from ..support.errors import InputError
+from ..support.files import write_text
+from ..support.tabular import as_csv
+from .merging import merge
+from .records import ScenarioResults, from_json, to_json
+from .reports import exports
+from .reports.ranking import Ranking
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,7 +27,7 @@ RESULTS = "results.json"
 class Leaderboard:
     """The results on each scenario. `suite` is like `all-v1` if they are a whole suite's."""
 
-    scenarios: dict[str, Contest]
+    scenarios: dict[str, ScenarioResults]
     suite: str | None = None
 
     @classmethod
@@ -44,7 +46,9 @@ class Leaderboard:
             raise InputError(
                 f"{path} has version {version!r}, and this storagegym reads version {VERSION}"
             )
-        scenarios = from_json(dict[str, Contest], stored.get("scenarios"), f"{path}, scenarios")
+        scenarios = from_json(
+            dict[str, ScenarioResults], stored.get("scenarios"), f"{path}, scenarios"
+        )
         if not scenarios:
             raise InputError(f"{path} holds no scenario")
         return cls(scenarios, from_json(str | None, stored.get("suite"), f"{path}, suite"))
@@ -54,20 +58,20 @@ class Leaderboard:
 
         If a name has different results in the two, the other's entry gets `label` after its name.
         """
-        from .merging import merge
-
-        return Leaderboard(*merge(self, other, label))
+        return Leaderboard(*merge(self._ranking, other._ranking, label))
 
     def table(self, overall: bool = False) -> "DataFrame":
         """A row for each scenario and policy, as in the CSV; or the ranking over scenarios."""
         from pandas import DataFrame
 
-        return DataFrame(exports.overall_records(self._overall) if overall else self._records)
+        return DataFrame(
+            exports.overall_records(self._ranking.overall) if overall else self._ranking.records
+        )
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the results as JSON, CSV and Markdown, with a chart and an HTML report."""
-        from .charts import draw
-        from .report import render
+        from .reports.charts import draw
+        from .reports.report import render
 
         check_folder(folder := Path(folder))
         about = {"format": FORMAT, "version": VERSION, "suite": self.suite}
@@ -75,50 +79,22 @@ class Leaderboard:
         if (path := folder / RESULTS).exists() and path.read_bytes() != text.encode():
             shutil.copyfile(path, folder / "results.previous.json")
         write_text(path, text)
-        write_text(folder / "leaderboard.csv", exports.as_csv(self._records))
+        write_text(folder / "leaderboard.csv", as_csv(self._ranking.records))
         if len(self.scenarios) > 1:
-            records = exports.overall_records(self._overall)
-            write_text(folder / "overall.csv", exports.as_csv(records))
+            records = exports.overall_records(self._ranking.overall)
+            write_text(folder / "overall.csv", as_csv(records))
         else:
             (folder / "overall.csv").unlink(missing_ok=True)
-        write_text(folder / "leaderboard.md", exports.as_markdown(self._tables()))
-        write_text(folder / "report.html", render(self))
-        draw(self, folder / "leaderboard.png")
+        write_text(folder / "leaderboard.md", exports.as_markdown(self._ranking.tables()))
+        write_text(folder / "report.html", render(self._ranking))
+        draw(self._ranking, folder / "leaderboard.png")
 
     def __repr__(self) -> str:
-        return exports.as_text(self._tables())
-
-    @property
-    def _title(self) -> str:
-        if len(self.scenarios) == 1:
-            return tables.describe(*next(iter(self.scenarios.items())))
-        suite = f"Suite {self.suite}" if self.suite else "Overall"
-        return tables.plain(f"{suite}: {len(self.scenarios)} scenarios")
+        return exports.as_text(self._ranking.tables())
 
     @cached_property
-    def _standings(self) -> dict[str, list[Row]]:
-        return {name: standings(contest) for name, contest in self.scenarios.items()}
-
-    @cached_property
-    def _overall(self) -> list[Row]:
-        return overall(self.scenarios)
-
-    @property
-    def _records(self) -> list[dict[str, object]]:
-        return [
-            record
-            for name, rows in self._standings.items()
-            for record in exports.scenario_records(name, self.scenarios[name], rows)
-        ]
-
-    def _tables(self) -> list[tables.Table]:
-        found = []
-        if len(self.scenarios) > 1:
-            found.append(tables.summary(self._title, self.scenarios, self._overall))
-            found.append(tables.scores(self._overall, self._standings))
-        for name, rows in self._standings.items():
-            found += [tables.ranking(name, self.scenarios[name], rows), tables.operation(rows)]
-        return found
+    def _ranking(self) -> Ranking:
+        return Ranking(self.scenarios, self.suite)
 
 
 def check_folder(folder: Path) -> None:

@@ -7,11 +7,11 @@ from typing import Any
 
 from ..envs.catalog import Source
 from ..envs.registry import SCENARIOS
-from ..grid.checks import number, one_of, whole
-from ..grid.errors import InputError
+from ..evaluation.episodes import Episodes, choose_episodes
+from ..evaluation.rollout import Progress
+from ..support.checks import number, one_of, whole
+from ..support.errors import InputError
 from .contenders import Entries, enrol
-from .episodes import Episodes, choose_episodes
-from .evaluation import Progress
 from .plan import Plan
 from .results import Leaderboard, check_folder
 from .suites import SUITES, TIME_LIMIT

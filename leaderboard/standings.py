@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..grid.compiled import Array
-from . import statistics
-from .records import FAILED, OK, Contest, Run, verdict
-from .statistics import Estimate, Sample
+from ..evaluation import statistics
+from ..evaluation.statistics import Estimate, Sample
+from ..support.compiled import Array
+from .records import FAILED, OK, Run, ScenarioResults, verdict
 
 REFERENCE, INCOMPLETE = "reference", "incomplete"
 NEGLIGIBLE = 1e-4  # a difference of scores that solvers' tolerances can explain
@@ -32,9 +32,9 @@ class Row:
     measures: dict[str, float] = field(default_factory=dict)
 
 
-def best_bound(contest: Contest) -> tuple[str, Array] | None:
+def best_bound(results: ScenarioResults) -> tuple[str, Array] | None:
     """The name and the costs of the higher of the clairvoyant cost and the other bound."""
-    runs = contest.references
+    runs = results.references
     known = [
         (runs[key].name or key, np.array(runs[key].costs))
         for key in ("clairvoyant", "bound")
@@ -43,9 +43,9 @@ def best_bound(contest: Contest) -> tuple[str, Array] | None:
     return max(known, key=lambda pair: pair[1].mean(), default=None)
 
 
-def _ends(contest: Contest) -> tuple[Array, Array] | None:
+def _ends(results: ScenarioResults) -> tuple[Array, Array] | None:
     """The costs at scores of 0 and 1, where they are known and differ."""
-    idle, best = (np.array(contest.references[key].costs) for key in ("idle", "clairvoyant"))
+    idle, best = (np.array(results.references[key].costs) for key in ("idle", "clairvoyant"))
     if idle.size and best.size and not np.isnan(statistics.paired_score(idle, idle, best).value):
         return idle, best
     return None
@@ -59,9 +59,9 @@ def _seeds(runs: list[Run]) -> int:
     return sum(run.training_seed is not None for run in runs)
 
 
-def standings(contest: Contest) -> list[Row]:
+def standings(results: ScenarioResults) -> list[Row]:
     """The bounds, the policies from the cheapest on, and then those without a result."""
-    ends, bound = _ends(contest), best_bound(contest)
+    ends, bound = _ends(results), best_bound(results)
 
     def row(name: str, runs: list[Run], ok: str) -> Row:
         status, reason = verdict(runs)
@@ -80,18 +80,18 @@ def standings(contest: Contest) -> list[Row]:
             each.measures[key] = float(np.mean([run.measures.get(key, np.nan) for run in runs]))
         return each
 
-    runs = contest.references
+    runs = results.references
     rows = [row("clairvoyant", [runs["clairvoyant"]], REFERENCE)]
     if runs["bound"].status == FAILED or (bound and bound[0] != "clairvoyant"):
         rows.append(row(f"{runs['bound'].name} bound".strip(), [runs["bound"]], REFERENCE))
     bounds = len(rows)
-    rows += [row(name, own, OK) for name, own in contest.policies.items()]
-    if "idle" not in contest.policies or verdict(contest.policies["idle"])[0] != OK:
+    rows += [row(name, own, OK) for name, own in results.policies.items()]
+    if "idle" not in results.policies or verdict(results.policies["idle"])[0] != OK:
         rows = [each for each in rows if each.name != "idle"]
         rows.append(row("idle", [runs["idle"]], REFERENCE))
     rows[bounds:] = sorted(rows[bounds:], key=lambda each: _order(each, each.cost.value))
     ranked = [each for each in rows if each.status == OK]
-    costs = [_costs(contest.policies[each.name]) for each in ranked]
+    costs = [_costs(results.policies[each.name]) for each in ranked]
     gain = (ends[0] - ends[1]).mean() if ends else 0.0
     least = max([NEGLIGIBLE * gain, *(1e-9 * abs(each.cost.value) for each in ranked)])
     _rank(ranked, lambda i, j: statistics.mean(costs[j], -costs[i]), least)
@@ -107,16 +107,16 @@ def _rank(rows: list[Row], lead: Callable[[int, int], Estimate], negligible: flo
         row.rank, row.ties = (rank.best, rank.worst), [rows[i].name for i in rank.ties]
 
 
-def scored(contests: Mapping[str, Contest]) -> dict[str, tuple[Array, Array]]:
+def scored(by_scenario: Mapping[str, ScenarioResults]) -> dict[str, tuple[Array, Array]]:
     """The scenarios on which a score is defined, with their idle and clairvoyant costs."""
-    return {name: ends for name, contest in contests.items() if (ends := _ends(contest))}
+    return {name: ends for name, results in by_scenario.items() if (ends := _ends(results))}
 
 
-def overall(contests: Mapping[str, Contest]) -> list[Row]:
+def overall(by_scenario: Mapping[str, ScenarioResults]) -> list[Row]:
     """Rank by the interquartile mean of the scores. Only a policy with every score is ranked."""
-    counted, rows, draws, covered = scored(contests), [], {}, {}
-    for name in dict.fromkeys(name for each in contests.values() for name in each.policies):
-        runs = {key: contests[key].policies.get(name) for key in counted}
+    counted, rows, draws, covered = scored(by_scenario), [], {}, {}
+    for name in dict.fromkeys(name for each in by_scenario.values() for name in each.policies):
+        runs = {key: by_scenario[key].policies.get(name) for key in counted}
         costs = {key: _costs(own) for key, own in runs.items() if own and verdict(own)[0] == OK}
         covered[name] = len(costs)
         if not costs or len(costs) < len(counted):
@@ -126,7 +126,7 @@ def overall(contests: Mapping[str, Contest]) -> list[Row]:
         # Scenarios with one seed share random numbers or weeks, so they are resampled alike.
         value, draws[name] = statistics.resample(
             [
-                Sample(costs[key], *counted[key], contests[key].protocol.seed)
+                Sample(costs[key], *counted[key], by_scenario[key].protocol.seed)
                 for key in sorted(costs)
             ]
         )

@@ -12,9 +12,9 @@ _AT_ONCE = 5  # scenarios side by side, which fit a narrow terminal
 
 def show(board: "Leaderboard", folder: Path) -> None:
     """Print a scenario's tables; for several, their rankings and then the overall one."""
-    from ..leaderboard.exports import as_text
+    from ..leaderboard.reports.exports import as_text
 
-    tables = board._tables()
+    tables = board._ranking.tables()
     if len(board.scenarios) > 1:
         summary, scores, *each = tables
         tables = each[::2]

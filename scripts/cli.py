@@ -7,7 +7,7 @@ from importlib import import_module
 
 import typer
 
-from ..grid.errors import InputError
+from ..support.errors import InputError
 from . import commands
 
 

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..grid.errors import InputError
-from ..grid.options import parse_value
+from ..support.errors import InputError
+from ..support.options import parse_value
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="An id such as Star-v0, or a TOML file.")

@@ -2,16 +2,22 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import storagegym as sg
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["grid", "dispatch", "envs", "controllers", "agents", "leaderboard", "scripts"]
+LAYERS = (
+    *("support", "grid", "readers", "dispatch", "envs", "controllers", "evaluation", "agents"),
+    *("leaderboard", "papers", "scripts"),
+)
 
 
 def python(*words, **options):
@@ -26,13 +32,48 @@ def test_the_package_list_is_complete():
     assert set(listed) == {".".join(("storagegym", *f.relative_to(ROOT).parts)) for f in folders}
 
 
+def imports():
+    """For each module, those of the package that it imports, in functions and for types too."""
+    paths = {
+        ".".join(("storagegym", *path.relative_to(ROOT).with_suffix("").parts)): path
+        for layer in LAYERS
+        for path in (ROOT / layer).rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                name = "." * node.level + (node.module or "")
+                base = resolve_name(name, module.rpartition(".")[0])
+                graph[module] |= {base, *(f"{base}.{a.name}" for a in node.names)} & paths.keys()
+    return graph
+
+
 def test_a_folder_imports_only_from_those_above_it():
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / layer).rglob("*.py"):
-            depth = len(path.relative_to(ROOT).parts)
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
-                    assert node.module.partition(".")[0] in LAYERS[: rank + 1], path
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == set(LAYERS)
+    for module, imported in imports().items():
+        for other in imported:
+            assert LAYERS.index(other.split(".")[1]) <= LAYERS.index(module.split(".")[1]), module
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_a_type_checker_sees_the_real_signatures(tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/storagegym").symlink_to(ROOT)
+    lines = "sg.evalute", "sg.Storage(1, 'big', 2)", "reveal_type(sg.evaluate('a', 'b').mean)"
+    (tmp_path / "user.py").write_text("\n".join(["import storagegym as sg", *lines]))
+    words = "-m", "mypy", "--config-file", ROOT / "pyproject.toml", "--no-site-packages", "user.py"
+    environment = os.environ | {"MYPYPATH": str(tmp_path / "site")}
+    said = subprocess.run(
+        [sys.executable, *words], capture_output=True, text=True, cwd=tmp_path, env=environment
+    ).stdout
+    assert re.search(r'user.py:2: error: Module has no attribute "evalute"', said)
+    assert re.search(r'user.py:3: error: .* "str"; expected "float"', said)
+    assert re.search(r'user.py:4: note: Revealed type is "(builtins.)?float"', said)
 
 
 def test_importing_it_and_stepping_load_no_heavy_library(tmp_path):
@@ -57,6 +98,7 @@ def test_the_wheel_runs_a_leaderboard_outside_the_checkout(tmp_path):
         "storagegym",
         f"storagegym-{sg.__version__}.dist-info",
     }
+    assert (site / "storagegym/py.typed").exists()
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in python("-c", "import storagegym; print(storagegym.__file__)", **options)
     line = "-m storagegym leaderboard Reliability-v0 --policies myopic --episodes 5 --jobs 0"

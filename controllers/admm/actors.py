@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...grid.cluster import connect
-from ...grid.compiled import Array
+from ...support.compiled import Array
+from ...support.workers.cluster import connect_ray
 from .cluster import ClusterController, Part, Reading
 
 
@@ -52,7 +52,7 @@ class OnRay:
     def __init__(
         self, parts: dict[str, Part], rho: float, address: str | None, timeout: float
     ) -> None:
-        self._ray, self.timeout, self._failure = connect(address), timeout, ""
+        self._ray, self.timeout, self._failure = connect_ray(address), timeout, ""
         # An actor mostly waits, so it reserves no core, and any number of them can be placed.
         remote = self._ray.remote(num_cpus=0, max_concurrency=2, scheduling_strategy="SPREAD")
         kind = remote(Actor)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dispatch.problem import Problem
-from ...envs.clusters import Clusters, partition
-from ...grid.compiled import Array, records
-from ...grid.errors import InputError
+from ...envs.multiagent.clusters import Clusters, partition
+from ...support.compiled import Array, records
+from ...support.errors import InputError
 from .cluster import Part
 
 _NODE = dict.fromkeys(("first_column", "stop_column", "first_port", "stop_port"), "u4")

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...dispatch.dispatcher import Dispatcher
-from ...envs.clusters import Clusters
+from ...envs.multiagent.clusters import Clusters
 from ...grid import margins
-from ...grid.checks import number
-from ...grid.compiled import Array
-from ...grid.errors import InputError
+from ...support.checks import number
+from ...support.compiled import Array
+from ...support.errors import InputError
 from .actors import OnRay
 from .cluster import InProcess
 from .layout import deal

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...dispatch.dispatcher import Dispatcher
-from ...grid.compiled import Array
 from ...grid.devices import Device, Generator, Imbalance
-from ...grid.errors import NotApplicable
 from ...grid.scenario import Scenario
+from ...support.compiled import Array
+from ...support.errors import NotApplicable
 
 
 def projected_subgradient(

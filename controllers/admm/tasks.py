@@ -6,8 +6,8 @@ count out of its node. The paper's symbols for its entries are below; the duals 
 
 import numpy as np
 
-from ...grid.bundle import Bundle
-from ...grid.compiled import Array, Kernel, inline
+from ...support.bundle import Bundle
+from ...support.compiled import Array, Kernel, inline
 
 NODE_FLOW, NODE_ANGLE, NODE_DUAL = range(3)  # f̂, θ and η, which the node writes
 EDGE_FLOW, EDGE_ANGLE, EDGE_DUAL = range(3, 6)  # f, θ̂ and ξ, which the edge writes

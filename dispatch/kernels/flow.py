@@ -1,6 +1,6 @@
 """DC power flow by sparse triangular solves. Of the PTDF matrix, only rows that bind are formed."""
 
-from ...grid.compiled import Array, inline, inner
+from ...support.compiled import Array, inline, inner
 from .tables import Tables, Work
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.compiled import Array, inline, inner
+from ...support.compiled import Array, inline, inner
 from .callback import call
 from .flow import total
 from .tables import (
@@ -214,9 +214,9 @@ def carry_out(p: Tables, w: Work, values: Array) -> int:
     for s in range(len(p.storage)):
         plan = w.plan[s]
         rest = min(max(0.0, plan.low), plan.high)
-        worth = p.dear if plan.change > rest else -p.dear
-        offer(p, w, s, min(rest, plan.change), max(rest, plan.change), worth)
-    status = _clear(p, w, values, p.first_shed, 100 * p.dear, np.bool_(True))
+        value = p.big_m if plan.change > rest else -p.big_m
+        offer(p, w, s, min(rest, plan.change), max(rest, plan.change), value)
+    status = _clear(p, w, values, p.first_shed, 100 * p.big_m, np.bool_(True))
     if status != OPTIMAL:
         return status
     for s in range(len(p.storage)):

@@ -6,7 +6,7 @@ quadratic one starts and stops following its price. On a balance row this is the
 
 import math
 
-from ...grid.compiled import inline
+from ...support.compiled import inline
 from .basis import move
 from .tables import Tables, Work
 

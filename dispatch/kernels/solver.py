@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.compiled import Routine, inline
+from ...support.compiled import Routine, inline
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
 from .flow import add_line, gather, line_factors, to_angles
 from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search
@@ -95,10 +95,10 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
     for r in range(k):
         size += abs(w.active[r].multiplier)
     # A nearly singular basis can blow the multipliers up, which must not loosen this check.
-    dearest = 1e-3
+    highest = 1e-3
     for j in range(n):
-        dearest = max(dearest, abs(w.cost[j] + p.curvature[j] * w.x[j]))
-    slop, good = 1e-9 * min(size, 100 * dearest), True
+        highest = max(highest, abs(w.cost[j] + p.curvature[j] * w.x[j]))
+    slop, good = 1e-9 * min(size, 100 * highest), True
     for r in range(k):
         name, y = w.active[r].name, w.active[r].multiplier
         if name < 0:

@@ -9,8 +9,8 @@ The columns come in this order: links, generators and markets; curtailment; each
 each storage's discharge; shedding; spill. The last two are the relief, which is rarely needed.
 """
 
-from ...grid.bundle import Bundle
-from ...grid.compiled import Array
+from ...support.bundle import Bundle
+from ...support.compiled import Array
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 LOW, HIGH, COST, INJECTION = range(4)  # what a disturbance can move
@@ -41,7 +41,7 @@ class Tables(Bundle):
     tolerance: float  # MW
     relief_low: float  # relief is not worth using while all prices are between these two
     relief_high: float
-    dear: float  # far above any ordinary marginal cost
+    big_m: float  # far above any ordinary marginal cost
 
 
 class Work(Bundle):

@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ...grid.compiled import Array, Kernel, inline
+from ...support.compiled import Array, Kernel, inline
 
 _TAKEN, _FINISHED, _SIZE = 0, 1, 9  # the size is read often, so it has a cache line of its own
 _PATIENCE = 20_000  # looks at the record, about 50 µs
@@ -35,7 +35,7 @@ def _add(_context: Any, array: Any, at: Any, amount: Any) -> Any:
 
 
 @inline
-def following(turns: Array, count: int, done: Any) -> int:
+def next_case(turns: Array, count: int, done: Any) -> int:
     """This thread's case after the one that is `done`, at first −1. `count` or more means none."""
     if not len(turns) or ((done + 1) & (turns[_SIZE] - 1) and done + 1 < count):
         return done + 1

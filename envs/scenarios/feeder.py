@@ -5,12 +5,12 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from ...grid.checks import number, one_of, whole
 from ...grid.devices import Device, Load, Market, Renewable, Signal, Storage
 from ...grid.disturbances import Disturbance
-from ...grid.errors import InputError
 from ...grid.network import Link, Network
 from ...grid.scenario import Scenario
+from ...support.checks import number, one_of, whole
+from ...support.errors import InputError
 from . import hourly
 
 

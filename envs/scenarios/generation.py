@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from ...grid.checks import number, one_of
 from ...grid.devices import Device, Generator, Load, Renewable, Signal, Storage
 from ...grid.disturbances import Disturbance, Gaussian
 from ...grid.network import Line, Network
 from ...grid.scenario import Scenario
+from ...support.checks import number, one_of
 from . import hourly
 
 # fmt: off

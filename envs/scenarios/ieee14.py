@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...grid.checks import number
 from ...grid.devices import Generator, Load, Renewable, Signal, Storage
 from ...grid.disturbances import Recorded
 from ...grid.scenario import Scenario
+from ...support.checks import number
 from . import rts_data
 from .generation import scaled_network
 

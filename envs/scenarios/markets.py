@@ -1,10 +1,10 @@
 """A storage at a market (examples 2.2, 2.6 and 2.7 of Qin et al., 2014)."""
 
-from ...grid.checks import number, one_of
 from ...grid.devices import Imbalance, Market, Signal, Storage
 from ...grid.disturbances import Gaussian
 from ...grid.network import Network
 from ...grid.scenario import Scenario
+from ...support.checks import number, one_of
 from . import hourly
 
 _TECHNOLOGIES = {"nas": (100.0, 0.97), "caes": (3000.0, 1.0)}  # capacity and retention

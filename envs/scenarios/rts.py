@@ -4,11 +4,11 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
-from ...grid.checks import number
 from ...grid.devices import Device, Generator, Load, Renewable, Signal, Storage
 from ...grid.disturbances import Disturbance, Recorded
 from ...grid.network import Line, Network
 from ...grid.scenario import Scenario
+from ...support.checks import number
 from . import rts_data
 
 _BATTERIES = (118, 122, 218, 303, 313, 317)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.compiled import Array
-from ...grid.files import atomic, cache_folder
+from ...support.compiled import Array
+from ...support.files import atomic, cache_folder
 
 HOURS = 8784
 _PACKAGE = "dispatches_data.packages.rts_gmlc"

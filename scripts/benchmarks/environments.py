@@ -11,7 +11,7 @@ import numpy as np
 
 from ...agents.recipes import choose_recipe
 from ...envs.catalog import make_scenario
-from ...leaderboard.entries import make_policy
+from ...evaluation.entries import make_policy
 from .loops import random_steps
 from .timing import Effort, Row, duration, per_second, race, timed
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import gymnasium as gym
 
-from ...leaderboard.evaluation import evaluate
+from ...evaluation.rollout import evaluate
 from .environments import batch_steps
 from .timing import Effort, Row, duration, figure, race, timed
 

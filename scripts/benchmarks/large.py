@@ -12,7 +12,7 @@ import numpy as np
 from ...envs.catalog import make_simulator
 from ...envs.results import COST
 from ...envs.simulator import Settings
-from ...grid.workers import Job, run_jobs
+from ...support.workers.pool import Job, run_jobs
 from .cases import MISSING, pglib, without_squares
 from .soak import Limits
 from .solvers import Day

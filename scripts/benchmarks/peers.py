@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from ...grid.errors import InputError
+from ...support.errors import InputError
 from . import loops
 from .timing import Effort, Row, per_second, race
 

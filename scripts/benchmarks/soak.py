@@ -8,8 +8,7 @@ from ...envs.catalog import configure, make_simulator
 from ...envs.registry import SCENARIOS
 from ...envs.results import DONE
 from ...envs.simulator import Simulator
-from ...grid.compiled import Array
-from ...grid.scenario import Scenario
+from ...support.compiled import Array
 from .timing import Effort, Row
 
 _COPIES = 256
@@ -21,12 +20,8 @@ class Limits:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, scenario = simulator, simulator.scenario
         self._space, storages = simulator.observer.space(), scenario.storages
-        network = scenario.network if isinstance(scenario, Scenario) else None
-        ratings = np.array(
-            [*(each.rating for each in network.lines), *(each.limit for each in network.links)]
-            if network
-            else []
-        )
+        lines, links = scenario.network.lines, scenario.network.links
+        ratings = np.array([*(each.rating for each in lines), *(each.limit for each in links)])
         taken = np.array([s.charge_rate / s.charge_efficiency for s in storages])
         given = np.array([s.max_discharge * s.discharge_efficiency for s in storages])
         self._ranges = {

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from ...dispatch import library
 from ...dispatch.dispatcher import Dispatcher
-from ...dispatch.warm import WarmProgram
+from ...dispatch.planning.warm import WarmProgram
 from ...envs.catalog import make_scenario
 from ...grid import margins
-from ...grid.compiled import Array
 from ...grid.process import Process
 from ...grid.scenario import Scenario
+from ...support.compiled import Array
 from .cases import MISSING, pglib
 from .timing import Effort, Row, duration, one_thread, race, timed
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ...grid.checks import one_of
+from ...support.checks import one_of
 from ..console import print_table, progress_bar
 
 PARTS = ("environments", "peers", "solvers", "startup", "growth", "large", "soak")

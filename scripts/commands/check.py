@@ -16,9 +16,9 @@ def run(
 ) -> None:
     """Validate a scenario and describe it."""
     from ...envs.catalog import make_scenario
-    from ...grid.readers.matpower import read_matpower
+    from ...evaluation import description
     from ...grid.scenario import Scenario
-    from ...leaderboard import description
+    from ...readers.cases.matpower import read_matpower
 
     case = Path(file).suffix.lower() in (".m", ".mat")
     scenario = make_scenario(read_matpower(file) if case else file, **parse_options(options))

@@ -23,16 +23,16 @@ def run(
     options: SetOption = None,
 ) -> None:
     """Run one policy on a scenario's test episodes."""
-    from ...leaderboard import evaluation
-    from ...leaderboard.clairvoyance import foresee
-    from ...leaderboard.entries import build
-    from ...leaderboard.episodes import choose_episodes
+    from ...evaluation import rollout
+    from ...evaluation.bounds.clairvoyance import foresee
+    from ...evaluation.entries import build
+    from ...evaluation.episodes import choose_episodes
 
     chosen = choose_episodes(scenario, episodes, seed, **parse_options(options))
     built = build(policy, chosen.scenario, chosen.action_mode)
     with progress_bar(policy) as progress:
-        result = evaluation.run(chosen, built, progress)
-    idle = evaluation.run(chosen, build("idle", chosen.scenario, "power"))
+        result = rollout.run(chosen, built, progress)
+    idle = rollout.run(chosen, build("idle", chosen.scenario, "power"))
     with progress_bar("clairvoyant") as progress:
         best = foresee(chosen, progress)
     rows = [

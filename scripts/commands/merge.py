@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ...grid.checks import one_of
-from ...grid.errors import InputError
+from ...support.checks import one_of
+from ...support.errors import InputError
 from ..boards import show
 
 

@@ -20,7 +20,7 @@ def run(
     jobs: JobsOption = None,
 ) -> None:
     """Redraw the five papers' figures, and test their claims."""
-    from ...leaderboard.papers.reproduction import reproduce
+    from ...papers.reproduction import reproduce
 
     with progress_bar("reproducing") as progress:
         claims = reproduce(name, quick, out, jobs, progress)

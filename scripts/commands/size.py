@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...grid.options import parse_value
+from ...support.options import parse_value
 from ..console import (
     EpisodesOption,
     ScenarioArgument,
@@ -38,7 +38,7 @@ def run(
 ) -> None:
     """Find the capacities that minimise capital plus operating cost."""
     from ...envs.catalog import configure
-    from ...leaderboard.sizing import size_storage
+    from ...evaluation.sizing import size_storage
 
     settings = parse_options(options)
     built = configure(scenario, settings)[0]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ...grid.errors import InputError
+from ...support.errors import InputError
 from ..console import JobsOption, RayOption, SetOption, parse_options, print_table, progress_bar
 
 
@@ -34,9 +34,9 @@ def run(
     ray: RayOption = None,
 ) -> None:
     """Train an agent. With several scenarios, each gets a folder of its own within OUT."""
+    from ...agents.train import train
     from ...envs.catalog import make_scenario
-    from ...grid.workers import Job, run_jobs
-    from ...leaderboard.selection import train
+    from ...support.workers.pool import Job, run_jobs
 
     changes, settings = parse_options(recipe, "--recipe"), parse_options(options)
     changes |= {} if steps is None else {"steps": steps}

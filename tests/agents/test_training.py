@@ -10,10 +10,10 @@ import torch
 import storagegym as sg
 from helpers import battery_at_prices, standard_error
 from storagegym.agents import training
-from storagegym.agents.actor import Actor
 from storagegym.agents.learner import Learner
 from storagegym.agents.recipes import ALGORITHMS, choose_recipe
 from storagegym.envs.registry import SCENARIOS
+from storagegym.evaluation.saved.agent import SavedAgent
 
 ON_POLICY = {"steps": 40_000, "copies": 32, "batch": 512, "rollout": 32, "layers": [32]}
 OFF_POLICY = {"steps": 9_000, "copies": 16, "batch": 128, "layers": [32], "learning_rate": 0.005}
@@ -38,7 +38,7 @@ def test_each_algorithm_beats_its_untrained_self(algorithm, tmp_path):
     scenario = sg.make_scenario(name, horizon=100)
     start = Learner(scenario, choose_recipe(scenario, algorithm, recipe), 0).actor()
     after = sg.evaluate(scenario, tmp_path, 50).costs
-    gain = sg.evaluate(scenario, Actor(scenario, None, algorithm, start), 50).costs - after
+    gain = sg.evaluate(scenario, SavedAgent(scenario, None, algorithm, start), 50).costs - after
     assert gain.mean() > 5 * standard_error(gain) > 0
     assert trained.cost == curve(tmp_path)[:, 2].min()
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
@@ -52,7 +52,7 @@ def test_the_saved_actor_acts_as_the_model_does(algorithm):
     learner.train_leg(2)
     observation = gym.make_vec("storagegym/IEEE6-v0", 20, random_start=True).reset(seed=0)[0]
     expected = learner.model.predict(learner._view(observation), deterministic=True)[0]
-    found = Actor(scenario, None, algorithm, learner.actor()).output(observation)
+    found = SavedAgent(scenario, None, algorithm, learner.actor()).output(observation)
     assert found.ravel() == pytest.approx(expected.ravel(), abs=1e-5)
 
 
@@ -124,7 +124,7 @@ def test_every_scenario_has_a_recipe_that_runs(name):
     for algorithm in ("ppo", "mappo"):
         learner = Learner(scenario, choose_recipe(scenario, algorithm, TINY | {"steps": 96}), 0)
         learner.train_leg(0)
-        actor = Actor(scenario, None, algorithm, learner.actor())
+        actor = SavedAgent(scenario, None, algorithm, learner.actor())
         assert np.isfinite(sg.evaluate(scenario, actor, 2).mean)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import storagegym as sg
 from helpers import standard_error
-from storagegym.leaderboard.papers.reliability import hjb_residual
+from storagegym.papers.reliability import hjb_residual
 
 CUBIC = {"shocks": "fixed", "exponent": 3, "discount_rate": 0.01}
 

@@ -11,7 +11,7 @@ import storagegym as sg
 from helpers import random_scenario
 from storagegym.controllers.admm.solver import ADMM
 from storagegym.dispatch.dispatcher import Dispatcher
-from storagegym.leaderboard.episodes import choose_episodes
+from storagegym.evaluation.episodes import choose_episodes
 
 pytestmark = pytest.mark.filterwarnings("ignore:omg-admm did not converge")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import storagegym as sg
-from storagegym.grid.cluster import connect
-from storagegym.leaderboard.episodes import choose_episodes
+from storagegym.evaluation.episodes import choose_episodes
+from storagegym.support.workers.cluster import connect_ray
 
 pytestmark = pytest.mark.filterwarnings("ignore:omg-admm did not converge")
 
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:omg-admm did not converge")
 @pytest.fixture(scope="module")
 def ray():
     pytest.importorskip("ray")
-    ray = connect(cpus=1)
+    ray = connect_ray(cpus=1)
     yield ray
     ray.shutdown()
 
@@ -31,7 +31,7 @@ def test_a_local_ray_stays_on_loopback_and_has_no_api_server(ray):
     processes = ray._private.worker._global_node.all_processes
     assert "raylet" in processes
     assert "dashboard" not in processes
-    assert connect() is ray
+    assert connect_ray() is ray
 
 
 def test_actors_give_the_same_iterates_and_a_dead_one_an_error(ray):

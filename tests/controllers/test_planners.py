@@ -5,7 +5,7 @@ import pytest
 
 import storagegym as sg
 from helpers import battery_at_prices, random_scenario
-from storagegym.controllers import cuts
+from storagegym.controllers.sddp import cuts
 
 PRICES = [10, 30, 20, 5, 50, 45, 12, 60, 8, 9, 40, 41]
 

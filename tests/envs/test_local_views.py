@@ -5,8 +5,8 @@ import pytest
 
 import storagegym as sg
 from helpers import random_scenario
-from storagegym.envs.clusters import partition
-from storagegym.envs.local import LocalViews
+from storagegym.envs.multiagent.clusters import partition
+from storagegym.envs.multiagent.local import LocalViews
 
 
 def chain(scales=(1, 1, 1, 1), lowest=0):

@@ -10,7 +10,7 @@ from matplotlib.backends import backend_registry
 
 import storagegym as sg
 from helpers import random_scenario
-from storagegym.envs.layout import place_buses
+from storagegym.envs.rendering.layout import place_buses
 
 BLUE, RED = (31, 119, 180), (196, 22, 28)  # the first storage, and a line at its limit
 

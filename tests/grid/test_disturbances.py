@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import storagegym as sg
-from storagegym.grid.fingerprint import fingerprint
 from storagegym.grid.process import Process
 from storagegym.grid.splits import windows
+from storagegym.support.fingerprint import fingerprint
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import storagegym as sg
 from helpers import command
 from storagegym.envs.registry import SCENARIOS
-from storagegym.leaderboard.episodes import choose_episodes
+from storagegym.evaluation.episodes import choose_episodes
 from storagegym.leaderboard.suites import SUITES
 
 SMALL = {"episodes": 4, "seed": 3, "horizon": 24}

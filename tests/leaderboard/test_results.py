@@ -6,7 +6,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import storagegym as sg
-from boards import IDLE, contest, run
+from boards import IDLE, results, run
 from helpers import command
 from storagegym.leaderboard.records import FAILED, Run
 
@@ -14,13 +14,13 @@ NAMES = ["=1+1", "<script>", "a|b *c*", " @x;-2", "$\\frac$", "\x1b[2J\nred"]
 
 
 def board(scores, suite=None, name="A", **protocol):
-    return sg.Leaderboard({name: contest(scores, **protocol)}, suite)
+    return sg.Leaderboard({name: results(scores, **protocol)}, suite)
 
 
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     folder, scores = tmp_path_factory.mktemp("saved"), {n: -i / 7 for i, n in enumerate(NAMES)}
-    both = sg.Leaderboard({"A": contest(scores), "=B": contest(scores)}, "all-v1")
+    both = sg.Leaderboard({"A": results(scores), "=B": results(scores)}, "all-v1")
     both.save(folder)
     return both, folder
 
@@ -83,7 +83,7 @@ def test_merging_joins_policies_and_scenarios():
 
 
 def test_different_entries_of_one_name_stay_apart_on_every_scenario():
-    theirs = sg.Leaderboard({"A": contest({"ppo": 0.6}), "B": contest({"ppo": 0.9})})
+    theirs = sg.Leaderboard({"A": results({"ppo": 0.6}), "B": results({"ppo": 0.9})})
     with pytest.warns(UserWarning, match="Two entries named 'ppo' differ"):
         merged = board({"ppo": 0.5}).merge(theirs, "bo")
     assert list(merged.scenarios["A"].policies) == ["ppo", "ppo (bo)"]
@@ -111,7 +111,7 @@ def test_another_protocol_is_refused(change, message):
 
 
 def test_another_simulator_is_refused():
-    other = contest({"b": 0.5})
+    other = results({"b": 0.5})
     other = replace(other, references=other.references | {"idle": run(IDLE + 1)})
     with pytest.raises(sg.InputError, match="costs of idle differ"):
         board({"a": 0.5}).merge(sg.Leaderboard({"A": other}))

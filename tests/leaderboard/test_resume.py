@@ -10,7 +10,7 @@ import pytest
 import storagegym as sg
 from helpers import command
 from storagegym.envs.observation import Observer
-from storagegym.grid.runs import write_arrays, write_recipe
+from storagegym.support.runs import write_arrays, write_recipe
 
 GATED = """
 import os, pathlib, time

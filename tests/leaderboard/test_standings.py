@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from boards import IDLE, WOBBLE, contest, run
+from boards import IDLE, WOBBLE, results, run
 from storagegym.leaderboard.records import FAILED, NOT_APPLICABLE, OK, Run
 from storagegym.leaderboard.results import Leaderboard
 
 
 def rows(scores, **options):
-    board = Leaderboard({"A": contest(scores, **options)})
+    board = Leaderboard({"A": results(scores, **options)})
     return board, board.table().set_index("policy")
 
 
@@ -49,10 +49,10 @@ def test_one_failed_seed_fails_the_entry():
 def test_a_policy_on_a_subset_is_not_ranked():
     absent = [Run(NOT_APPLICABLE, reason="It needs a network")]
     scenarios = {
-        "A": contest({"whole": -9.0, "part": 0.9, "close": -9.0, "once": 1.0}),
-        "B": contest({"whole": 0.2, "part": 0.9, "close": 0.19 + WOBBLE}),
-        "C": contest({"whole": 0.4, "part": 0.9, "close": 0.4}),
-        "D": contest({"whole": 1.0, "part": absent, "close": 1.0}),
+        "A": results({"whole": -9.0, "part": 0.9, "close": -9.0, "once": 1.0}),
+        "B": results({"whole": 0.2, "part": 0.9, "close": 0.19 + WOBBLE}),
+        "C": results({"whole": 0.4, "part": 0.9, "close": 0.4}),
+        "D": results({"whole": 1.0, "part": absent, "close": 1.0}),
     }
     board = Leaderboard(scenarios)
     table = board.table(overall=True).set_index("policy")
@@ -64,7 +64,7 @@ def test_a_policy_on_a_subset_is_not_ranked():
 
 
 def test_costs_are_ranked_where_the_clairvoyant_cost_failed():
-    sound = contest({"a": 0.5, "b": 0.7})
+    sound = results({"a": 0.5, "b": 0.7})
     broken = replace(sound, references=sound.references | {"clairvoyant": Run(FAILED, reason="No")})
     board = Leaderboard({"A": broken, "B": sound})
     table = board.table().query("scenario == 'A'").set_index("policy")

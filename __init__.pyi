@@ -1,0 +1,44 @@
+# The public names. Type checkers read this file, and `__init__.py` loads each name on first use.
+from .agents.train import train as train
+from .agents.vec_env import vec_env as vec_env
+from .controllers.base import Controller as Controller
+from .controllers.team import Team as Team, per_agent as per_agent
+from .dispatch.opf import dc_opf as dc_opf
+from .envs.catalog import make_scenario as make_scenario
+from .envs.multiagent.parallel import aec_env as aec_env, parallel_env as parallel_env
+from .evaluation.blackouts import blackouts as blackouts, policy_cost as policy_cost
+from .evaluation.bounds.clairvoyance import clairvoyant as clairvoyant
+from .evaluation.entries import make_policy as make_policy
+from .evaluation.rollout import evaluate as evaluate
+from .evaluation.sizing import size_storage as size_storage
+from .grid.devices import (
+    Generator as Generator,
+    Imbalance as Imbalance,
+    Load as Load,
+    Market as Market,
+    Renewable as Renewable,
+    Signal as Signal,
+    Storage as Storage,
+)
+from .grid.disturbances import (
+    Autoregression as Autoregression,
+    Discrete as Discrete,
+    Gaussian as Gaussian,
+    Laplace as Laplace,
+    Markov as Markov,
+    Profile as Profile,
+    Recorded as Recorded,
+    Weibull as Weibull,
+)
+from .grid.network import Line as Line, Link as Link, Network as Network
+from .grid.scenario import Scenario as Scenario
+from .leaderboard.results import Leaderboard as Leaderboard
+from .leaderboard.runner import compare as compare
+from .readers.cases.from_pandapower import from_pandapower as from_pandapower
+from .readers.cases.matpower import read_matpower as read_matpower
+from .readers.compose import build_scenario as build_scenario
+from .readers.series.read import read_series as read_series
+from .support.errors import InputError as InputError, NotApplicable as NotApplicable
+from .support.workers.cluster import connect_ray as connect_ray
+
+__version__: str

@@ -1,0 +1,142 @@
+"""Backward induction for a scenario with periods on a network."""
+
+from typing import Any
+
+import numpy as np
+
+from ...dispatch.problem import Problem
+from ...dispatch.threads import SolverPool
+from ...grid import margins
+from ...grid.disturbances import Markov, is_identical
+from ...grid.scenario import Scenario
+from ...support.compiled import Array, floats
+from ...support.errors import InputError
+from ..sddp.stages import Calendar
+from . import kernels
+from .resolution import LIMIT, Outcomes, Resolution
+
+_MOST_PERIODS = 10_000
+
+
+def geometric(ratio: float, terms: Any) -> Any:
+    """`ratio + ratio² + …`, to this many terms."""
+    return terms if ratio == 1 else ratio * (1 - ratio**terms) / (1 - ratio)
+
+
+class Induction:
+    """The value function on a grid of levels, from the horizon backward.
+
+    It stops once a further day adds the same cost at every level, because all earlier days then
+    have the same policy. `converged` is False if it ran out of effort first. `levels` holds each
+    storage's nodes. `convex` is False where a negative price can make losses pay.
+    """
+
+    def __init__(self, scenario: Scenario, resolution: Resolution) -> None:
+        self.scenario, self.resolution = scenario, resolution
+        self.outcomes, self._solvers = (
+            Outcomes(scenario, resolution.points),
+            SolverPool(Problem(scenario)),
+        )
+        storages, shape = scenario.storages, resolution.shape
+        self.levels = [
+            np.linspace(s.min_level, s.capacity, n) for s, n in zip(storages, shape, strict=True)
+        ]
+        steps = np.array([each[1] - each[0] if len(each) > 1 else 1.0 for each in self.levels])
+        self._grid = kernels.axes(np.array([s.min_level for s in storages]), steps, shape)
+        self.convex, scale = True, 0.0
+        for s, margin in zip(storages, margins.storage_margins(scenario), strict=True):
+            lossy = s.charge_efficiency * s.discharge_efficiency < 1
+            self.convex &= not lossy or margin.low + s.wear_cost >= 0
+            move = min(
+                s.capacity - s.min_level, (s.charge_rate + s.max_discharge) * scenario.period
+            )
+            scale += move * max(-margin.low, margin.high)
+        self._tolerance = 2e-6 * scale
+        self._discount = scenario.discount**scenario.period
+        self._sweep()
+
+    def _sweep(self) -> None:
+        scenario, outcomes = self.scenario, self.outcomes
+        steady = all(
+            is_identical(d) or isinstance(d, Markov) for d in scenario.disturbances.values()
+        )
+        cycle = 1 if steady else round(24 / scenario.period)
+        first = round(scenario.first_hour / scenario.period)
+        nodes = np.stack(np.meshgrid(*self.levels, indexing="ij"), -1).reshape(-1, len(self.levels))
+        states, shape = len(outcomes.stationary), self.resolution.shape
+        lost = sum(s.start for s in scenario.storages) - nodes.sum(axis=1)
+        after = np.tile((scenario.settlement_price or 0.0) * lost, (states, 1))
+        tables, values, effort = [], [], 0
+        self.converged, self._gain = True, 0.0
+        for t in reversed(range(scenario.horizon)):
+            tables.append(kernels.tabulate(after.reshape(states, *shape)))
+            cases, weights = outcomes.at((first + t) % cycle)
+            which = np.arange(states).repeat(len(weights))
+            cases = cases.reshape(len(which), len(scenario.disturbances))
+            totals = self._minimise(cases, nodes[None], tables[-1], which)[1]
+            values.append(weights @ totals.reshape(states, len(weights), -1))
+            after, effort = self._discount * outcomes.transition @ values[-1], effort + totals.size
+            if t and t % cycle == 0 and len(values) > cycle:
+                added = values[-1] - values[-1 - cycle]
+                self._gain = float(outcomes.stationary @ added.mean(axis=1))
+                spread = np.ptp(values[-1])
+                scale = min(spread, max(abs(self._gain), 0.01 * spread))
+                if np.ptp(added) <= 2e-3 * scale + cycle * self._tolerance / 4:
+                    break
+                if effort > 4 * LIMIT or len(values) > _MOST_PERIODS:
+                    self.converged = False
+                    break
+        self._calendar = Calendar(len(values), (first + t) % cycle, cycle)
+        self._tables = np.concatenate(tables[::-1])
+        self._values = [outcomes.stationary @ each for each in values[::-1]]
+
+    def _minimise(self, values: Array, levels: Array, tables: Array, which: Array) -> Any:
+        """The changes `[case, storage]` at each case's last levels, and totals `[case, levels]`."""
+        count, storages = len(values), len(self.levels)
+        change, total = np.empty((count, storages)), np.empty((count, levels.shape[1]))
+        values, levels = floats(values, values.shape), floats(levels, levels.shape)
+        solved = self._solvers.run(
+            kernels.decide, count, values, levels, self._grid, tables, which,
+            float(self._tolerance), bool(self.convex), kernels.scratch(count, storages), change,
+            total,
+        )  # fmt: skip
+        if not solved:
+            raise InputError(f"dp: {self.scenario.name} has a period with no feasible dispatch")
+        return change, total
+
+    def table(self, slot: Any, remaining: Any, values: Array) -> Array:
+        """For each case, which table holds the expected cost after its period."""
+        stage = self._calendar.stage(slot, remaining)
+        return stage * len(self.outcomes.stationary) + self.outcomes.state(values)
+
+    def decide(self, table: Array, level: Array, values: Array) -> tuple[Array, Array]:
+        """The optimal changes `[case, storage]`, and the period's cost plus that after it."""
+        change, total = self._minimise(values, level[:, None], self._tables, table)
+        return change, total[:, 0]
+
+    def after(self, table: Array, level: Array) -> tuple[Array, Array]:
+        """The expected cost after a period that ends at these levels, and its gradient."""
+        return self._look_up(self._tables, table, level)
+
+    def cost_to_go(self, level: Array, t: int) -> Array:
+        """The expected discounted total from period t on, before its disturbances are known."""
+        stages, _, cycle = self._calendar
+        stage, added = t - (self.scenario.horizon - stages), 0.0
+        if stage < 0:
+            cycles, stage = -(stage // cycle), stage % cycle
+            added = self._gain * geometric(self._discount**cycle, cycles) / self._discount**stage
+        table = kernels.tabulate(self._values[stage].reshape(1, *self.resolution.shape))
+        return self._look_up(table, np.zeros(len(level), dtype=np.int64), level)[0] + added
+
+    @property
+    def expected_cost(self) -> float:
+        """An episode's: the discounted total, or without a discount the mean of a period."""
+        scenario = self.scenario
+        total = float(self.cost_to_go(np.array([[s.start for s in scenario.storages]]), 0)[0])
+        return total if scenario.discount < 1 else total / scenario.horizon
+
+    def _look_up(self, tables: Array, which: Array, level: Array) -> tuple[Array, Array]:
+        value, slope = np.empty(len(level)), np.empty(level.shape)
+        level, work = floats(level, level.shape), kernels.scratch(1, len(self.levels))
+        kernels.look_up.call(self._grid, tables, which, level, work, value, slope)
+        return value, slope

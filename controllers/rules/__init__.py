@@ -1,0 +1,1 @@
+"""Controllers that decide one period at a time, each by a short rule."""

@@ -1,0 +1,38 @@
+"""The greedy heuristic of Qin et al. (2014, 2016): minimise this period's cost."""
+
+import numpy as np
+
+from ...grid.features import AnyScenario
+from ...support.checks import one_of
+from ...support.compiled import Array
+from ...support.errors import NotApplicable
+from ..base import NUDGE, Controller
+
+
+class Greedy(Controller):
+    """Gives stored energy almost no value, so the dispatch spends it wherever that saves anything.
+
+    Many dispatches tie, and the choice among them decides the long-run cost. Free surplus is
+    always stored.
+
+    Args:
+        ties: `level` fills the emptiest storage first and drains the fullest first. `bus` is the
+            naive rule: the first storages fill first and drain last.
+    """
+
+    name = "greedy"
+
+    def __init__(
+        self, scenario: AnyScenario, action_mode: str = "power", ties: str = "level"
+    ) -> None:
+        one_of("ties", ties, ("level", "bus"))
+        super().__init__(scenario, action_mode)
+        if ties == "bus" and action_mode == "price":
+            raise NotApplicable("greedy's bus order needs finer prices than float32 actions hold")
+        self.ties = ties
+
+    def value(self, observation: Array) -> Array:
+        share_full = (observation[:, self.observer.fields["level"]].astype(float) + 1) / 2
+        if self.ties == "bus":  # too close together to pay for moving energy between storages
+            share_full[:] = 1 + np.linspace(0, 0.004, share_full.shape[1])
+        return NUDGE * (2 - share_full)

@@ -1,0 +1,1 @@
+"""The model of many periods, and the forms in which planners solve it."""

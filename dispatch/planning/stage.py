@@ -1,0 +1,63 @@
+"""One period as a warm linear program, with cuts on the cost of what follows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...support.compiled import Array
+from ..dispatcher import Dispatcher
+from .schedule import Schedule
+from .warm import WarmProgram
+
+
+class Outcome(NamedTuple):
+    """One row a case."""
+
+    cost: Array  # this period's, and what follows
+    gradient: Array  # [case, storage] of that cost, by the level at the period's start
+    level: Array  # [case, storage] at the period's end
+    change: Array  # [case, storage] MW
+
+
+class Stage:
+    """Minimises the period's cost plus the highest cut `cut[0] + cut[1:] · level at its end`.
+
+    The dispatcher's scenario has no quadratic cost.
+    """
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._storage, self._schedule = dispatcher.storage, Schedule(dispatcher, 1)
+        values = np.zeros((1, len(dispatcher.problem.scenario.disturbances)))
+        program = self._schedule.program(values, self._storage["start"])
+        self._warm = WarmProgram(program)
+        self._warm.highs.addCol(1.0, -np.inf, np.inf, 0, [], [])
+        self._height, future_cost = program.matrix.shape
+        self._columns = np.append(self._schedule.levels[0], future_cost)
+
+    def solve(self, cuts: Array, values: Array, level: Array) -> Outcome:
+        """Solve the cases in order, each from the basis of the one before."""
+        self._set_cuts(cuts)
+        schedule, retention = self._schedule, self._storage["retention"]
+        b = schedule.blocks(values)
+        b.row_low[:, schedule.level_rows[0]] = b.row_high[:, schedule.level_rows[0]] = (
+            retention * level
+        )
+        cases = zip(b.cost, b.low, b.high, b.row_low, b.row_high, strict=True)
+        solutions = [self._warm.solve(*numbers) for numbers in cases]
+        x, duals, cost = (np.array(each) for each in zip(*solutions, strict=True))
+        return Outcome(
+            cost + schedule.constant,
+            retention * duals[:, schedule.level_rows[0]],
+            x[:, schedule.levels[0]],
+            schedule.change(x)[:, 0],
+        )
+
+    def _set_cuts(self, cuts: Array) -> None:
+        highs, count = self._warm.highs, len(cuts)
+        old = np.arange(self._height, highs.getNumRow())
+        highs.deleteRows(len(old), old)
+        highs.clearSolver()  # so that no answer depends on an earlier call
+        rows = sparse.csr_array(np.column_stack([-cuts[:, 1:], np.ones(count)]))
+        entries = rows.nnz, rows.indptr, self._columns[rows.indices], rows.data
+        highs.addRows(count, cuts[:, 0].copy(), np.full(count, np.inf), *entries)

@@ -1,0 +1,41 @@
+"""A linear program that stays in HiGHS while its numbers change."""
+
+from ...support.compiled import Array
+from .. import library
+
+
+class WarmProgram:
+    """Each solve starts from the last one's basis, and hands over only the numbers that changed."""
+
+    def __init__(self, program: library.Program) -> None:
+        self.highs = library.load_highs(program)
+        self.highs.setOptionValue("presolve", "off")
+        numbers = program.cost, program.low, program.high, program.row_low, program.row_high
+        self._held = [each.copy() for each in numbers]
+
+    def solve(
+        self, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array
+    ) -> library.Solution:
+        """The optimum with these numbers."""
+        self.pose(cost, low, high, row_low, row_high)
+        solution = library.run_highs(self.highs)
+        if solution is None:  # rounding in an old basis can look like this
+            self.highs.clearSolver()
+            solution = library.run_highs(self.highs)
+        if solution is None:
+            raise library.SolverError("HiGHS finds no feasible plan, even with shedding")
+        return solution
+
+    def pose(self, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array) -> None:
+        """Hand over these numbers, which the caller must not change afterwards."""
+        highs, held = self.highs, self._held
+        at = (cost != held[0]).nonzero()[0]
+        if len(at):
+            highs.changeColsCost(len(at), at, cost[at])
+        at = ((low != held[1]) | (high != held[2])).nonzero()[0]
+        if len(at):
+            highs.changeColsBounds(len(at), at, low[at], high[at])
+        at = ((row_low != held[3]) | (row_high != held[4])).nonzero()[0]
+        if len(at):
+            highs.changeRowsBounds(len(at), at, row_low[at], row_high[at])
+        self._held = [cost, low, high, row_low, row_high]

@@ -1,0 +1,1 @@
+"""The PettingZoo environments: who owns, sees and earns what."""

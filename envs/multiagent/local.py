@@ -1,0 +1,187 @@
+"""What each agent sees of the observation, and which entries of the action it sets."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ...grid.devices import Bus
+from ...grid.features import AnyScenario
+from ...support.checks import one_of
+from ...support.compiled import Array
+from ...support.errors import InputError
+from ..observation import Observer
+from .clusters import Clusters
+from .ownership import audiences, members, within_reach
+
+VIEW_OPTIONS = ("observation", "clusters", "public", "identity", "pad")
+_ZERO, _ONE = -2, -1  # where `observe` puts these constants, after the observation
+
+
+class LocalViews:
+    """Splits observations among agents and joins their actions, for a batch of any shape.
+
+    `fields` gives the slice of each field of an agent's padded observation:
+
+    | Field | Entries |
+    |---|---|
+    | `level` | its own storages |
+    | `other_level` | with `neighbours`: the other storages at its buses and one branch away |
+    | `disturbance` | those of its buses, then of its neighbours, then the public ones |
+    | `clock`, `remaining` | as in the whole observation |
+    | `forecast` | the same disturbances, for each period ahead |
+    | `identity` | 1 for this agent and 0 for each other |
+
+    A `global` view is the whole observation in its own order, and then `identity`.
+
+    Args:
+        observation: `local`, `neighbours` or `global`.
+        clusters: One agent a cluster of buses that holds a storage, in place of one a storage.
+        public: More disturbances that all agents see. Market prices are always public, and so is
+            whatever does not belong to one bus, like a system's load.
+        identity: Whether an agent is told which one it is, so that a shared policy can differ.
+        pad: Whether `observation_space`, `action_space`, `split` and `join` give all agents the
+            same shape. Padding is observed as 0 and ignored in actions.
+    """
+
+    def __init__(
+        self,
+        scenario: AnyScenario,
+        observation: str = "local",
+        clusters: Clusters | None = None,
+        public: Iterable[str] | None = None,
+        identity: bool = True,
+        pad: bool = True,
+    ) -> None:
+        one_of("observation", observation, ("local", "neighbours", "global"))
+        one_of("identity", identity, (False, True))
+        one_of("pad", pad, (False, True))
+        self.observer, self.pad = Observer(scenario), pad
+        storages = scenario.storages
+        if not storages:
+            raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
+        owners = members(scenario, clusters)
+        self.agents = list(owners)
+        self.buses, self.storages = zip(*owners.values(), strict=True)
+
+        private, shared = audiences(self.observer, public)
+        if observation == "global":
+            whole = np.tile(np.arange(self.observer.size), (len(owners), 1))
+            blocks = {name: whole[:, at] for name, at in self.observer.fields.items()}
+        else:
+            near = [
+                within_reach(scenario.network, own) if observation != "local" else set()
+                for own in self.buses
+            ]
+            blocks = self._local_blocks(near, private, shared)
+        if identity:
+            blocks["identity"] = np.where(np.eye(len(owners), dtype=bool), _ONE, _ZERO)
+        ends = np.cumsum([0, *(block.shape[1] for block in blocks.values())]).tolist()
+        self.fields = {name: slice(*ends[i : i + 2]) for i, name in enumerate(blocks)}
+        self.index = np.hstack(list(blocks.values()))  # [agent, entry] of the whole observation
+        self._shown = (self.index != _ZERO) | pad
+        self._shown[:, self.fields.get("identity", slice(0))] = True
+
+        self.slots = _padded(self.storages)  # [agent, slot] the storage, or a negative number
+        self._places = np.argsort(self.slots, axis=None)[-len(storages) :]
+
+    def observe(self, observation: Array) -> Array:
+        """From `[..., entry]` to the agents' padded observations `[..., agent, entry]`."""
+        observation = self.observer.check(observation)
+        source = np.empty((*observation.shape[:-1], self.observer.size + 2), np.float32)
+        source[..., :_ZERO], source[..., _ZERO], source[..., _ONE] = observation, 0, 1
+        return source.take(self.index, axis=-1)
+
+    def act(self, actions: Array) -> Array:
+        """From the agents' padded actions `[..., agent, slot]` to the action `[..., storage]`."""
+        return actions.reshape(*actions.shape[:-2], -1).take(self._places, axis=-1)
+
+    def share(self, values: Array) -> Array:
+        """From `[..., storage]` to `[..., agent, slot]`, padded with 0. The reverse of `act`."""
+        return np.where(self.slots >= 0, values.take(np.maximum(self.slots, 0), axis=-1), 0)
+
+    def split(self, observation: Array) -> dict[str, Array]:
+        """Each agent's observation, or batch of them, by name."""
+        seen = self.observe(observation)
+        return {
+            agent: seen[..., i, :] if self.pad else seen[..., i, self._shown[i]]
+            for i, agent in enumerate(self.agents)
+        }
+
+    def join(self, actions: Any, batch: tuple[int, ...] = ()) -> Array:
+        """The action `[*batch, storage]`, from each agent's by name."""
+        if not hasattr(actions, "keys"):
+            raise InputError(f"The actions must map each agent to its action, not be {actions!r}")
+        for agent in actions:
+            one_of("agent", agent, self.agents)
+        joined = np.empty((*batch, len(self._places)))
+        for i, (agent, own) in enumerate(zip(self.agents, self.storages, strict=True)):
+            if agent not in actions:
+                raise InputError(f"There is no action for {agent}")
+            joined[..., own] = self.checked(i, actions[agent], batch)[..., : len(own)]
+        return joined
+
+    def checked(self, agent: int, action: Any, batch: tuple[int, ...] = ()) -> Array:
+        """A copy of the action, if it suits the agent at this position."""
+        name, count = self.agents[agent], len(self.storages[agent])
+        shape = (*batch, self.slots.shape[1] if self.pad else count)
+        try:
+            action = np.array(action, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"The action of {name} must be an array of numbers") from None
+        if action.shape != shape:
+            raise InputError(f"The action of {name} has shape {action.shape}, not {shape}")
+        if not np.isfinite(action[..., :count]).all():
+            raise InputError(f"The action of {name} is NaN or infinite")
+        return action
+
+    def observation_space(self, agent: int = 0) -> Box:
+        """A new observation space for the agent at this position."""
+        high = np.append(self.observer.space().high, np.ones(2, np.float32))[self.index]
+        high = high.max(axis=0) if self.pad else high[agent, self._shown[agent]]
+        return Box(-high, high, dtype=np.float32)
+
+    def action_space(self, agent: int = 0) -> Box:
+        """A new action space for the agent at this position."""
+        size = self.slots.shape[1] if self.pad else len(self.storages[agent])
+        return Box(-1.0, 1.0, (size,), np.float32)
+
+    def names(self, agent: int = 0) -> list[str]:
+        """A name for each entry of that agent's observation."""
+        known = [*self.observer.names, "padding", "padding"]
+        names = [known[i] for i in self.index[agent]]
+        if "identity" in self.fields:
+            names[self.fields["identity"]] = [f"identity/{name}" for name in self.agents]
+        return [name for name, shown in zip(names, self._shown[agent], strict=True) if shown]
+
+    def _local_blocks(
+        self, near: list[set[Bus]], private: dict[int, Bus], shared: list[int]
+    ) -> dict[str, Array]:
+        observer, agents = self.observer, list(zip(self.buses, self.storages, near, strict=True))
+        homes = [storage.bus for storage in observer.scenario.storages]
+        others = [
+            [s for s, b in enumerate(homes) if b in n and s not in own] for _, own, n in agents
+        ]
+        seen = np.hstack([
+            _padded([[d for d, b in private.items() if b in own] for own, _, _ in agents]),
+            _padded([[d for d, b in private.items() if b in n - {*own}] for own, _, n in agents]),
+            _padded([shared] * len(agents)),
+        ])  # fmt: skip
+        at = {name: np.arange(observer.size)[span] for name, span in observer.fields.items()}
+        firsts = at["forecast"][:: max(len(observer.disturbances), 1)]
+        ahead = [np.where(seen < 0, seen, seen + first) for first in firsts]
+        return {
+            "level": _padded(self.storages),
+            "other_level": _padded(others),
+            "disturbance": np.where(seen < 0, seen, seen + len(homes)),
+            **{name: np.tile(at[name], (len(agents), 1)) for name in ("clock", "remaining")},
+            "forecast": np.hstack([seen[:, :0], *ahead]),
+        }
+
+
+def _padded(rows: Sequence[Sequence[int]]) -> Array:
+    table = np.full((len(rows), max(map(len, rows))), _ZERO)
+    for out, row in zip(table, rows, strict=True):
+        out[: len(row)] = row
+    return table

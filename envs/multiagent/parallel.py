@@ -1,0 +1,142 @@
+"""The PettingZoo environments."""
+
+import difflib
+from typing import Any
+
+from gymnasium.spaces import Box
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils import OrderEnforcingWrapper
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from ...support.checks import one_of
+from ...support.compiled import Array
+from ...support.errors import InputError
+from ..catalog import Source
+from ..single import StorageEnv
+from .local import VIEW_OPTIONS, LocalViews
+from .profit import Profit
+
+Infos = dict[str, dict[str, Any]]
+
+
+class StorageParallelEnv(ParallelEnv[str, Array, Array]):
+    """The Gymnasium environment, with its storages shared out among agents who act at once.
+
+    `views` lays out each agent's observation and action, and `state()` is the whole observation.
+    Each agent's info is the Gymnasium environment's, and its own `profit`. docs/multi-agent.md
+    describes the options.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        reward: str = "cost",
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        **options: Any,
+    ) -> None:
+        one_of("reward", reward, ("cost", "savings", "profit"))
+        if max_cycles is not None and options.setdefault("horizon", max_cycles) != max_cycles:
+            raise InputError("max_cycles is another name for horizon. Give only one of them")
+        view = {name: options.pop(name) for name in VIEW_OPTIONS if name in options}
+        for name in options:
+            if near := difflib.get_close_matches(name, VIEW_OPTIONS, n=1, cutoff=0.85):
+                raise InputError(f"Unknown option {name!r}. Did you mean {near[0]!r}?")
+        self._selfish = reward == "profit"
+        self._whole = whole = StorageEnv(
+            source, render_mode, reward="cost" if self._selfish else reward, **options
+        )
+        self.scenario, self.settings, self.observer = whole.scenario, whole.settings, whole.observer
+        self.metadata = {**whole.metadata, "name": f"storagegym/{self.scenario.name}"}
+        self.render_mode, self.state_space = render_mode, whole.observation_space
+        self.views = views = LocalViews(self.scenario, **view)
+        self.possible_agents = list(views.agents)
+        self.agents: list[str] = []
+        self.observation_spaces = {
+            a: views.observation_space(i) for i, a in enumerate(views.agents)
+        }
+        self.action_spaces = {a: views.action_space(i) for i, a in enumerate(views.agents)}
+        self.episode, self.period = -1, 0  # how many episodes, and periods of this one, are past
+        self._profit = Profit(self.observer)
+
+    def observation_space(self, agent: str) -> Box:
+        """The same object at each call."""
+        one_of("agent", agent, self.possible_agents)
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        """The same object at each call."""
+        one_of("agent", agent, self.possible_agents)
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], Infos]:
+        """Start an episode. Options other than `start` and `level` are ignored."""
+        known = {key: value for key, value in (options or {}).items() if key in ("start", "level")}
+        self._state, info = self._whole.reset(seed=seed, options=known)
+        self._first_level = info["level"].copy()
+        self.agents, self.episode, self.period = list(self.possible_agents), self.episode + 1, 0
+        return self.views.split(self._state), {a: {**info, "profit": 0.0} for a in self.agents}
+
+    def step(
+        self, actions: dict[str, Array]
+    ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Act for one period. A bad or missing action raises an error and changes nothing."""
+        agents = self.agents
+        if not agents:
+            raise InputError("No episode is under way: call reset")
+        state, reward, terminated, truncated, info = self._whole.step(self.views.join(actions))
+        earned = self._profit.of_period(self._state, info)
+        if terminated or truncated:
+            earned += self._profit.settlement(self._first_level, info["level"])
+            self.agents = []
+        self._state, self.period = state, self.period + 1
+        profits = dict(zip(agents, self.views.share(earned).sum(axis=1).tolist(), strict=True))
+        scale = self._whole.simulator.cost_scale
+        return (
+            self.views.split(state),
+            {agent: profits[agent] / scale if self._selfish else reward for agent in agents},
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
+            {agent: {**info, "profit": profits[agent]} for agent in agents},
+        )
+
+    def state(self) -> Array:
+        """The Gymnasium environment's observation, for a centralised critic."""
+        if self.episode < 0:
+            raise InputError("Call reset before state")
+        return self._state.copy()
+
+    def render(self) -> Any:
+        """What the Gymnasium environment draws."""
+        return self._whole.render()
+
+    def close(self) -> None:
+        """Release what rendering holds."""
+        self._whole.close()
+
+
+class _InTurn(parallel_to_aec_wrapper[str, Array, Array]):
+    """Refuses a bad action in its own agent's turn, while that agent can still give another."""
+
+    def step(self, action: Array | None) -> None:
+        agent, views = self.agent_selection, self.unwrapped.views
+        if not (self.terminations[agent] or self.truncations[agent]):
+            action = views.checked(views.agents.index(agent), action)
+        super().step(action)
+
+
+def parallel_env(source: Source, **options: Any) -> StorageParallelEnv:
+    """The PettingZoo environment of an id, a scenario file or a scenario.
+
+    Args:
+        options: Those of the scenario, the Gymnasium environment and `LocalViews`. `reward` may
+            also be `profit`, each agent's own at nodal prices.
+    """
+    return StorageParallelEnv(source, **options)
+
+
+def aec_env(source: Source, **options: Any) -> AECEnv[str, Array, Array]:
+    """As `parallel_env`, with agents who act in turn. The period passes after the last one."""
+    return OrderEnforcingWrapper(_InTurn(parallel_env(source, **options)))

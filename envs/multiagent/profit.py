@@ -1,0 +1,29 @@
+"""What each storage earns when it trades at its bus's nodal price."""
+
+from typing import Any
+
+import numpy as np
+
+from ...support.compiled import Array
+from ..observation import Observer
+
+
+class Profit:
+    """The storages' own accounts, in currency, `[..., storage]`."""
+
+    def __init__(self, observer: Observer) -> None:
+        scenario, storages = observer.scenario, observer.scenario.storages
+        self._wear_in = np.array([s.wear_cost * s.charge_efficiency for s in storages])
+        self._wear_out = np.array([s.wear_cost / s.discharge_efficiency for s in storages])
+        self._observer, self._bus = observer, [scenario.network.index[s.bus] for s in storages]
+
+    def of_period(self, observation: Array, info: dict[str, Any]) -> Array:
+        """Sales less purchases and wear, in the period that began with this observation."""
+        power = info["power"]
+        wear = np.maximum(power * self._wear_in, -power * self._wear_out)
+        weight = self._observer.scenario.period * self._observer.discount(observation)
+        return (0.0 - info["price"][..., self._bus] * power - wear) * weight
+
+    def settlement(self, first_level: Array, last_level: Array) -> Array:
+        """What the energy gained over the episode is worth."""
+        return (self._observer.scenario.settlement_price or 0.0) * (last_level - first_level)

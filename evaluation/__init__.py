@@ -1,0 +1,1 @@
+"""Running a policy on a scenario's episodes, and the bounds that score it."""

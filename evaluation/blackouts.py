@@ -1,0 +1,84 @@
+"""What any stationary policy does in the reliability model, computed without simulation.
+
+A policy is a controller's name, anything with a batched `predict`, or a function from arrays of
+levels and shocks to the discharge.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..controllers.catalog import make_controller
+from ..controllers.dp.shocks import ShockGrid
+from ..envs.catalog import Source, make_scenario
+from ..envs.observation import Observer
+from ..grid.shocks import ShockScenario, release
+from ..support.compiled import Array
+from ..support.errors import InputError, NotApplicable
+
+
+class Blackouts(NamedTuple):
+    """The long-run distribution of what a shock leaves unserved. Most `sizes` may be 0."""
+
+    sizes: Array
+    probabilities: Array
+
+    def exceeding(self, size: float) -> float:
+        """The probability that a shock causes a blackout above this size."""
+        return float(self.probabilities[self.sizes > size + 1e-6].sum())
+
+
+def policy_cost(source: Source, policy: Any, level: Any = None) -> Any:
+    """The expected discounted cost C_μ of an endless run from `level`, by default the start's."""
+    grid, sizes, moves = _follow(source, policy)
+    scenario = grid.scenario
+    wait, cost = grid.wait(scenario.discount_rate), (sizes**scenario.exponent).mean(axis=1)
+    costs = np.linalg.solve(np.eye(len(wait)) - wait @ moves, wait @ cost)
+    level = np.asarray(scenario.storages[0].start if level is None else level, dtype=float)
+    if not np.all((level >= 0) & (level <= scenario.capacity)):
+        raise InputError(f"policy_cost: level must be from 0 to {scenario.capacity:g}")
+    return np.interp(level, grid.levels, costs)
+
+
+def blackouts(source: Source, policy: Any) -> Blackouts:
+    """The distribution of blackout sizes, from the stationary distribution of the level."""
+    grid, sizes, moves = _follow(source, policy)
+    balance = (moves @ grid.wait(0.0)).T - np.eye(len(moves))
+    balance[-1] = 1
+    shares = np.linalg.solve(balance, np.eye(len(moves))[-1]).clip(0)
+    return Blackouts(sizes.ravel(), shares.repeat(sizes.shape[1]) / sizes.shape[1])
+
+
+def _follow(source: Source, policy: Any) -> tuple[ShockGrid, Array, Array]:
+    """The blackouts `[level, shock]`, and the probabilities `[level, level after the shock]`."""
+    if not isinstance(scenario := make_scenario(source), ShockScenario):
+        raise NotApplicable(f"Blackouts need shocks, as in Reliability-v0, not {scenario.name}")
+    grid = ShockGrid(scenario)
+    level, shock = np.meshgrid(grid.levels, grid.shocks, indexing="ij")
+    if isinstance(policy, str):
+        policy = make_controller(policy, scenario)
+    asked = (
+        _ask(scenario, policy, level, shock) if hasattr(policy, "predict") else policy(level, shock)
+    )
+    if not np.isfinite(asked).all():
+        raise InputError("The policy's discharge is not finite at every level and shock")
+    given, count = np.clip(asked, 0, np.minimum(level, shock)), len(level)
+    place = (level - given) / grid.step
+    cell = place.astype(int).clip(0, count - 2)
+    moves, rows = np.zeros((count, count)), np.arange(count)[:, None]
+    np.add.at(moves, (rows, cell), cell + 1 - place)
+    np.add.at(moves, (rows, cell + 1), place - cell)
+    return grid, shock - given, moves / len(grid.shocks)
+
+
+def _ask(scenario: ShockScenario, policy: Any, level: Array, shock: Array) -> Array:
+    """The discharges that a policy asks for at an episode's start."""
+    observer = Observer(scenario)
+    seen = np.ones((level.size, observer.size), dtype=np.float32)
+    seen[:, 0] = (level.ravel() - observer.level_centre) / observer.level_spread
+    seen[:, 1] = (shock.ravel() - observer.centre) / observer.spread
+    action = np.reshape(policy.predict(seen, deterministic=True)[0], level.shape).clip(-1, 1)
+    if getattr(policy, "action_mode", "power") == "power":
+        return -action.astype(float) * scenario.shock_span[1]
+    value = (action.astype(float) + 1) / 2 * scenario.price_range[1]
+    return np.vectorize(release)(shock, value, scenario.exponent)

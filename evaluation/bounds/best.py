@@ -1,0 +1,57 @@
+"""The best available lower bound on the optimal policy's cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...controllers.dp.controller import DP
+from ...controllers.rules.omg import OMG
+from ...grid.disturbances import is_identical, is_independent
+from ...grid.scenario import Scenario
+from ...support.compiled import Array
+from ...support.errors import NotApplicable
+from ..episodes import Episodes
+from ..rollout import Progress, run
+from .relaxation import relaxed
+
+
+class Bound(NamedTuple):
+    """`costs[episode]`, whose expectation is at most the optimum's. They pair with a policy's."""
+
+    name: str
+    costs: Array
+
+
+def best_bound(episodes: Episodes, progress: Progress | None = None) -> Bound | None:
+    """The tightest bound that is not the clairvoyant cost, or None if there is none.
+
+    The caller keeps the higher of this and the clairvoyant cost.
+    """
+    scenario = episodes.scenario
+    try:
+        if (optimal := DP(scenario)).fine:
+            return Bound("DP", run(episodes, optimal, progress).costs)
+    except NotApplicable:
+        pass
+    if not isinstance(scenario, Scenario) or not all(
+        map(is_independent, scenario.disturbances.values())
+    ):
+        return None
+    bounds = [Bound("relaxation", relaxed(episodes, progress=progress).costs), omg_bound(episodes)]
+    return max(filter(None, bounds), key=lambda bound: bound.costs.mean())
+
+
+def omg_bound(episodes: Episodes) -> Bound | None:
+    """OMG's cost less its bound, which is for the long run, and less what a finite one can add."""
+    scenario = episodes.scenario
+    assert isinstance(scenario, Scenario)
+    if scenario.end_matters or not all(map(is_identical, scenario.disturbances.values())):
+        return None
+    try:
+        omg = OMG(scenario)
+    except NotApplicable:
+        return None
+    if omg.bound is None:
+        return None
+    lyapunov = np.max((omg.figures.level + omg.shift) ** 2, axis=0) / (2 * omg.weight)
+    return Bound("OMG", run(episodes, omg).costs - omg.bound - lyapunov.sum() / scenario.horizon)

@@ -1,0 +1,187 @@
+"""What a scenario holds, how its network fares with idle storage, and which controllers apply."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..controllers.catalog import CONTROLLERS, make_controller
+from ..dispatch.dispatcher import Dispatcher
+from ..grid import margins
+from ..grid.devices import Signal
+from ..grid.features import AnyScenario
+from ..grid.process import Process
+from ..grid.scenario import Scenario
+from ..grid.splits import windows
+from ..readers.series.periods import span
+from ..support.compiled import Array
+from ..support.errors import InputError, NotApplicable
+
+Row = tuple[str, str]
+_DRAWN_HOURS = 8760
+_EFFORT = 5e7  # a solve takes about buses ** 1.5: this is a year of hours on 300 buses
+_OFTEN = 0.05
+_REMEDIES = {
+    "shed": "Check the units and the scale of the demand, the supply and the ratings.",
+    "spilled": "If the case's minimum outputs exceed the demand, set must_run = false.",
+}
+
+
+class Survey(NamedTuple):
+    """One entry for each period that was solved with idle storage."""
+
+    cost: Array  # per hour
+    shed: Array  # MW
+    spilled: Array  # MW
+    at_limit: Array  # [period, line or link]
+    lowest_price: Array
+    highest_price: Array
+
+
+def contents(scenario: AnyScenario) -> list[Row]:
+    """The network, the devices, the data and the episodes."""
+    storages = scenario.storages
+    energy = sum(each.capacity - each.min_level for each in storages)
+    if not isinstance(scenario, Scenario):
+        return [("Storage", f"{energy:g} MWh"), ("Episode", f"{scenario.horizon} shocks")]
+    network, step = scenario.network, round(3600 * scenario.period)
+    parts = {"bus": len(network.buses), "line": len(network.lines), "link": len(network.links)}
+    islands = max(network.islands()) + 1
+    kinds = Counter(type(device).__name__.lower() for device in scenario.devices)
+    rows = [
+        ("Network", _counted(parts | {"island": islands * (islands > 1)})),
+        ("Devices", _counted(kinds)),
+    ]
+    if storages:
+        rows.append(("Storage", f"{energy:g} MWh, {sum(s.charge_rate for s in storages):g} MW"))
+    for name, each in scenario.disturbances.items():
+        low, high = each.support()
+        rows.append((f"Series {name}", f"{type(each).__name__.lower()}, {low:.5g} to {high:.5g}"))
+    if length := scenario.recorded_periods:
+        train, test = (windows(scenario, split) for split in ("train", "test"))
+        rows.append(
+            ("Data", f"{length:,} periods of {span(step)}, {length * step / 86_400:.4g} days")
+        )
+        tested = _counted({"episode": len(test.starts)})
+        rows.append(
+            ("Split", f"{len(train.rows):,} to train, {len(test.rows):,} to test ({tested})")
+        )
+    if storages:
+        ahead = (
+            f"{scenario.forecast_horizon} of forecast"
+            if scenario.forecast_horizon
+            else "no forecast"
+        )
+        rows.append(("Episode", f"{scenario.horizon:,} periods of {span(step)}, with {ahead}"))
+        rows.append(("Price actions", "{:.5g} to {:.5g}".format(*margins.price_range(scenario))))
+    return rows
+
+
+def survey(scenario: Scenario) -> tuple[Survey, str]:
+    """Solve the recorded data, or a year of draws. A large network gets a sample, as it says."""
+    count = scenario.recorded_periods or round(_DRAWN_HOURS / scenario.period)
+    count = count if scenario.disturbances else 1
+    kept = min(count, max(int(_EFFORT / (len(scenario.network.buses) + 10) ** 1.5), 24))
+    rows = np.sort(np.random.default_rng(0).choice(count, kept, replace=False))
+    process, dispatcher = Process(scenario.disturbances, scenario.period), Dispatcher(scenario)
+    slots = (round(scenario.first_hour / scenario.period) + rows) % process.slots
+    values, problem = process.path(0, kept, slots, rows), dispatcher.problem
+    limits = [link.limit for link in scenario.network.links]
+    low = np.append(problem.wiring.line["low"], np.negative(limits))
+    high = np.append(problem.wiring.line["high"], limits)
+    margin, parts = 1e3 * problem.tables.tolerance, []
+    for block in np.array_split(values, -(-kept // 2000)):
+        found = dispatcher.solve(block, detail=True)
+        if not np.isfinite(found.cost).all():
+            raise InputError(
+                f"Scenario {scenario.name!r}: no dispatch is feasible, even with shedding. "
+                "Phase shifts or angle limits force a flow beyond a line's rating"
+            )
+        shed, spilled = (
+            np.abs(found.x[:, problem.kind == k]).sum(axis=1) for k in ("shed", "spill")
+        )
+        parts.append(
+            Survey(
+                found.cost / scenario.period,
+                shed * (shed > margin),
+                spilled * (spilled > margin),
+                (found.flow <= low + margin) | (found.flow >= high - margin),
+                found.price.min(axis=1),
+                found.price.max(axis=1),
+            )
+        )
+    source = "all the data" if scenario.recorded_periods else "a year of draws"
+    source = source if scenario.disturbances else "constant demands"
+    if kept < count:
+        source = f"{kept:,} periods at random from {source}"
+    return Survey(*map(np.concatenate, zip(*parts, strict=True))), source
+
+
+def operation(scenario: Scenario, found: Survey, source: str) -> list[Row]:
+    """The idle cost, the prices, and the hours with congestion, shedding and spill."""
+
+    def hours(when: Any) -> str:
+        return f"{when.sum() * scenario.period:,.6g} h ({when.mean():.1%})"
+
+    shares, branches = found.at_limit.mean(axis=0), scenario.network.branches
+    worst = [i for i in np.argsort(-shares, kind="stable")[:3] if shares[i]]
+    places = "".join(f"; {branches[i].place} {shares[i]:.1%}" for i in worst)
+    ends = np.round([found.lowest_price.min(), found.highest_price.max()], 6) + 0.0
+    rows = [
+        ("Idle cost", f"{found.cost.mean() + 0.0:.7g} an hour, on {source}"),
+        ("Nodal prices", "{:.5g} to {:.5g}".format(*ends)),
+        ("Congestion", hours(found.at_limit.any(axis=1)) + places),
+    ]
+    for label, mw in (("Shedding", found.shed), ("Spill", found.spilled)):
+        energy = f", {mw.sum() * scenario.period:,.5g} MWh" if mw.any() else ""
+        rows.append((label, hours(mw > 0) + energy))
+    return rows
+
+
+def controllers(scenario: AnyScenario) -> dict[str, str]:
+    """For each controller, why it does not apply, or "". None is trained or run."""
+    reasons = {}
+    for name in CONTROLLERS:
+        try:
+            make_controller(name, scenario)
+        except NotApplicable as error:
+            reasons[name] = str(error)
+        else:
+            reasons[name] = ""
+    return reasons
+
+
+def doubts(scenario: Scenario, idle: Survey) -> list[str]:
+    """What is allowed, but is probably not what was meant."""
+    fields = (value for device in scenario.devices for value in vars(device).values())
+    used = {value.disturbance for value in fields if isinstance(value, Signal)}
+    found = [f"No device follows the series {n!r}." for n in scenario.disturbances if n not in used]
+    for what, remedy in _REMEDIES.items():
+        if (share := np.mean(getattr(idle, what) > 0)) > _OFTEN:
+            found.append(f"Power is {what} in {share:.0%} of the hours, at a high cost. {remedy}")
+    if scenario.recorded_periods and scenario.storages:
+        if not len(windows(scenario, "train").starts):
+            found.append("The training data is shorter than the horizon, so no agent can train.")
+        if 0 < (count := len(windows(scenario, "test").starts)) < 4:
+            found.append(
+                f"With {_counted({'test episode': count})}, a leaderboard can tell few policies "
+                "apart. Keep more data for the test, or shorten the horizon."
+            )
+    return found
+
+
+def check_runs(scenario: Scenario) -> None:
+    """Refuse a scenario on which no policy can be evaluated."""
+    if not scenario.storages:
+        raise InputError(f"Scenario {scenario.name!r} has no storage to operate. Add a [[storage]]")
+    if scenario.recorded_periods and not len(windows(scenario, "test").starts):
+        raise InputError(
+            f"Scenario {scenario.name!r}: the test data is shorter than the horizon of "
+            f"{scenario.horizon} periods. Shorten the horizon, or keep more data with test"
+        )
+
+
+def _counted(counts: dict[str, int]) -> str:
+    plural = {name: name + ("es" if name == "bus" else "s") for name in counts}
+    shown = (f"{n:,} {name if n == 1 else plural[name]}" for name, n in counts.items() if n)
+    return ", ".join(shown) or "none"

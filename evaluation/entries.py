@@ -1,0 +1,103 @@
+"""From a name, a run folder, the user's code or an object to a policy."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+from ..controllers.catalog import CONTROLLERS, make_controller
+from ..envs.catalog import make_scenario
+from ..grid.features import AnyScenario
+from ..support.compiled import Array
+from ..support.errors import InputError, NotApplicable
+from ..support.options import parse_value
+from .saved.loading import load_run
+from .user_code import Reference, instantiate, is_policy
+
+
+class Policy(Protocol):
+    """Anything with Stable-Baselines3's batched `predict`. It may state its `action_mode`."""
+
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]: ...
+
+
+Entry = Policy | Callable[..., Policy] | str | os.PathLike[str]
+
+
+def make_policy(entry: Entry, env: Any, /, **options: Any) -> Policy:
+    """Build a policy for an environment, in its action mode.
+
+    Args:
+        entry: A controller's name, the folder of a trained agent, `package.module:name`, or a
+            class or function that takes the scenario. A name may carry options, as in
+            `omg+tuning=minS`.
+        env: Any form of the environment, however wrapped; or a scenario or its id.
+        options: The controller's own. With a scenario or an id, `action_mode` too.
+    """
+    action_mode = options.pop("action_mode", None)
+    if isinstance(env, str | os.PathLike | AnyScenario):
+        return build(entry, make_scenario(env), action_mode, options)
+    if hasattr(env, "get_attr") and not hasattr(env.unwrapped, "settings"):
+        scenario, settings = (env.get_attr(name)[0] for name in ("scenario", "settings"))
+    else:
+        inner = getattr(env, "unwrapped", env)
+        if not hasattr(inner, "settings") and hasattr(inner, "call"):
+            inner = inner.call("unwrapped")[0]
+        if not hasattr(inner, "settings"):
+            raise InputError(f"make_policy needs a storagegym environment, not {env!r}")
+        scenario, settings = inner.scenario, inner.settings
+    if action_mode not in (None, settings.action_mode):
+        raise InputError(f"The environment's action_mode is {settings.action_mode!r}")
+    return build(entry, scenario, settings.action_mode, options)
+
+
+def build(
+    entry: Entry,
+    scenario: AnyScenario,
+    action_mode: str | None,
+    options: dict[str, Any] | None = None,
+) -> Policy:
+    """The policy for a scenario. Without an `action_mode`, it takes the policy's own."""
+    found: Any = entry
+    options = dict(options or {})
+    if isinstance(entry, str | os.PathLike):
+        found, written = parse(entry)
+        options = written | options
+        if isinstance(found, str):
+            return make_controller(found, scenario, action_mode or "power", **options)
+        if isinstance(found, Path):
+            return load_run(found, scenario, action_mode)
+        found = found.load()
+    if not is_policy(found):
+        found = instantiate(found, scenario, action_mode, options)
+    elif options:
+        raise InputError(f"Policy {entry!r} is already built, so it takes no options")
+    own = getattr(found, "action_mode", action_mode)
+    if action_mode not in (None, own):
+        raise NotApplicable(f"This policy acts in {own} mode, not in {action_mode} mode")
+    return found
+
+
+def parse(entry: str | os.PathLike[str]) -> tuple[str | Path | Reference, dict[str, Any]]:
+    """The controller's name, the folder or the user's code that an entry means, and its options."""
+    if not isinstance(entry, str):
+        return Path(entry), {}
+    name, *pairs = entry.split("+")
+    reference = Reference.parse(name)
+    if name not in CONTROLLERS and (
+        os.path.exists(entry) or (not reference and ("/" in entry or os.sep in entry))
+    ):
+        return Path(entry), {}
+    options = {}
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"Policy {entry!r}: an option is written +name=value, not +{pair}")
+        options[key] = parse_value(text)
+    return reference or name, options

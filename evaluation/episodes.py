@@ -1,0 +1,78 @@
+"""The evaluation protocol: which episodes count, and how their periods add up."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..envs.catalog import Source, configure, make_simulator
+from ..envs.simulator import Settings, Simulator
+from ..grid.features import AnyScenario
+from ..grid.splits import windows
+from ..support.checks import whole
+from ..support.compiled import Array
+from ..support.errors import InputError
+
+USUAL_COUNT = 100
+VALIDATION_SEED = 2**61
+_BLOCK = 1024  # episodes that run as one batch
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Episode i is that of `reset(seed=seed + i)`, from the hour `starts[i]` if there are any."""
+
+    scenario: AnyScenario
+    settings: Settings
+    count: int
+    seed: int
+    starts: tuple[float, ...] | None = None
+    action_mode: str | None = None  # as asked for; None leaves it to each policy
+
+    def blocks(self, action_mode: str = "power") -> Iterator[tuple[Simulator, Array, Array]]:
+        """Batches of the episodes in order: each a simulator, just reset, and what it returned."""
+        settings = replace(self.settings, action_mode=action_mode, reward="cost")
+        for first in range(0, self.count, _BLOCK):
+            size = min(_BLOCK, self.count - first)
+            simulator = make_simulator(self.scenario, settings, size)
+            options = self.starts and {"start": self.starts[first : first + size]}
+            yield simulator, *simulator.reset(self.seed + first, options or None)
+
+
+def choose_episodes(
+    source: Source,
+    episodes: int | None = None,
+    seed: int = 0,
+    starts: Sequence[float] | None = None,
+    /,
+    **options: Any,
+) -> Episodes:
+    """The episodes of an evaluation. Recorded data gives each window of its test split once."""
+    scenario, settings = configure(source, {"split": "test", **options})
+    count = USUAL_COUNT if episodes is None else whole("The evaluation", "episodes", episodes, 1)
+    seed = whole("The evaluation", "seed", seed)
+    if starts is not None:
+        if not len(starts) or episodes not in (None, len(starts)):
+            raise InputError(f"The evaluation has {len(starts)} starts for {count} episodes")
+        count = len(starts)
+    elif scenario.recorded_periods:
+        split = windows(scenario, settings.split)
+        if split.in_turn and 0 < len(split.starts) < count:
+            count = len(split.starts)
+            if episodes is not None:
+                warnings.warn(
+                    f"The {settings.split} split of {scenario.name} holds {count} episodes, so "
+                    f"{count} are run, not {episodes}",
+                    stacklevel=3,
+                )
+    hours = None if starts is None else tuple(starts)
+    return Episodes(scenario, settings, count, seed, hours, options.get("action_mode"))
+
+
+def validation_episodes(scenario: AnyScenario) -> Episodes:
+    """Seeds that evaluation never uses, or the validation part of the training data."""
+    episodes = choose_episodes(scenario, None, VALIDATION_SEED, split="validation")
+    count = episodes.count
+    if not scenario.recorded_periods:
+        count = min(max(50_000 // scenario.horizon, 8), 1000)
+    return choose_episodes(scenario, count, VALIDATION_SEED, split="validation")

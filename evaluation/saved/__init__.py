@@ -1,0 +1,1 @@
+"""Trained agents as policies. They need NumPy alone."""

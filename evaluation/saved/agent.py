@@ -1,0 +1,64 @@
+"""A trained agent as a controller. It needs NumPy alone."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...controllers.base import Controller
+from ...grid.features import AnyScenario
+from ...support.compiled import Array
+from ...support.errors import NotApplicable
+from .features import Features
+
+ALGORITHMS = ("ppo", "sac", "td3", "mappo")
+
+
+class SavedAgent(Controller):
+    """A view, then a multilayer perceptron. One trained in price mode runs in both modes.
+
+    `arrays` holds `view` and `view_offset`; `weight_i[input, output]` and `bias_i` from 0 on; and
+    for price mode the `price_range` that its outputs −1 and 1 stand for. PPO's hidden layers use
+    tanh and its output is clipped. SAC's and TD3's use ReLU, and their output tanh.
+    """
+
+    def __init__(
+        self,
+        scenario: AnyScenario,
+        action_mode: str | None,
+        algorithm: str,
+        arrays: Mapping[str, Array],
+    ) -> None:
+        self.name, self._range = algorithm, arrays.get("price_range")
+        if self._range is None and action_mode == "price":
+            raise NotApplicable("This agent was trained in power mode, and has no prices to give")
+        super().__init__(scenario, action_mode or ("power" if self._range is None else "price"))
+        self._view = Features(arrays["view"], arrays["view_offset"])
+        depth = sum(name.startswith("weight_") for name in arrays)
+        self._layers = [(arrays[f"weight_{i}"], arrays[f"bias_{i}"]) for i in range(depth)]
+        self._squashed = algorithm in ("sac", "td3")
+        own = len(self._view.matrix), len(self._view.offset) * len(self._layers[-1][1])
+        if own != (self.observer.size, len(scenario.storages)):
+            raise NotApplicable(
+                f"This agent sees {own[0]} entries and runs {own[1]} storages, and this "
+                f"{scenario.name} has {self.observer.size} and {len(scenario.storages)}"
+            )
+
+    def output(self, observation: Array) -> Array:
+        """The network's action `[case, storage]`."""
+        x = self._view(observation)
+        for weight, bias in self._layers[:-1]:
+            x = np.maximum(x @ weight + bias, 0) if self._squashed else np.tanh(x @ weight + bias)
+        x = x @ self._layers[-1][0] + self._layers[-1][1]
+        x = np.tanh(x) if self._squashed else x.clip(-1, 1)
+        return x.reshape(len(observation), -1).astype(float)
+
+    def value(self, observation: Array) -> Array:
+        assert self._range is not None
+        low, high = self._range
+        return low + (high - low) * (self.output(observation) + 1) / 2
+
+    def change(self, observation: Array) -> Array:
+        if self._range is not None:
+            return super().change(observation)
+        share = self.output(observation)
+        return share * np.where(share > 0, self.charge_rate, self.discharge_rate)

@@ -1,0 +1,89 @@
+"""What an agent sees of the observation. A view is linear, so it is saved as a first layer."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dispatch.problem import Problem
+from ...envs.multiagent.local import LocalViews
+from ...envs.observation import Observer
+from ...grid.devices import Market, Signal
+from ...grid.scenario import Scenario
+from ...support.compiled import Array
+
+_BLOCKS = (0, 1, 3, 6, 10, 16, 24)  # a forecast is seen as its means between these hours
+_FEW = 8  # up to this many disturbances are also seen one by one
+
+
+class Features(NamedTuple):
+    """`matrix[entry, agent, feature]` and `offset[agent, feature]`. A central agent is one."""
+
+    matrix: Array
+    offset: Array
+
+    def __call__(self, observation: Array) -> Array:
+        """The features `[case · agent, feature]` of observations `[case, entry]`."""
+        features = observation @ self.matrix.reshape(len(self.matrix), -1) + self.offset.ravel()
+        return features.reshape(-1, self.offset.shape[1])
+
+
+def make_features(name: str, observer: Observer, sample: Array) -> Features:
+    """Build a view. `sample`, observations from training, scales the system totals."""
+    entries = np.eye(observer.size)
+    levels = entries[:, observer.fields["level"]]
+    if name == "full":
+        return _view(entries[:, None], 0)
+    if name in ("local", "neighbours"):
+        local = LocalViews(observer.scenario, name)
+        offset = local.observe(np.zeros(observer.size))
+        return _view(local.observe(entries) - offset, offset)
+    shown = [entries[:, observer.fields["clock"]]] if observer.slots > 1 else []
+    if isinstance(observer.scenario, Scenario) and observer.scenario.end_matters:
+        shown.append(entries[:, observer.fields["remaining"]])
+    few = name == "compact" and len(observer.centre) <= _FEW
+    if few or not isinstance(observer.scenario, Scenario):
+        shown.append(entries[:, observer.fields["disturbance"]])
+    totals = _totals(observer)
+    deviation = (sample @ totals).std(axis=0)
+    totals = totals[:, deviation > 1e-6] / (1.5 * deviation[deviation > 1e-6])
+    if name == "compact":
+        matrix = np.hstack([levels, *shown, totals])[:, None]
+    else:
+        common = np.hstack([levels.mean(axis=1, keepdims=True), *shown, totals])
+        matrix = np.stack([np.column_stack([own, common]) for own in levels.T], axis=1)
+    offset = np.zeros(matrix.shape[1:])
+    offset[:, offset.shape[1] - totals.shape[1] :] = -(sample @ totals).mean(axis=0)
+    return _view(matrix, offset)
+
+
+def _view(matrix: Array, offset: Array | float) -> Features:
+    offset = np.broadcast_to(offset, matrix.shape[1:])
+    return Features(*(np.array(each, np.float32, order="C") for each in (matrix, offset)))
+
+
+def _totals(observer: Observer) -> Array:
+    """Columns for the system's surplus and for each price: now, and in blocks of the forecast."""
+    scenario, count = observer.scenario, len(observer.centre)
+    if not isinstance(scenario, Scenario) or not count:
+        return np.zeros((observer.size, 0))
+    injections = Problem(scenario).injections(
+        np.vstack([np.diag(observer.spread), np.zeros(count)])
+    )
+    prices = {
+        observer.disturbances.index(price.disturbance)
+        for market in scenario.of(Market)
+        for price in (market.buy_price, market.sell_price)
+        if isinstance(price, Signal)
+    }
+    surplus = (injections[:-1] - injections[-1]).sum(axis=1)
+    signals = np.column_stack([surplus, np.eye(count)[:, sorted(prices)]])
+    edges = {min(round(hours / scenario.period), observer.reach) for hours in _BLOCKS}
+    blocks = list(pairwise(sorted(edges)))
+    columns = np.zeros((observer.size, 1 + len(blocks), signals.shape[1]))
+    columns[observer.fields["disturbance"], 0] = signals
+    first = observer.fields["forecast"].start
+    for block, (start, stop) in enumerate(blocks, 1):
+        rows = slice(first + start * count, first + stop * count)
+        columns[rows, block] = np.tile(signals, (stop - start, 1)) / (stop - start)
+    return columns.reshape(observer.size, -1)

@@ -1,0 +1,16 @@
+"""The two kinds of scenario, and the refusal of one that has more than a method models."""
+
+from collections.abc import Collection
+
+from ..support.errors import NotApplicable
+from .scenario import Scenario
+from .shocks import ShockScenario
+
+AnyScenario = Scenario | ShockScenario
+
+
+def require(name: str, scenario: AnyScenario, models: Collection[str]) -> None:
+    """Refuse a scenario with any feature but these. So a new feature is never ignored."""
+    for feature, words in scenario.features.items():
+        if feature not in models:
+            raise NotApplicable(f"{name} does not model {scenario.name}'s {words}")

@@ -1,1 +1,0 @@
-"""Readers for the files that users bring: cases, time series and scenario files."""

@@ -1,0 +1,1 @@
+"""A leaderboard as tables, charts and a web page."""

@@ -1,0 +1,86 @@
+"""Tables as records, Markdown and plain text. Whatever a user wrote stays text in each."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterable
+from itertools import zip_longest
+from typing import Any
+
+from ..records import ScenarioResults
+from ..standings import Row, best_bound
+from .tables import MEASURES, Table
+
+
+def _common(row: Row) -> dict[str, Any]:
+    best, worst = row.rank or (None, None)
+    return {"policy": row.name, "status": row.status, "rank": best, "worst_rank": worst}
+
+
+def _spread(row: Row, *names: str) -> dict[str, float]:
+    return {
+        name + suffix: value
+        for name in names
+        for suffix, value in zip(("", "_low", "_high"), getattr(row, name), strict=True)
+    }
+
+
+def _words(row: Row) -> dict[str, str]:
+    return {"ties": "; ".join(row.ties), "reason": row.reason}
+
+
+def scenario_records(
+    name: str, results: ScenarioResults, rows: Iterable[Row]
+) -> list[dict[str, Any]]:
+    """A flat record of each row on a scenario."""
+    bound = best_bound(results)
+    return [
+        {"scenario": name, **_common(row), **_spread(row, "cost", "score", "gap")}
+        | {"bound": bound[0] if bound else "", "episodes": results.protocol.episodes}
+        | {"training_seeds": row.seeds, "seed_sd": row.seed_spread}
+        | {key: row.measures.get(key, math.nan) for key in MEASURES}
+        | _words(row)
+        for row in rows
+    ]
+
+
+def overall_records(rows: Iterable[Row]) -> list[dict[str, Any]]:
+    """A flat record of each row of the ranking over scenarios."""
+    return [_common(row) | _spread(row, "score") | _words(row) for row in rows]
+
+
+def as_markdown(tables: Iterable[Table]) -> str:
+    """The tables under their titles, each with its notes."""
+
+    def escaped(text: str) -> str:
+        text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+        return re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", text)
+
+    blocks = []
+    for table in tables:
+        rule = [":--" if table.named in (i, None) else "--:" for i in range(len(table.header))]
+        lines = [map(escaped, table.header), rule]
+        lines += [[escaped(cell.text) for cell in row] for row in table.rows]
+        blocks += [
+            table.title and f"## {escaped(table.title)}",
+            "\n".join(f"| {' | '.join(line)} |" for line in lines),
+            "\n".join(f"- {escaped(note)}" for note in table.notes),
+        ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def as_text(tables: Iterable[Table], width: int = 100) -> str:
+    """The tables in aligned columns. In one that is wider than `width`, the headings wrap."""
+    blocks = []
+    for table in tables:
+        body = [[cell.text for cell in row] for row in table.rows]
+        columns = list(zip(table.header, *body, strict=True))
+        sizes = [max(map(len, column)) for column in columns]
+        if sum(sizes) + 2 * len(sizes) > width:
+            sizes = [max(map(len, (*head.split(), *cells, " "))) for head, *cells in columns]
+        wrapped = map(textwrap.wrap, table.header, sizes)
+        grid = [*zip_longest(*wrapped, fillvalue=""), ["-" * size for size in sizes], *body]
+        forms = [f"{'<' if i == table.named else '>'}{size}" for i, size in enumerate(sizes)]
+        lines = "\n".join("  ".join(map(format, row, forms)).rstrip() for row in grid)
+        blocks += [table.title, lines, "\n".join(table.notes)]
+    return "\n\n".join(filter(None, blocks))

@@ -1,0 +1,48 @@
+"""The standings that follow from a leaderboard's results, as every report reads them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..records import ScenarioResults
+from ..standings import Row, overall, standings
+from . import exports, tables
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Each scenario's rows, and the overall ones."""
+
+    scenarios: dict[str, ScenarioResults]
+    suite: str | None
+
+    @property
+    def title(self) -> str:
+        if len(self.scenarios) == 1:
+            return tables.describe(*next(iter(self.scenarios.items())))
+        suite = f"Suite {self.suite}" if self.suite else "Overall"
+        return tables.plain(f"{suite}: {len(self.scenarios)} scenarios")
+
+    @cached_property
+    def standings(self) -> dict[str, list[Row]]:
+        return {name: standings(results) for name, results in self.scenarios.items()}
+
+    @cached_property
+    def overall(self) -> list[Row]:
+        return overall(self.scenarios)
+
+    @property
+    def records(self) -> list[dict[str, object]]:
+        return [
+            record
+            for name, rows in self.standings.items()
+            for record in exports.scenario_records(name, self.scenarios[name], rows)
+        ]
+
+    def tables(self) -> list[tables.Table]:
+        found = []
+        if len(self.scenarios) > 1:
+            found.append(tables.summary(self.title, self.scenarios, self.overall))
+            found.append(tables.scores(self.overall, self.standings))
+        for name, rows in self.standings.items():
+            found += [tables.ranking(name, self.scenarios[name], rows), tables.operation(rows)]
+        return found

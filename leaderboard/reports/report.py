@@ -1,0 +1,113 @@
+"""A leaderboard as one HTML page that needs no other file and no network."""
+
+import base64
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from ..records import OK, ScenarioResults
+from ..standings import Row
+from . import tables
+from .charts import score_range
+from .ranking import Ranking
+
+
+def render(board: Ranking) -> str:
+    """The page. Its tables and score charts need no script; sorting and the episodes do."""
+    sections, links = [], []
+    if len(board.scenarios) > 1:
+        summary, scores, *_ = board.tables()
+        parts = _table(summary), _bars(board.overall), f"<h3>{scores.title}</h3>", _table(scores)
+        sections.append(f"<section><h2>Overall</h2>{''.join(parts)}</section>")
+        links = [f'<a href="#s{i}">{_text(name)}</a>' for i, name in enumerate(board.scenarios)]
+    for i, (name, rows) in enumerate(board.standings.items()):
+        results = board.scenarios[name]
+        ranking = tables.ranking(name, results, rows)
+        sections.append(
+            f'<section id="s{i}"><h2>{_text(ranking.title)}</h2>{_table(ranking)}{_bars(rows)}'
+            f"<h3>Operation</h3>{_table(tables.operation(rows))}{_episode(results, rows)}"
+            f'<p class="small">{_text(_provenance(results))}</p></section>'
+        )
+    page, style, script = (
+        files(__package__).joinpath(f"report.{kind}").read_text(encoding="utf-8")
+        for kind in ("html", "css", "js")
+    )
+    return Template(page).substitute(
+        title=_text(board.title if links else next(iter(board.scenarios))),
+        links=" ".join(links),
+        sections="\n".join(sections),
+        style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _text(text: str) -> str:
+    return escape(tables.plain(text))
+
+
+def _table(table: tables.Table) -> str:
+    kinds = [' class="name"' * (i == table.named) for i in range(len(table.header))]
+    head = "".join(
+        f'<th scope="col"{kind}><button type="button">{_text(name)}</button></th>'
+        for name, kind in zip(table.header, kinds, strict=True)
+    )
+    body = ""
+    for row in table.rows:
+        cells = (
+            f'<td{kind} data-value="{"" if math.isnan(value) else value}">{_text(text)}</td>'
+            for (text, value), kind in zip(row, kinds, strict=True)
+        )
+        body += f"<tr>{''.join(cells)}</tr>\n"
+    notes = "".join(f"<li>{_text(note)}</li>" for note in table.notes)
+    return (
+        f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+        f'</div><ul class="small">{notes}</ul>'
+    )
+
+
+def _bars(rows: Sequence[Row]) -> str:
+    rows = [row for row in rows if not math.isnan(row.score.value)]
+    left, right = score_range(rows)
+
+    def span(kind: str, *ends: float) -> str:
+        a, b = sorted(100 * (min(max(end, left), right) - left) / (right - left) for end in ends)
+        return f'<i class="{kind}" style="left:{a:.2f}%;width:{b - a:.2f}%"></i>'
+
+    lines = []
+    for row in rows:
+        value, low, high = row.score
+        kind = "trained" if row.seeds else "policy" if row.status == OK else "reference"
+        marks = span(f"bar {kind}", 0, value) + span("zero", 0, 0)
+        marks += span("interval", low, high) if high - low > 1e-9 else ""
+        lines.append(f"<span>{_text(row.name)}</span><div>{marks}</div><b>{value:z.3f}</b>")
+    return f'<h3>Scores, with 95% intervals</h3><div class="bars">{"".join(lines)}</div>' * any(
+        rows
+    )
+
+
+def _episode(results: ScenarioResults, rows: Sequence[Row]) -> str:
+    runs = [(row.name, results.policies[row.name][0]) for row in rows if row.status == OK]
+    traces = [[tables.plain(name), run.trace] for name, run in runs if run.trace]
+    data = json.dumps({"period": results.protocol.period, "traces": traces}, separators=(",", ":"))
+    block = f"<h3>The first episode</h3><div class='episode' data-episode='{_quoted(data)}'></div>"
+    return block if traces else ""
+
+
+def _quoted(text: str) -> str:
+    """For an attribute in single quotes."""
+    return escape(text, quote=False).replace("'", "&#39;")
+
+
+def _provenance(results: ScenarioResults) -> str:
+    versions: dict[str, dict[str, None]] = {}
+    for runs in (results.references.values(), *results.policies.values()):
+        for run in runs:
+            for package, version in run.packages.items():
+                versions.setdefault(package, {})[version] = None
+    packages = ", ".join(f"{name} {' and '.join(each)}" for name, each in versions.items())
+    return f"Scenario fingerprint {results.protocol.fingerprint}. Run with {packages}."

@@ -1,0 +1,163 @@
+"""A leaderboard's tables as texts, which the terminal, the Markdown and the report all show."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...evaluation.statistics import Estimate
+from ...support.tabular import plain
+from ..records import FAILED, NOT_APPLICABLE, OK, ScenarioResults
+from ..standings import REFERENCE, Row, best_bound, scored
+
+# Each measure's heading, and the factor from its stored unit.
+MEASURES = {
+    "shed": ("Shed, MWh", 1.0),
+    "curtailed": ("Curtailed, MWh", 1.0),
+    "cycles": ("Cycles", 1.0),
+    "clipped": ("Clipped, %", 100.0),
+    "cut_back": ("Cut back, %", 100.0),
+    "decision_time": ("Decision, µs", 1e6),
+}
+
+
+class Cell(NamedTuple):
+    """A text, and the number by which it sorts."""
+
+    text: str
+    value: float = math.nan
+
+
+class Table(NamedTuple):
+    """The column `named` holds the policies' names, and the others numbers. None is all text."""
+
+    title: str
+    header: list[str]
+    rows: list[list[Cell]]
+    notes: list[str]
+    named: int | None = 1
+
+
+def _decimals(size: float, digits: int) -> int:
+    if not math.isfinite(size) or size == 0:
+        return 0
+    return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 8)
+
+
+def _number(value: float, decimals: int | None = None) -> Cell:
+    if math.isnan(value):
+        return Cell("")
+    if decimals is None:
+        decimals = min(_decimals(value, 3), 3) if abs(value) >= 5e-4 else 0
+    return Cell(f"{value:z,.{decimals}f}", value)
+
+
+def _estimate(estimate: Estimate, decimals: int) -> Cell:
+    """A value and half its interval, which is left out where it is unknown or exactly 0."""
+    value, half = _number(estimate.value, decimals), (estimate.high - estimate.low) / 2
+    if not half > 1e-12 * abs(estimate.value):
+        return value
+    return value._replace(text=f"{value.text} ± {half:,.{decimals}f}")
+
+
+def _start(row: Row) -> list[Cell]:
+    rank = Cell("–".join(map(str, dict.fromkeys(row.rank))), sum(row.rank)) if row.rank else None
+    return [rank or Cell(""), Cell(plain(row.name))]
+
+
+def _ties(rows: Sequence[Row]) -> list[str]:
+    """Name each tie once, and a group whose members all tie as one."""
+    ties = {row.name: set(row.ties) | {row.name} for row in rows if row.ties}
+    groups: list[list[str]] = []
+    for first in ties:
+        for second in ties:
+            if second in ties[first] - {first} and not any({first, second} <= {*g} for g in groups):
+                group = {first, second}
+                for name in ties:
+                    if group <= ties[name]:
+                        group.add(name)
+                groups.append([name for name in ties if name in group])
+    return [f"Tied: {'; '.join(' ≈ '.join(group) for group in groups)}."] if groups else []
+
+
+def describe(name: str, results: ScenarioResults) -> str:
+    """A scenario's name, options and episodes."""
+    protocol = results.protocol
+    options = ", ".join(f"{key}={value}" for key, value in protocol.options.items())
+    return plain(
+        f"{name}{f' ({options})' if options else ''}: {protocol.episodes:,} "
+        f"episode{'s' * (protocol.episodes > 1)} of {protocol.horizon:,} "
+        f"{'periods' if protocol.period else 'shocks'} from seed {protocol.seed}"
+    )
+
+
+def ranking(name: str, results: ScenarioResults, rows: Sequence[Row]) -> Table:
+    """Cost, score and distance from the best bound on one scenario."""
+    shown, bound = [row for row in rows if row.status in (OK, REFERENCE)], best_bound(results)
+    costs = [row.cost.value for row in shown] or [0.0]
+    decimals = max(_decimals(max(map(abs, costs)), 4), _decimals(max(costs) - min(costs), 3))
+    columns = {
+        "Score": [_estimate(row.score, 3) for row in shown],
+        "Cost": [_estimate(row.cost, decimals) for row in shown],
+    }
+    if bound:
+        columns[plain(f"Above {bound[0]} bound")] = [_estimate(row.gap, decimals) for row in shown]
+    if any(row.seeds for row in shown):
+        columns["Seeds"] = [_number(row.seeds or math.nan, 0) for row in shown]
+    if any(row.seeds > 1 for row in shown):
+        columns["Seed SD"] = [
+            _number(row.seed_spread, _decimals(row.seed_spread, 2)) for row in shown
+        ]
+    cost = "an episode's discounted total" if results.protocol.discounted else "the mean per period"
+    sure = "± is a 95% interval" if results.protocol.episodes > 1 else "one episode tests no rank"
+    notes = [f"Cost is {cost}; {sure}.", *_ties(rows)]
+    if not scored({name: results}):
+        notes.append("There is no score, which needs a clairvoyant cost below idle's.")
+    for status, verb in ((FAILED, "failed"), (NOT_APPLICABLE, "does not apply")):
+        notes += [f"{row.name} {verb}: {row.reason}" for row in rows if row.status == status]
+    cells = [[*_start(row), *own] for row, *own in zip(shown, *columns.values(), strict=True)]
+    return Table(describe(name, results), ["Rank", "Policy", *columns], cells, [*map(plain, notes)])
+
+
+def operation(rows: Sequence[Row]) -> Table:
+    """How each policy operated: means per episode, shares of periods and time per decision."""
+    cells = [
+        [Cell(plain(row.name))]
+        + [_number(row.measures.get(key, math.nan) * to) for key, (_, to) in MEASURES.items()]
+        for row in rows
+        if row.measures
+    ]
+    notes = [
+        plain(f"{row.name}: {count:.3g} dispatches an episode went to the library solver.")
+        for row in rows
+        if (count := row.measures.get("fallbacks"))
+    ]
+    return Table("", ["Policy", *(heading for heading, _ in MEASURES.values())], cells, notes, 0)
+
+
+def summary(title: str, by_scenario: Mapping[str, ScenarioResults], rows: Sequence[Row]) -> Table:
+    """The ranking over all scenarios."""
+    cells = []
+    for row in rows:
+        if row.rank:
+            value, low, high = row.score
+            interval = "" if math.isnan(low) else f"{low:z.3f} to {high:z.3f}"
+            cells.append([*_start(row), _number(value, 3), Cell(interval, low)])
+    notes = ["The score is the interquartile mean over the scenarios.", *_ties(rows)]
+    if left := [name for name in by_scenario if name not in scored(by_scenario)]:
+        notes.append(f"Left out, for want of a score: {', '.join(left)}.")
+    notes += [f"{row.name} is not ranked: {row.reason}" for row in rows if not row.rank]
+    return Table(title, ["Rank", "Policy", "Score", "95% interval"], cells, [*map(plain, notes)])
+
+
+def scores(order: Sequence[Row], standings: Mapping[str, Sequence[Row]]) -> Table:
+    """Every policy's score on every scenario."""
+    words, cells = {FAILED: "failed", NOT_APPLICABLE: "n/a"}, []
+    for policy in order:
+        cells.append([Cell(plain(policy.name))])
+        for rows in standings.values():
+            row = next((each for each in rows[::-1] if each.name == policy.name), None)
+            if row is None or row.status in words:
+                cells[-1].append(Cell(words[row.status] if row else "not run"))
+            else:
+                cells[-1].append(_number(row.score.value, 3))
+    return Table("Scores by scenario", ["Policy", *map(plain, standings)], cells, [], 0)

@@ -1,0 +1,1 @@
+"""The scenario file, and the series and network cases that it names."""

@@ -1,0 +1,199 @@
+"""A scenario from a case, more devices and series."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta, tzinfo
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..grid.devices import Device, Generator
+from ..grid.disturbances import Disturbance, Recorded
+from ..grid.network import Network
+from ..grid.scenario import Scenario
+from ..support import limits
+from ..support.checks import number, one_of, whole
+from ..support.errors import InputError
+from . import defaults
+from .loads import Driver, drive_loads
+from .series.align import Timeline, align
+from .series.periods import span
+from .series.read import read_duration, read_zone
+from .series.stamps import DAY
+
+SETTINGS = (
+    *("name", "horizon", "forecast_horizon", "discount", "lost_load", "spill_cost"),
+    *("settlement_price", "price_range", "cost_scale", "first_hour"),
+)
+_WHY = {
+    "lost_load": "to keep shedding dearer than any offer",
+    "spill_cost": "to keep spill dearer than any negative price",
+    "settlement_price": "the median price in training by the merit order",
+    "price_range": "from the 1st to the 99th percentile of the training prices",
+}
+
+
+def build_scenario(
+    base: Scenario | Network | None = None,
+    devices: Iterable[Device] = (),
+    series: Mapping[str, Any] | None = None,
+    *,
+    forecasts: Mapping[str, Any] | None = None,
+    total_load: Driver | None = None,
+    load_multiplier: Driver | None = None,
+    line_scale: float = 1.0,
+    must_run: bool = True,
+    period: float | str | timedelta | None = None,
+    timezone: str | tzinfo | None = None,
+    test: Any = None,
+    **settings: Any,
+) -> Scenario:
+    """Add devices and series to a case, as a scenario file does. `notes` says what was done.
+
+    Args:
+        base: A case, as `read_matpower` gives it, or a network. By default one bus, named 1.
+        series: What each `Signal` follows: a pandas Series, a list of numbers or a disturbance.
+            Those with dates are resampled to the period and cut to the span that they share.
+        forecasts: For some of the series, the forecasts that were made in advance.
+        total_load: The series, in MW, that the case's loads share in proportion to their demands.
+            `{series: buses}` gives each group of buses its own.
+        load_multiplier: The same for a series, or a number, that multiplies each demand.
+        line_scale: Multiplies every line's rating.
+        must_run: False lets the case's generators fall to 0, below their minimum output.
+        period: Hours, or a duration such as "15min". By default that of the coarsest series.
+        timezone: The zone of the scenario's clock. By default that of the first series.
+        test: The data that is kept for testing: a share at the end, a time from which on, or a
+            list of (start, stop) times or periods. By default as in `Scenario`.
+        settings: Those of `Scenario`. The horizon and the prices among them default to what suits
+            the data.
+    """
+    for key in settings:
+        one_of("setting", key, SETTINGS)
+    if not isinstance(base, Scenario | Network | None):
+        raise InputError(f"The base of a scenario is a Scenario or a Network, not {base!r}")
+    base = base if isinstance(base, Scenario) else Scenario(base or Network(), ())
+    notes = list(base.notes)
+    if base.disturbances:  # a whole scenario rather than a case, so its own settings stand
+        settings = {key: getattr(base, key) for key in (*SETTINGS, "test_periods")} | settings
+        period = base.period if period is None else period
+    zone = read_zone("The scenario", timezone)
+    added, timeline = _disturbances(series or {}, forecasts or {}, _seconds(period), zone, notes)
+    timeline = replace(timeline, count=timeline.count or base.recorded_periods)
+    if test is not None:
+        settings["test_periods"] = _test_periods(test, timeline)
+    for key in {"horizon", "forecast_horizon"} & set(settings):
+        periods = whole("The scenario", key, settings[key])
+        limits.check_count(periods, limits.MAX_PERIODS, "periods", key)
+
+    disturbances = {**base.disturbances, **added}
+    own = drive_loads(base, disturbances, total_load, load_multiplier, notes)
+    one_of("value of must_run", must_run, (True, False))
+    own = own if must_run else [_free_to_stop(device) for device in own]
+    usual: dict[str, Any] = {
+        "name": base.name,
+        "horizon": 1,
+        "forecast_horizon": DAY // timeline.step if timeline.count else 0,
+        "first_hour": timeline.first_hour,
+    }
+    scenario = Scenario(
+        _scaled(base.network, line_scale),
+        (*own, *devices),
+        disturbances,
+        period=timeline.step / 3600,
+        **usual | settings,
+    )
+    if "horizon" not in settings:
+        scenario = replace(scenario, horizon=defaults.horizon(scenario))
+    chosen = {key: value for key, value in defaults.prices(scenario).items() if key not in settings}
+    notes += [f"Set {key} to {value}, {_WHY[key]}." for key, value in chosen.items()]
+    return replace(scenario, notes=tuple(notes), **chosen)
+
+
+def _seconds(period: Any) -> int | None:
+    if isinstance(period, Real) and not isinstance(period, bool):
+        period = f"{round(3600 * number('The scenario', 'period', period, 1 / 3600, 24))}s"
+    seconds = read_duration("The scenario", period, "period")
+    if seconds and DAY % seconds:
+        raise InputError(f"The period must divide 24 hours, and {span(seconds)} does not")
+    return seconds
+
+
+def _disturbances(
+    series: Mapping[str, Any],
+    forecasts: Mapping[str, Any],
+    step: int | None,
+    zone: tzinfo | None,
+    notes: list[str],
+) -> tuple[dict[str, Disturbance], Timeline]:
+    if not isinstance(series, Mapping | pd.DataFrame) or not isinstance(forecasts, Mapping):
+        raise InputError('series and forecasts give each by name, as in {"price": prices}')
+    recorded = [name for name in series if not isinstance(series[name], Disturbance)]
+    for name in forecasts:
+        one_of("recorded series in forecasts:", name, recorded)
+    given = {f"Series {name!r}": series[name] for name in recorded}
+    given |= {f"The forecast of {name!r}": each for name, each in forecasts.items()}
+    said: dict[str, list[str]] = {}
+    for label, each in given.items():
+        if not isinstance(each, pd.Series | np.ndarray | list | tuple) or _nested(each):
+            raise InputError(f"{label} must be a pandas Series, a list of numbers or a disturbance")
+        each = given[label] = each if isinstance(each, pd.Series) else pd.Series(each)
+        if isinstance(each.index, pd.PeriodIndex):
+            given[label] = each.to_timestamp()
+        elif each.index.dtype.kind not in "iuM" and len(each):
+            raise InputError(f"{label} has an index that is not of times. Use pandas.to_datetime")
+        for note in each.attrs.get("notes", ()):
+            said.setdefault(note, []).append(label)
+    notes += [f"{'; '.join(labels)}: {note}" for note, labels in said.items()]
+    values, timeline = align(given, step, zone, notes)
+    if timeline.first is not None:
+        notes.append(f"The data runs from {timeline.label(0)} to {timeline.label(timeline.count)}.")
+    found = {name: series[name] for name in series}
+    for name in recorded:
+        found[name] = Recorded(values[f"Series {name!r}"], values.get(f"The forecast of {name!r}"))
+    if causal := [repr(name) for name in recorded if name not in forecasts]:
+        notes.append(f"Forecast by the latest value at the same time of day: {', '.join(causal)}.")
+    length = max((d.values.size for d in found.values() if isinstance(d, Recorded)), default=0)
+    return found, replace(timeline, count=timeline.count or length)
+
+
+def _nested(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.ndim != 1
+
+
+def _test_periods(test: Any, timeline: Timeline) -> tuple[tuple[int, int], ...]:
+    count = timeline.count
+    if not count:
+        raise InputError("test divides recorded series, and the scenario has none")
+    if isinstance(test, Real):
+        share = number("The share kept for testing", "test", test, high=1, positive=True)
+        return ((count - max(round(share * count), 1), count),)
+    pairs = test if isinstance(test, list | tuple) else [(test, count)]
+    if not pairs or not all(isinstance(p, Sequence) and len(p) == 2 for p in pairs):
+        raise InputError(
+            "test is a share, a time or a list of pairs, such as [[2025-03-01, 2025-04-01]]"
+        )
+    periods = []
+    for pair in pairs:
+        start, stop = (timeline.locate("test", each) for each in pair)
+        if not 0 <= start < stop <= count:
+            raise InputError(
+                f"test: {timeline.label(start)} to {timeline.label(stop)} is no part of the data, "
+                f"which runs from {timeline.label(0)} to {timeline.label(count)}"
+            )
+        periods.append((start, stop))
+    return tuple(periods)
+
+
+def _free_to_stop(device: Device) -> Device:
+    if isinstance(device, Generator) and device.min_output > 0:
+        return replace(device, min_output=0.0)
+    return device
+
+
+def _scaled(network: Network, scale: float) -> Network:
+    if number("The scenario", "line_scale", scale, positive=True) == 1:
+        return network
+    lines = tuple(replace(line, rating=scale * line.rating) for line in network.lines)
+    return replace(network, lines=lines)

@@ -1,0 +1,131 @@
+"""Settings that suit a scenario's own prices and the length of its data."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..grid import margins
+from ..grid.devices import Generator, Imbalance, Load, Market, Quantity, Renewable, Signal
+from ..grid.disturbances import Recorded, Withheld
+from ..grid.scenario import Scenario
+from ..grid.splits import windows
+
+_SAMPLES = 499  # a prime, so that evenly spaced periods fall on every time of day
+_ENOUGH_EPISODES = 4
+
+
+def horizon(scenario: Scenario) -> int:
+    """A week, or two days, or one: the longest that gives enough test episodes, or the most."""
+    length = scenario.recorded_periods
+    choices = [round(hours / scenario.period) for hours in (168, 48, 24)]
+    if not length:
+        return choices[0]
+    counts = {
+        periods: min(
+            len(windows(replace(scenario, horizon=periods), "test").starts), _ENOUGH_EPISODES
+        )
+        for periods in choices
+        if periods <= length // 2
+    }
+    if any(counts.values()):
+        return max(counts, key=lambda periods: counts[periods])
+    return min(b - a for a, b in scenario.test_periods or [(0, max(length // 2, 1))])
+
+
+def prices(scenario: Scenario) -> dict[str, Any]:
+    """The settings that have a price for their unit, where the usual defaults would not do.
+
+    Shedding and spill must cost more than any offer, or a price spike would shed load. The other
+    two come from the training data alone.
+    """
+    offers, found = _offers(scenario), dict[str, Any]()
+    ends = [
+        end + slope * mw
+        for low, high, price, slope in offers
+        for end, mw in zip(scenario.span(price), (low, high), strict=True)
+    ]
+    for name, extreme in (
+        ("lost_load", max(ends, default=0)),
+        ("spill_cost", -min(ends, default=0)),
+    ):
+        if 2 * extreme > getattr(scenario, name):
+            found[name] = 1000.0 * math.ceil(2 * extreme / 1000)
+    if not scenario.storages:
+        return found
+    rows = windows(scenario, "train").rows if scenario.recorded_periods else np.arange(0)
+    rows = rows if len(rows) else np.arange(scenario.recorded_periods)
+    if offers:
+        found["settlement_price"] = float(f"{_median_price(scenario, offers, rows):.3g}") + 0.0
+    quoted = {price.disturbance for _, _, price, _ in offers if isinstance(price, Signal)}
+    usual = {
+        name: Withheld(low=low, high=high)
+        for name, each in scenario.disturbances.items()
+        if name in quoted and isinstance(each, Recorded)
+        for low, high in [np.quantile(each.values[rows], [0.01, 0.99])]
+    }
+    if usual:  # rare spikes would squeeze every ordinary price into a sliver of the actions
+        calm = replace(scenario, disturbances={**scenario.disturbances, **usual}, test_periods=None)
+        found["price_range"] = tuple(float(f"{end:.3g}") for end in margins.price_range(calm))
+    return found
+
+
+Offer = tuple[float, float, Quantity, float]  # least and most MW, the price at 0 MW, and its slope
+
+
+def _offers(scenario: Scenario) -> list[Offer]:
+    ample = 2 * max(map(abs, margins.net_demand_span(scenario)))
+    offers: list[Offer] = []
+    for unit in scenario.of(Generator):
+        low, high = unit.min_output, min(unit.capacity, max(ample, unit.min_output))
+        edges = np.clip([low, *(mw for mw, _ in unit.cost_points[1:-1]), high], low, high)
+        for piece, (a, b) in enumerate(pairwise(edges)):
+            price = unit.slopes[piece] if unit.cost_points else unit.cost
+            offers.append(
+                (0 if piece else a, b - a if piece else b, price, 2 * unit.quadratic_cost)
+            )
+    ample += 2 * sum(scenario.span(each.available)[1] for each in scenario.of(Renewable))
+    for market in scenario.of(Market):
+        offers += [(0, min(mw, ample), price, 0) for mw, price in market.blocks("buy")]
+        offers += [(-min(mw, ample), 0, price, 0) for mw, price in market.blocks("sell")]
+    return offers
+
+
+def _median_price(scenario: Scenario, offers: list[Offer], rows: np.ndarray) -> float:
+    """The median price by the merit order alone, without the network or the storages."""
+    chosen = (
+        rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLES)).astype(int)]
+        if len(rows)
+        else rows
+    )
+    count = len(chosen) or _SAMPLES
+    drawn = {
+        name: each.values[chosen] if isinstance(each, Recorded) else each.sample(count, seed)
+        for seed, (name, each) in enumerate(scenario.disturbances.items())
+    }
+
+    def now(quantity: Quantity) -> np.ndarray:
+        if isinstance(quantity, Signal):
+            return quantity.offset + quantity.scale * drawn[quantity.disturbance]
+        return np.full(count, float(quantity))
+
+    demand = sum(now(each.demand) for each in scenario.of(Load)) + np.zeros(count)
+    demand -= sum(now(each.injection) for each in scenario.of(Imbalance))
+    free = [(0, now(e.available), -e.curtailment_cost, 0) for e in scenario.of(Renewable)]
+    low, high, price, slope = (
+        np.array([each if isinstance(each, np.ndarray) else now(each) for each in column])
+        for column in zip(*offers, *free, strict=True)
+    )
+    ends = []
+    # With no demand, any price between the best bid and the best offer clears: take the middle.
+    for nudge in (-1e-9, 1e-9):
+        below, above = (price + slope * low).min(axis=0), (price + slope * high).max(axis=0)
+        for _ in range(24):
+            middle = (below + above) / 2
+            supply = np.clip((middle - price) / np.maximum(slope, 1e-30), low, high).sum(axis=0)
+            short = supply < demand + nudge
+            below, above = np.where(short, middle, below), np.where(short, above, middle)
+        ends.append((below + above) / 2)
+    return round(float(np.median(np.mean(ends, axis=0))), 4)

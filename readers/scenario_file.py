@@ -1,0 +1,156 @@
+"""The TOML scenario file. docs/scenario-file.md is its reference."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
+from ..grid.network import Line, Link, Network
+from ..grid.scenario import Scenario
+from ..support import limits
+from ..support.checks import one_of, whole
+from ..support.errors import InputError
+from .cases.matpower import read_matpower
+from .cases.places import at
+from .compose import SETTINGS, build_scenario
+from .sources import read_source
+from .toml import check_keys, construct, field_names, path_from, read_toml
+
+VERSION = 1
+DEVICES = {
+    kind.__name__.lower(): kind for kind in (Storage, Generator, Renewable, Load, Imbalance, Market)
+}
+OPTIONS = ("period", "timezone", "test", *SETTINGS)
+_TOP = ("version", *OPTIONS)
+_CHANGES = ("total_load", "load_multiplier", "must_run")
+_OF_A_CASE = ("convention", "generators", *_CHANGES)
+NETWORK = ("case", *_OF_A_CASE, "buses", "base_mva", "line_scale")
+_QUANTITIES = ("available", "demand", "injection", "buy_price", "sell_price")
+
+
+def read_scenario(path: limits.FilePath) -> Scenario:
+    """The scenario that a TOML file describes. Its paths start at its own folder."""
+    if Path(path).suffix.lower() in (".m", ".mat", ".csv", ".xlsx", ".xls", ".parquet"):
+        raise InputError(
+            f"{path}: this is no scenario file. Name it in a TOML file, as the case of [network] "
+            "or the file of a [series.NAME]"
+        )
+    tables, folder = read_toml(path), Path(path).parent
+    with at(path):
+        _check_version(tables)
+        check_keys(tables, (*_TOP, "network", "line", "link", "series", *DEVICES))
+        options: dict[str, Any] = {"name": Path(path).stem} | {
+            key: tables[key] for key in OPTIONS if key in tables
+        }
+        _check_name(options)
+        if "price_range" in options:
+            ends = options["price_range"]
+            options["price_range"] = tuple(ends) if isinstance(ends, list) else (ends,)
+        with at("[network]"):
+            network = check_keys(tables.get("network", {}), NETWORK, _TOP)
+        base = _base(network, tables, folder)
+        options |= {k: network[k] for k in (*_CHANGES, "line_scale") if k in network}
+
+        sources = tables.get("series", {})
+        if not isinstance(sources, dict) or not all(isinstance(s, dict) for s in sources.values()):
+            raise InputError("each series is a table with a name, as in [series.price]")
+        devices = []
+        for key in (key for key in tables if key in DEVICES):
+            for place, table in _entries(tables, key, DEVICES[key]):
+                with at(place):
+                    devices += _devices(DEVICES[key], table, base.network, list(sources))
+        series, forecasts = {}, {}
+        for name, table in sources.items():
+            with at(f"[series.{name}]"):
+                series[name], forecast = read_source(table, folder, options.get("timezone"), _TOP)
+            if forecast is not None:
+                forecasts[name] = forecast
+        return build_scenario(base, devices, series, forecasts=forecasts, **options)
+
+
+def _check_version(tables: dict[str, Any]) -> None:
+    version = tables.get("version")
+    if version is None:
+        raise InputError(f"a scenario file begins with the line `version = {VERSION}`")
+    if whole("The file", "version", version) != VERSION:
+        raise InputError(f"version is {version}, and this release reads version {VERSION}")
+
+
+def _check_name(table: dict[str, Any]) -> None:
+    if not isinstance(table.get("name", ""), str):
+        raise InputError(f"name must be text between quotes, not {table['name']!r}")
+
+
+def _entries(tables: dict[str, Any], key: str, kind: type) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each `[[key]]` table, with its place. One `[key]` will do too."""
+    entries = tables.get(key, [])
+    for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
+        place = f"[[{key}]] number {i + 1}"
+        with at(place):
+            table = check_keys(entry, field_names(kind), _TOP)
+        yield place, table
+
+
+def _base(table: dict[str, Any], tables: dict[str, Any], folder: Path) -> Scenario:
+    """The case, if there is one, with the file's own buses, lines and links."""
+    branches: dict[type, list[Any]] = {Line: [], Link: []}
+    for kind, found in branches.items():
+        for place, entry in _entries(tables, kind.__name__.lower(), kind):
+            with at(place):
+                found.append(construct(kind, entry))
+                _buses("source and target", [entry["source"], entry["target"]])
+    with at("[network]"):
+        buses = _buses("buses", table["buses"]) if "buses" in table else []
+        if "case" in table:
+            if "base_mva" in table:
+                raise InputError("base_mva comes from the case")
+            one_of("value of generators", table.get("generators", True), (True, False))
+            options = {key: table[key] for key in ("convention", "generators") if key in table}
+            base = read_matpower(path_from(folder, "case", table["case"]), **options)
+            buses = [*base.network.buses, *buses]
+        else:
+            for key in (key for key in _OF_A_CASE if key in table):
+                raise InputError(f"{key} applies to a case, and the key 'case' is missing")
+            base = Scenario(Network(base_mva=table.get("base_mva", 100.0)), ())
+            ends = (bus for b in branches[Line] + branches[Link] for bus in (b.source, b.target))
+            buses = buses or list(dict.fromkeys(ends)) or [1]
+        limits.check_count(len(buses), limits.MAX_BUSES, "buses", "buses")
+    lines, links = (*base.network.lines, *branches[Line]), tuple(branches[Link])
+    return replace(base, network=Network(tuple(buses), lines, links, base.network.base_mva))
+
+
+def _buses(key: str, buses: Any) -> list[Any]:
+    if not isinstance(buses, list) or not buses or any(type(b) not in (int, str) for b in buses):
+        raise InputError(f"{key} must give buses by whole number or name, not {buses!r}")
+    return buses
+
+
+def _devices(kind: type, table: dict[str, Any], network: Network, series: list[str]) -> list[Any]:
+    """The table's device, at each of its buses."""
+    _check_name(table)
+    if "bus" not in table and len(network.buses) > 1:
+        raise InputError("the key 'bus' is missing")
+    given = table.get("bus", network.buses[0])
+    buses = _buses("bus", given if isinstance(given, list) else [given])
+    for key in (key for key in _QUANTITIES if key in table):
+        with at(key):
+            table[key] = _quantity(table[key], series)
+    devices = []
+    for bus in buses:
+        own = {"name": f"{table['name']} {bus}"} if len(buses) > 1 and "name" in table else {}
+        devices.append(construct(kind, table | own | {"bus": bus}))
+        network.check_bus(kind.__name__, "bus", bus)
+    return devices
+
+
+def _quantity(value: Any, series: list[str]) -> Any:
+    """A number, a series' name, or `{series, scale, offset}`."""
+    if not isinstance(value, str | dict):
+        return value
+    table = {"series": value} if isinstance(value, str) else value
+    table = check_keys(table, ("series", "scale", "offset"))
+    if "series" not in table:
+        raise InputError("the key 'series' is missing")
+    one_of("series", table["series"], series)
+    return Signal(table.pop("series"), **table)

@@ -1,0 +1,1 @@
+"""Time series, from the exports of markets, meters and weather services."""

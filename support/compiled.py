@@ -1,0 +1,132 @@
+"""How kernels are compiled and cached.
+
+Kernels allocate nothing, so Numba's reference counting is off: its atomic operations would make
+threads fight over the tables that they share. The cache lives in the user's cache folder, so a
+read-only install works. Numba notices a change only in a kernel's own file, so that folder is named
+after the source of every file that kernels call into.
+"""
+
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from .files import cache_folder
+
+Array = np.ndarray[Any, np.dtype[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_CALLED_INTO = (
+    "support/bundle.py",
+    "support/compiled.py",
+    "grid/sampling.py",
+    "grid/shocks.py",
+    "dispatch/kernels/*.py",
+    "envs/results.py",
+)
+
+
+@cache
+def _folder() -> Path | None:
+    root = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in _CALLED_INTO for path in root.glob(pattern)):
+        digest.update(path.read_bytes())
+    return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
+
+
+def inner(function: Function) -> Function:
+    """Make a function callable from kernels. From Python it stays plain Python."""
+    return register_jitable(forceinline=False, **_OPTIONS)(function)
+
+
+def inline(function: Function) -> Function:
+    """As `inner`, for a function that is short or has one caller."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+@contextmanager
+def _building() -> Iterator[dict[str, Any]]:
+    """Yield the options of a compilation that is cached in our folder, and announced."""
+    from numba.core import event
+
+    class Announce(event.Listener):
+        def on_start(self, _: Any) -> None:
+            _announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    folder, before = _folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        with event.install_listener("numba:compile", Announce()):
+            yield {"cache": folder is not None, **_OPTIONS}
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+class Kernel:
+    """A compiled function that Python calls, always with arguments of the same types.
+
+    The types are looked at on the first call only, which saves microseconds on every later one.
+    So callers pass C-contiguous arrays of the same dtypes and dimensions each time.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.loaded = function, False
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        with _building() as options:
+            self._compiled = numba.njit(nogil=True, **options)(self.function)
+            self.call = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+        self.loaded = True
+        return self.call(*arguments)
+
+
+class Routine:
+    """A large function that returns an int, and that kernels call by its address.
+
+    Numba would otherwise optimise it once more for every function on the way down to it.
+    """
+
+    def __init__(self, function: Callable[..., int]) -> None:
+        self.function = function
+        self._compiled: Any = None
+
+    def address(self, *arguments: Any) -> int:
+        """Where its code is, for arguments like these."""
+        if self._compiled is None:
+            with _building() as options:
+                signature = numba.int64(*map(numba.typeof, arguments))
+                self._compiled = numba.cfunc(signature, **options)(self.function)
+        return self._compiled.address
+
+
+@cache
+def _announce() -> None:
+    later = "Later runs load them from the cache" if _folder() else "No cache folder is writable"
+    print(f"storagegym: compiling kernels, which takes some seconds. {later}.", file=sys.stderr)
+
+
+def floats(array: Any, shape: tuple[int, ...]) -> Array:
+    """A writable C array of floats with this shape, as kernels need."""
+    if isinstance(array, np.ndarray) and array.shape == shape:
+        return np.require(array, float, ("C", "W"))
+    out = np.empty(shape)
+    out[...] = array
+    return out
+
+
+def records(rows: Any, **fields: str) -> Array:
+    """A table with named columns, as kernels take them."""
+    return np.array([tuple(row) for row in rows], dtype=np.dtype(list(fields.items()), align=True))

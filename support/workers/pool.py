@@ -1,0 +1,131 @@
+"""Running jobs side by side, in local processes or on Ray, so that one's fate is its own."""
+
+import os
+import queue
+import sys
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from ..checks import number, whole
+from . import cluster
+from .packing import pack
+from .worker import Order, Outcome, Progress, Worker, attempt
+
+Outcomes = Generator[tuple[int, Outcome], None, None]
+
+_RAY_RETRIES = 2  # for a task whose Ray worker or node is lost
+_kept = Worker()  # within a Ray worker, the process that does its jobs
+
+
+class Job(NamedTuple):
+    """The call `function(*arguments, progress=...)`. `progress` takes the share that is done.
+
+    Args:
+        time_limit: Seconds from the start of the call, after which its process is ended.
+        disposable: End the process afterwards, because the job runs code that may leave state.
+    """
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...] = ()
+    time_limit: float | None = None
+    disposable: bool = False
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    workers: int | None = None,
+    ray: str | None = None,
+    progress: Callable[[int, float], None] | None = None,
+) -> Outcomes:
+    """Start the jobs in order, and yield each one's index and outcome as it ends.
+
+    A job that raises, passes its time limit or twice loses its process has an `error`, and the
+    others go on. Closing the iterator ends the jobs that are under way.
+
+    Args:
+        workers: Processes of one thread each; by default one a core. With 0 the jobs run in this
+            process, without time limits.
+        ray: `local` to start a Ray on this machine, or the address of a cluster.
+        progress: Is told a job's index and share. Jobs on Ray tell it nothing.
+    """
+    if workers is None:
+        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    workers = whole("The run", "jobs", (os.cpu_count() or 1) if workers is None else workers)
+    for job in jobs:
+        if job.time_limit is not None:
+            number("The run", "time_limit", job.time_limit, positive=True, infinite=True)
+    tell = progress or (lambda index, share: None)
+    if jobs and ray is not None:
+        return _on_ray(jobs, cluster.connect_ray(ray, workers or 1))
+    return _in_processes(jobs, workers, tell) if jobs and workers else _here(jobs, tell)
+
+
+def _order(job: Job) -> Order:
+    call = pack((job.function, job.arguments)).data
+    return Order(call, list(sys.path), os.getcwd(), job.time_limit, job.disposable)
+
+
+def _here(jobs: Sequence[Job], tell: Callable[[int, float], None]) -> Outcomes:
+    for index, job in enumerate(jobs):
+        yield index, attempt(job.function, job.arguments, _for_job(tell, index))
+
+
+def _for_job(tell: Callable[[int, float], None], index: int) -> Progress:
+    return lambda share: tell(index, share)
+
+
+def _in_processes(jobs: Sequence[Job], count: int, tell: Callable[[int, float], None]) -> Outcomes:
+    """A thread attends to each worker. Their news reaches the caller in the caller's thread."""
+    news: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+    workers, own = [Worker() for _ in range(min(count, len(jobs)))], threading.local()
+    unclaimed = list(workers)
+
+    def attend(index: int) -> None:
+        try:
+            outcome = own.worker.run(_order(jobs[index]), lambda share: news.put((index, share)))
+        except Exception as error:
+            outcome = Outcome.of(error)
+        news.put((index, outcome))
+
+    pool = ThreadPoolExecutor(
+        len(workers), initializer=lambda: setattr(own, "worker", unclaimed.pop())
+    )
+    try:
+        for index in range(len(jobs)):
+            pool.submit(attend, index)
+        for _ in jobs:
+            while not isinstance((item := news.get())[1], Outcome):
+                tell(*item)
+            yield item
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.dismiss()
+        pool.shutdown()
+
+
+def _delegate(order: Order) -> Outcome:
+    return _kept.run(order, lambda share: None)
+
+
+def _on_ray(jobs: Sequence[Job], ray: Any) -> Outcomes:
+    """A task hands its job to a process of its own, so limits and crashes work as they do here."""
+    task, waiting = ray.remote(num_cpus=1, max_retries=_RAY_RETRIES)(_delegate), {}
+    try:
+        for index, job in enumerate(jobs):
+            try:
+                waiting[task.remote(_order(job))] = index
+            except Exception as error:
+                yield index, Outcome.of(error)
+        while waiting:
+            [done], _ = ray.wait(list(waiting))
+            try:
+                outcome = ray.get(done)
+            except ray.exceptions.RayError as error:
+                outcome = Outcome.of(error)
+            yield waiting.pop(done), outcome
+    finally:
+        for reference in waiting:
+            ray.cancel(reference, force=True)

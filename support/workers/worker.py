@@ -1,0 +1,176 @@
+"""A process that does one job after another, and the handle that its parent holds.
+
+Both speak pickles over the process's standard input and output. It is a fresh interpreter, so the
+caller's script is not imported again and needs no `__main__` guard.
+"""
+
+import math
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any, NamedTuple
+
+import cloudpickle
+
+from ..errors import InputError
+
+Progress = Callable[[float], None]
+
+_LIBRARIES = ("STORAGEGYM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_REPORT_EVERY = 0.1  # seconds
+
+
+class Order(NamedTuple):
+    """A pickled function with its arguments, and the caller's import path and folder."""
+
+    call: bytes
+    path: list[str]
+    folder: str
+    time_limit: float | None
+    disposable: bool
+
+
+class Outcome(NamedTuple):
+    """What a job returned; or else `error`, one sentence, and any traceback in `details`."""
+
+    value: Any = None
+    error: str | None = None
+    details: str = ""
+    timed_out: bool = False
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Outcome":
+        """The outcome of a job that raised."""
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        details = "".join(traceback.format_exception(error))
+        return cls(None, f"{kind}{error}".removesuffix(": "), details)
+
+
+def attempt(function: Callable[..., Any], arguments: tuple[Any, ...], tell: Progress) -> Outcome:
+    """Call a job's function in this process."""
+    try:
+        return Outcome(function(*arguments, progress=tell))
+    except (Exception, SystemExit) as error:
+        return Outcome.of(error)
+
+
+class Worker:
+    """Starts its process when there is work, and again after losing it."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock, self._dismissed = threading.Lock(), False
+
+    def run(self, order: Order, tell: Progress) -> Outcome:
+        """Do a job. One whose process dies gets a second try, as the fault may not be its own."""
+        for _ in range(2):
+            outcome = self._try(order, tell)
+            if outcome is None or outcome.timed_out or order.disposable:
+                status = self._stop()
+            if outcome is not None:
+                return outcome
+        cause = (status < 0 and signal.strsignal(-status)) or f"exit status {status}"
+        return Outcome(error=f"Its process died twice ({cause})")
+
+    def dismiss(self) -> None:
+        """End the process for good. Any thread may."""
+        self._dismissed = True
+        self._stop()
+
+    def _try(self, order: Order, tell: Progress) -> Outcome | None:
+        with self._lock:
+            if self._dismissed:
+                return Outcome(error="It was cancelled")
+            process = self._process or self._start()
+        assert process.stdin is not None
+        with suppress(OSError, ValueError):  # a dead process shows in its messages
+            _send(process.stdin, order)
+        deadline = math.inf
+        while (left := deadline - time.monotonic()) > 0:
+            try:
+                message = self._messages.get(timeout=min(left, 3600))
+            except queue.Empty:
+                continue
+            if message is None or isinstance(message, Outcome):
+                return message
+            if deadline == math.inf:  # the first message says that the call begins
+                deadline = time.monotonic() + (order.time_limit or math.inf)
+            tell(message)
+        return Outcome(error=f"It passed the time limit of {order.time_limit:g} s", timed_out=True)
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        self._process = process = subprocess.Popen(
+            [sys.executable, "-c", _START, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_LIBRARIES, "1"),
+        )
+        self._messages = _listen(process.stdout)
+        return process
+
+    def _stop(self) -> int:
+        with self._lock:
+            process, self._process = self._process, None
+        if process is None:
+            return 0
+        assert process.stdin is not None
+        process.kill()
+        with suppress(OSError):
+            process.stdin.close()
+        return process.wait()
+
+
+def _send(pipe: IO[bytes], message: Any) -> None:
+    pipe.write(cloudpickle.dumps(message))
+    pipe.flush()
+
+
+def _listen(pipe: Any, at_end: Callable[[], None] = lambda: None) -> "queue.SimpleQueue[Any]":
+    """A queue of the pipe's messages, and then None."""
+    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def read() -> None:
+        with suppress(Exception), pipe:
+            while True:
+                messages.put(pickle.load(pipe))
+        at_end()
+        messages.put(None)
+
+    threading.Thread(target=read, daemon=True).start()
+    return messages
+
+
+def serve() -> None:
+    """The worker's own side. It ends when its parent does, even in the middle of a job."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    orders = _listen(os.fdopen(os.dup(0), "rb"), lambda: os._exit(0))
+    replies, last = os.fdopen(os.dup(1), "wb"), 0.0
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what jobs print must not mix with the replies
+    sys.stdout = sys.stderr
+
+    def tell(share: float) -> None:
+        nonlocal last
+        if time.monotonic() > last + _REPORT_EVERY:
+            last = time.monotonic()
+            _send(replies, float(share))
+
+    for order in iter(orders.get, None):
+        sys.path += [entry for entry in order.path if entry not in sys.path]
+        with suppress(OSError):  # another machine may lack it
+            os.chdir(order.folder)
+        try:
+            function, arguments = pickle.loads(order.call)
+            _send(replies, 0.0)
+            _send(replies, attempt(function, arguments, tell))
+        except BaseException as error:
+            _send(replies, Outcome.of(error))

@@ -1,0 +1,68 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import storagegym as sg
+from helpers import battery_at_prices, trajectory
+from storagegym.evaluation import episodes
+
+
+@pytest.mark.parametrize(
+    ("name", "weights"),
+    [
+        ("Star-v0", np.full(24, 1 / 24)),
+        ("Feeder-v0", 0.99 ** np.arange(24)),
+        ("Reliability-v0", np.ones(24)),
+    ],
+)
+def test_episode_i_is_that_of_reset_at_seed_plus_i(name, weights, monkeypatch):
+    monkeypatch.setattr(episodes, "_BLOCK", 2)
+    env = gym.make(f"storagegym/{name}", horizon=24)
+    policy = sg.make_policy("myopic", env)
+    expected = [weights @ trajectory(env, 10 + i, 24, policy)["cost"] for i in range(3)]
+    assert sg.evaluate(name, "myopic", 3, 10, horizon=24).costs == pytest.approx(expected)
+
+
+def test_recorded_data_gives_each_test_week_once():
+    weeks = sg.evaluate("IEEE14-v0", "idle", starts=[168 * week for week in range(3, 52, 4)]).costs
+    with pytest.warns(UserWarning, match="holds 13 episodes, so 13 are run, not 100"):
+        np.testing.assert_array_equal(sg.evaluate("IEEE14-v0", "idle", 100).costs, weeks)
+    assert sorted(sg.evaluate("IEEE14-v0", "idle", seed=5).costs) == sorted(weeks)
+
+
+def test_the_clairvoyant_cost_the_score_and_the_measures_by_hand():
+    class Alternating:
+        def predict(self, observation, state=None, episode_start=None, deterministic=True):
+            sign = np.where(episode_start, 1, -1 if state is None else -state)
+            return 2.0 * sign[:, None], sign
+
+    scenario = battery_at_prices([10, 20, 50, 40], discharge_efficiency=0.8)
+    best, idle = sg.clairvoyant(scenario, 1), sg.evaluate(scenario, "idle", 1)
+    assert best.mean == pytest.approx((5 * (10 + 20) - 4 * (50 + 40)) / 4)
+    result = sg.evaluate(scenario, Alternating(), 1)
+    assert result.mean == pytest.approx((5 * (10 + 50) - 4 * (20 + 40)) / 4)
+    assert result.score(idle, best) == pytest.approx(-60 / 210)  # worse than idle, and not clipped
+    assert (result.measures["cycles"][0], result.measures["clipped"][0]) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize("exponent", [1, 2, 3])
+def test_foresight_of_shocks_helps_only_where_the_cost_is_convex(exponent):
+    options = {"exponent": exponent, "horizon": 30}
+    myopic = sg.evaluate("Reliability-v0", "myopic", 10, **options).costs
+    best = sg.clairvoyant("Reliability-v0", 10, **options).costs
+    assert (best <= myopic + 1e-5).all()
+    assert (best == pytest.approx(myopic, abs=1e-5)) == (exponent == 1)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        ("omgg", "Did you mean 'omg'"),
+        ("omg+tunning=minS", "option of omg 'tunning'. Did you mean 'tuning'"),
+        ("runs/nothing", "runs/nothing"),
+        (3, "an object with .predict"),
+    ],
+)
+def test_an_unknown_policy_is_explained(policy, message):
+    with pytest.raises(sg.InputError, match=message):
+        sg.evaluate("Star-v0", policy)

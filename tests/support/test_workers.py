@@ -1,0 +1,145 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+from storagegym.support.errors import InputError
+from storagegym.support.workers.pool import Job, run_jobs
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="These tests send signals")
+
+
+def square(x, progress):
+    print("what a job prints is no reply")
+    return x * x
+
+
+def identify(progress):
+    return os.getpid(), os.environ["OMP_NUM_THREADS"], os.environ["STORAGEGYM_THREADS"]
+
+
+def crash(progress):
+    raise KeyError("lost")
+
+
+def leave(progress):
+    sys.exit(3)
+
+
+def hang(progress):
+    while True:
+        progress(0.5)
+        time.sleep(0.01)
+
+
+def die(progress):
+    os._exit(7)
+
+
+def die_once(marker, with_parent, progress):
+    if not marker.exists():
+        marker.touch()
+        os.kill(os.getppid() if with_parent else os.getpid(), signal.SIGKILL)
+        time.sleep(60)
+    return "second try"
+
+
+def in_order(jobs, **options):
+    outcomes = dict(run_jobs(jobs, **options))
+    return [outcomes[index] for index in range(len(jobs))]
+
+
+def check_fates(marker, on_ray):
+    jobs = [
+        Job(square, (3,)),
+        Job(crash),
+        Job(leave),
+        Job(hang, time_limit=0.3),
+        Job(die),
+        Job(die_once, (marker, on_ray)),
+        Job(square, (threading.Lock(),)),
+        Job(square, (4,), time_limit=0.5),  # starting a process does not count
+    ]
+    outcomes = in_order(jobs, workers=2, ray="local" if on_ray else None)
+    assert [each.value for each in outcomes] == [9, None, None, None, None, "second try", None, 16]
+    assert [each.error for each in outcomes[1:5]] == [
+        "KeyError: 'lost'",
+        "SystemExit: 3",
+        "It passed the time limit of 0.3 s",
+        "Its process died twice (exit status 7)",
+    ]
+    assert "in crash" in outcomes[1].details
+    assert "cannot pickle" in outcomes[6].error
+
+
+def test_each_job_meets_its_own_fate(tmp_path):
+    check_fates(tmp_path / "died", on_ray=False)
+
+
+def test_ray_survives_the_same_and_the_death_of_its_own_worker(tmp_path):
+    ray = pytest.importorskip("ray")
+    try:
+        check_fates(tmp_path / "died", on_ray=True)
+    finally:
+        ray.shutdown()
+
+
+def test_a_worker_has_one_thread_and_is_reused_until_a_job_disposes_of_it():
+    jobs = [Job(identify), Job(identify, disposable=True), Job(identify)]
+    first, second, third = (each.value for each in in_order(jobs, workers=1))
+    assert first == second != third
+    assert first[1:] == ("1", "1")
+    assert not alive(third[0])
+
+
+def test_without_workers_jobs_run_here():
+    told = []
+    jobs = [Job(lambda progress: progress(0.25) or os.getpid()), Job(crash)]
+    outcomes = in_order(jobs, workers=0, progress=lambda *news: told.append(news))
+    assert (outcomes[0].value, outcomes[1].error) == (os.getpid(), "KeyError: 'lost'")
+    assert told == [(0, 0.25)]
+
+
+def test_an_interrupt_ends_a_job_that_is_under_way():
+    def interrupt(index, share):
+        if share == 0.5:
+            raise KeyboardInterrupt
+
+    outcomes = run_jobs([Job(identify), Job(hang), Job(hang)], workers=1, progress=interrupt)
+    pid = next(outcomes)[1].value[0]
+    with pytest.raises(KeyboardInterrupt):
+        next(outcomes)
+    assert not alive(pid)
+
+
+def test_a_worker_ends_when_its_parent_is_killed():
+    script = """if True:
+        import os, time
+        from storagegym.support.workers.pool import Job, run_jobs
+        list(run_jobs([Job(lambda progress: print(os.getpid(), flush=True) or time.sleep(60))]))"""
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as parent:
+        pid = int(parent.stderr.readline())
+        assert alive(pid)
+        parent.kill()
+        parent.communicate(timeout=30)  # the pipe closes when the worker has ended too
+
+
+@pytest.mark.parametrize(
+    ("job", "workers", "message"),
+    [(Job(crash), -1, "jobs must be"), (Job(crash, time_limit=0), 1, "time_limit must be above")],
+)
+def test_bad_options_are_refused(job, workers, message):
+    with pytest.raises(InputError, match=message):
+        run_jobs([job], workers)
+
+
+def alive(pid):
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    return True
