@@ -132,7 +132,7 @@ def from_draws(value: float, draws: Array) -> Estimate:
 
 
 def ranks(count: int, lead: Callable[[int, int], Estimate], negligible: float) -> Sequence[Rank]:
-    """Rank contenders that are sorted best first. `lead(i, j)` is how far i is ahead of j.
+    """Rank policies that are sorted best first. `lead(i, j)` is how far i is ahead of j.
 
     Two tie if that interval holds 0, or if the lead is `negligible`.
     """

@@ -28,12 +28,12 @@ TRACED = 168  # periods of the first episode that the report draws
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "highspy", "clarabel", "cvxpy")
 
 
-def play(episodes: Episodes, entry: Entry, own_code: bool, progress: Progress) -> Run:
+def policy_run(episodes: Episodes, entry: Entry, own_code: bool, progress: Progress) -> Run:
     """Build a policy afresh and run it on all the episodes."""
     if own_code:
         _seed_global_generators(entry, episodes.seed)
     try:
-        policy = _Witness(build(entry, episodes.scenario, episodes.action_mode), episodes)
+        policy = _Recorder(build(entry, episodes.scenario, episodes.action_mode), episodes)
     except NotApplicable as reason:
         return Run(NOT_APPLICABLE, reason=str(reason))
     result = rollout.run(episodes, policy, progress)
@@ -78,7 +78,7 @@ def _seed_global_generators(entry: Entry, seed: int) -> None:
             found.load()  # which may draw, and may import torch
 
 
-class _Witness:
+class _Recorder:
     """Passes a policy's actions on, and keeps those that start the first episode."""
 
     def __init__(self, policy: Policy, episodes: Episodes) -> None:

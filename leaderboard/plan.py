@@ -16,9 +16,9 @@ from ..support.errors import NotApplicable
 from ..support.files import write_text
 from ..support.fingerprint import fingerprint
 from ..support.workers.pool import Job, run_jobs
-from ..support.workers.worker import Outcome
+from ..support.workers.worker import JobResult
 from . import jobs as work
-from .contenders import Contender, Entrant, entrants
+from .policies import NamedEntry, PolicySpec, specs_of
 from .records import FAILED, NOT_APPLICABLE, Protocol, Run, ScenarioResults, from_json, to_json
 from .results import VERSION
 
@@ -29,7 +29,7 @@ _EFFORT = {"sddp": (60, 1e-3), "mpc": (1, 1e-3), "omg-admm": (0, 3e-4), "dp": (3
 class _Task(NamedTuple):
     job: Job
     effort: float
-    entrant: Entrant
+    spec: PolicySpec
 
 
 class Plan:
@@ -43,7 +43,7 @@ class Plan:
         self._core = code_digest(work.rollout.__name__)
 
     def add(
-        self, episodes: Episodes, options: dict[str, Any], contenders: list[Contender]
+        self, episodes: Episodes, options: dict[str, Any], entries: list[NamedEntry]
     ) -> Callable[[], ScenarioResults]:
         """Plan a scenario. Return a function that collects its results."""
         scenario, protocol = episodes.scenario, _protocol(episodes, options)
@@ -53,36 +53,36 @@ class Plan:
         simulator.step([[0.0] * len(scenario.storages)])
         shared = to_json(dataclasses.replace(protocol, options={}))
 
-        def task(job: Job, entrant: Entrant, start: float = 0, each: float = 1e-5) -> str:
-            key = digest([str(VERSION), self._core, shared, job.function.__name__, entrant.digest])
-            self.tasks.setdefault(key, _Task(job, start + each * periods, entrant))
+        def task(job: Job, spec: PolicySpec, start: float = 0, each: float = 1e-5) -> str:
+            key = digest([str(VERSION), self._core, shared, job.function.__name__, spec.digest])
+            self.tasks.setdefault(key, _Task(job, start + each * periods, spec))
             return key
 
-        def field(entrant: Entrant) -> str:
-            arguments = episodes, entrant.entry, entrant.own_code
-            job = Job(work.play, arguments, self.time_limit, entrant.own_code)
-            kind = (entrant.recipe or {}).get("algorithm", entrant.entry)
-            usual = (2, 1e-4) if entrant.own_code else (0, 1e-5)
+        def policy_task(spec: PolicySpec) -> str:
+            arguments = episodes, spec.entry, spec.own_code
+            job = Job(work.policy_run, arguments, self.time_limit, spec.own_code)
+            kind = (spec.recipe or {}).get("algorithm", spec.entry)
+            usual = (2, 1e-4) if spec.own_code else (0, 1e-5)
             effort = _EFFORT.get(kind.partition("+")[0], usual) if isinstance(kind, str) else usual
-            return task(job, entrant, *effort)
+            return task(job, spec, *effort)
 
-        [idle], in_power = entrants("idle"), dataclasses.replace(episodes, action_mode="power")
+        [idle], in_power = specs_of("idle"), dataclasses.replace(episodes, action_mode="power")
         if episodes.action_mode == "price":  # where idle is no policy, but is still the reference
             idle = idle._replace(digest=digest([idle.digest, "power"]))
-        references = {"idle": task(Job(work.play, (in_power, "idle", False)), idle)}
+        references = {"idle": task(Job(work.policy_run, (in_power, "idle", False)), idle)}
         for name, job, source in (
             ("clairvoyant", work.foresight, work.foresee),
             ("bound", work.bound, work.best_bound),
         ):
-            entrant = Entrant(name, code_digest(source.__module__))
-            references[name] = task(Job(job, (episodes,)), entrant, 0, 5e-4)
+            spec = PolicySpec(name, code_digest(source.__module__))
+            references[name] = task(Job(job, (episodes,)), spec, 0, 5e-4)
         keys: dict[str, list[str]] = {}
         own = {name: value for name, value in options.items() if name not in SETTINGS}
-        for contender in contenders:
+        for entry in entries:
             try:
-                keys[contender.name] = list(map(field, contender.on(scenario, own)))
+                keys[entry.name] = list(map(policy_task, entry.on(scenario, own)))
             except NotApplicable as reason:
-                keys[contender.name] = [str(reason)]
+                keys[entry.name] = [str(reason)]
                 self.runs[str(reason)] = Run(NOT_APPLICABLE, reason=str(reason))
         return lambda: ScenarioResults(
             protocol,
@@ -111,7 +111,7 @@ class Plan:
                 progress(sum(tasks[k].effort * done for k, done in shares.items()) / total)
 
         for portable, place in ((True, (workers, ray)), (False, (0, None))):
-            keys = [key for key in left if tasks[key].entrant.portable == portable]
+            keys = [key for key in left if tasks[key].spec.portable == portable]
             jobs = [tasks[key].job for key in keys]
             outcomes = run_jobs(jobs, *place, partial(advance, keys))
             with closing(outcomes):
@@ -119,18 +119,18 @@ class Plan:
                     self._keep(keys[index], outcome, here=place == (0, None))
                     advance(keys, index, 1)
 
-    def _keep(self, key: str, outcome: Outcome, here: bool) -> None:
-        entrant, limit = self.tasks[key].entrant, self.time_limit if outcome.timed_out else None
+    def _keep(self, key: str, outcome: JobResult, here: bool) -> None:
+        spec, limit = self.tasks[key].spec, self.time_limit if outcome.timed_out else None
         run = outcome.value or Run(FAILED, reason=str(outcome.error), time_limit=limit)
-        seed = (entrant.recipe or {}).get("seed")
+        seed = (spec.recipe or {}).get("seed")
         self.runs[key] = run = dataclasses.replace(
-            run, digest=entrant.digest, training_seed=seed if type(seed) is int else None
+            run, digest=spec.digest, training_seed=seed if type(seed) is int else None
         )
         # This process may hold an older version of the user's module than the digest is of.
-        if self.store and not (here and entrant.own_code):
+        if self.store and not (here and spec.own_code):
             write_text(self.store / f"{key}.json", to_json(run))
             if outcome.details:
-                write_text(self.store / f"{key}.log", f"{entrant.entry}\n{outcome.details}")
+                write_text(self.store / f"{key}.log", f"{spec.entry}\n{outcome.details}")
 
 
 def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:

@@ -11,8 +11,8 @@ from ..evaluation.episodes import Episodes, choose_episodes
 from ..evaluation.rollout import Progress
 from ..support.checks import number, one_of, whole
 from ..support.errors import InputError
-from .contenders import Entries, enrol
 from .plan import Plan
+from .policies import Entries, name_entries
 from .results import Leaderboard, check_folder
 from .suites import SUITES, TIME_LIMIT
 
@@ -49,9 +49,9 @@ def compare(
     if jobs is not None:
         whole("The leaderboard", "jobs", jobs)
     chosen = _choose(scenarios, suite, episodes, seed, options)
-    contenders, folder = enrol(policies), None if out is None else Path(out)
+    entries, folder = name_entries(policies), None if out is None else Path(out)
     plan = Plan(time_limit)
-    pending = {name: plan.add(each, options, contenders) for name, each in chosen.items()}
+    pending = {name: plan.add(each, options, entries) for name, each in chosen.items()}
     if folder:
         check_folder(folder)
         plan.store = folder / "finished"

@@ -16,7 +16,7 @@ _UNKNOWN = Estimate(np.nan)
 
 
 @dataclass
-class Row:
+class Standing:
     """A policy or a reference. Over several scenarios, `score` is the interquartile mean."""
 
     name: str
@@ -59,16 +59,16 @@ def _seeds(runs: list[Run]) -> int:
     return sum(run.training_seed is not None for run in runs)
 
 
-def standings(results: ScenarioResults) -> list[Row]:
+def standings(results: ScenarioResults) -> list[Standing]:
     """The bounds, the policies from the cheapest on, and then those without a result."""
     ends, bound = _ends(results), best_bound(results)
 
-    def row(name: str, runs: list[Run], ok: str) -> Row:
+    def row(name: str, runs: list[Run], ok: str) -> Standing:
         status, reason = verdict(runs)
         if status != OK:
-            return Row(name, status, reason)
+            return Standing(name, status, reason)
         costs = _costs(runs)
-        each = Row(name, ok, cost=statistics.mean(costs))
+        each = Standing(name, ok, cost=statistics.mean(costs))
         if ends:
             each.score = statistics.paired_score(costs, *ends)
         if bound and runs[0].measures:
@@ -98,11 +98,11 @@ def standings(results: ScenarioResults) -> list[Row]:
     return rows
 
 
-def _order(row: Row, value: float) -> tuple[bool, float, str]:
+def _order(row: Standing, value: float) -> tuple[bool, float, str]:
     return (True, 0.0, row.name) if np.isnan(value) else (False, value, row.name)
 
 
-def _rank(rows: list[Row], lead: Callable[[int, int], Estimate], negligible: float) -> None:
+def _rank(rows: list[Standing], lead: Callable[[int, int], Estimate], negligible: float) -> None:
     for row, rank in zip(rows, statistics.ranks(len(rows), lead, negligible), strict=True):
         row.rank, row.ties = (rank.best, rank.worst), [rows[i].name for i in rank.ties]
 
@@ -112,7 +112,7 @@ def scored(by_scenario: Mapping[str, ScenarioResults]) -> dict[str, tuple[Array,
     return {name: ends for name, results in by_scenario.items() if (ends := _ends(results))}
 
 
-def overall(by_scenario: Mapping[str, ScenarioResults]) -> list[Row]:
+def overall(by_scenario: Mapping[str, ScenarioResults]) -> list[Standing]:
     """Rank by the interquartile mean of the scores. Only a policy with every score is ranked."""
     counted, rows, draws, covered = scored(by_scenario), [], {}, {}
     for name in dict.fromkeys(name for each in by_scenario.values() for name in each.policies):
@@ -121,7 +121,7 @@ def overall(by_scenario: Mapping[str, ScenarioResults]) -> list[Row]:
         covered[name] = len(costs)
         if not costs or len(costs) < len(counted):
             reason = f"It has a score on {len(costs)} of {len(counted)} scenarios"
-            rows.append(Row(name, INCOMPLETE, reason))
+            rows.append(Standing(name, INCOMPLETE, reason))
             continue
         # Scenarios with one seed share random numbers or weeks, so they are resampled alike.
         value, draws[name] = statistics.resample(
@@ -131,7 +131,8 @@ def overall(by_scenario: Mapping[str, ScenarioResults]) -> list[Row]:
             ]
         )
         seeds = max(_seeds(own or []) for own in runs.values())
-        rows.append(Row(name, OK, score=statistics.from_draws(value, draws[name]), seeds=seeds))
+        score = statistics.from_draws(value, draws[name])
+        rows.append(Standing(name, OK, score=score, seeds=seeds))
     rows.sort(key=lambda row: (-covered[row.name], _order(row, -row.score.value)))
     ranked = [row for row in rows if row.status == OK]
 

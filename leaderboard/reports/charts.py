@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...support.files import atomic
 from ..records import OK
-from ..standings import Row
+from ..standings import Standing
 from . import tables
 from .ranking import Ranking
 
@@ -18,7 +18,7 @@ _POLICY, _TRAINED, _REFERENCE = "#3b6ea5", "#d9822b", "#a9b2bb"
 _FLOOR = -0.5  # a score far below idle's would squeeze the rest
 
 
-def score_range(rows: Sequence[Row]) -> tuple[float, float]:
+def score_range(rows: Sequence[Standing]) -> tuple[float, float]:
     """The ends of an axis of scores."""
     ends = [0.0, 1.0, *(end for row in rows for end in row.score)]
     return max(float(np.nanmin(ends)), _FLOOR), min(float(np.nanmax(ends)), 1 - _FLOOR)
@@ -49,7 +49,7 @@ def _short(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-def _bars(axes: Any, rows: Sequence[Row], several: bool) -> None:
+def _bars(axes: Any, rows: Sequence[Standing], several: bool) -> None:
     left, right = score_range(rows)
     for y, row in enumerate(rows):
         value, low, high = row.score

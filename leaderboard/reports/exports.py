@@ -8,16 +8,16 @@ from itertools import zip_longest
 from typing import Any
 
 from ..records import ScenarioResults
-from ..standings import Row, best_bound
+from ..standings import Standing, best_bound
 from .tables import MEASURES, Table
 
 
-def _common(row: Row) -> dict[str, Any]:
+def _common(row: Standing) -> dict[str, Any]:
     best, worst = row.rank or (None, None)
     return {"policy": row.name, "status": row.status, "rank": best, "worst_rank": worst}
 
 
-def _spread(row: Row, *names: str) -> dict[str, float]:
+def _spread(row: Standing, *names: str) -> dict[str, float]:
     return {
         name + suffix: value
         for name in names
@@ -25,12 +25,12 @@ def _spread(row: Row, *names: str) -> dict[str, float]:
     }
 
 
-def _words(row: Row) -> dict[str, str]:
+def _words(row: Standing) -> dict[str, str]:
     return {"ties": "; ".join(row.ties), "reason": row.reason}
 
 
 def scenario_records(
-    name: str, results: ScenarioResults, rows: Iterable[Row]
+    name: str, results: ScenarioResults, rows: Iterable[Standing]
 ) -> list[dict[str, Any]]:
     """A flat record of each row on a scenario."""
     bound = best_bound(results)
@@ -44,7 +44,7 @@ def scenario_records(
     ]
 
 
-def overall_records(rows: Iterable[Row]) -> list[dict[str, Any]]:
+def overall_records(rows: Iterable[Standing]) -> list[dict[str, Any]]:
     """A flat record of each row of the ranking over scenarios."""
     return [_common(row) | _spread(row, "score") | _words(row) for row in rows]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..records import ScenarioResults
-from ..standings import Row, overall, standings
+from ..standings import Standing, overall, standings
 from . import exports, tables
 
 
@@ -23,11 +23,11 @@ class Ranking:
         return tables.plain(f"{suite}: {len(self.scenarios)} scenarios")
 
     @cached_property
-    def standings(self) -> dict[str, list[Row]]:
+    def standings(self) -> dict[str, list[Standing]]:
         return {name: standings(results) for name, results in self.scenarios.items()}
 
     @cached_property
-    def overall(self) -> list[Row]:
+    def overall(self) -> list[Standing]:
         return overall(self.scenarios)
 
     @property

@@ -10,7 +10,7 @@ from importlib.resources import files
 from string import Template
 
 from ..records import OK, ScenarioResults
-from ..standings import Row
+from ..standings import Standing
 from . import tables
 from .charts import score_range
 from .ranking import Ranking
@@ -70,7 +70,7 @@ def _table(table: tables.Table) -> str:
     )
 
 
-def _bars(rows: Sequence[Row]) -> str:
+def _bars(rows: Sequence[Standing]) -> str:
     rows = [row for row in rows if not math.isnan(row.score.value)]
     left, right = score_range(rows)
 
@@ -85,12 +85,11 @@ def _bars(rows: Sequence[Row]) -> str:
         marks = span(f"bar {kind}", 0, value) + span("zero", 0, 0)
         marks += span("interval", low, high) if high - low > 1e-9 else ""
         lines.append(f"<span>{_text(row.name)}</span><div>{marks}</div><b>{value:z.3f}</b>")
-    return f'<h3>Scores, with 95% intervals</h3><div class="bars">{"".join(lines)}</div>' * any(
-        rows
-    )
+    block = f'<h3>Scores, with 95% intervals</h3><div class="bars">{"".join(lines)}</div>'
+    return block if rows else ""
 
 
-def _episode(results: ScenarioResults, rows: Sequence[Row]) -> str:
+def _episode(results: ScenarioResults, rows: Sequence[Standing]) -> str:
     runs = [(row.name, results.policies[row.name][0]) for row in rows if row.status == OK]
     traces = [[tables.plain(name), run.trace] for name, run in runs if run.trace]
     data = json.dumps({"period": results.protocol.period, "traces": traces}, separators=(",", ":"))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...evaluation.statistics import Estimate
 from ...support.tabular import plain
 from ..records import FAILED, NOT_APPLICABLE, OK, ScenarioResults
-from ..standings import REFERENCE, Row, best_bound, scored
+from ..standings import REFERENCE, Standing, best_bound, scored
 
 # Each measure's heading, and the factor from its stored unit.
 MEASURES = {
@@ -59,12 +59,12 @@ def _estimate(estimate: Estimate, decimals: int) -> Cell:
     return value._replace(text=f"{value.text} ± {half:,.{decimals}f}")
 
 
-def _start(row: Row) -> list[Cell]:
+def _start(row: Standing) -> list[Cell]:
     rank = Cell("–".join(map(str, dict.fromkeys(row.rank))), sum(row.rank)) if row.rank else None
     return [rank or Cell(""), Cell(plain(row.name))]
 
 
-def _ties(rows: Sequence[Row]) -> list[str]:
+def _ties(rows: Sequence[Standing]) -> list[str]:
     """Name each tie once, and a group whose members all tie as one."""
     ties = {row.name: set(row.ties) | {row.name} for row in rows if row.ties}
     groups: list[list[str]] = []
@@ -90,7 +90,7 @@ def describe(name: str, results: ScenarioResults) -> str:
     )
 
 
-def ranking(name: str, results: ScenarioResults, rows: Sequence[Row]) -> Table:
+def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Table:
     """Cost, score and distance from the best bound on one scenario."""
     shown, bound = [row for row in rows if row.status in (OK, REFERENCE)], best_bound(results)
     costs = [row.cost.value for row in shown] or [0.0]
@@ -115,10 +115,11 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Row]) -> Table:
     for status, verb in ((FAILED, "failed"), (NOT_APPLICABLE, "does not apply")):
         notes += [f"{row.name} {verb}: {row.reason}" for row in rows if row.status == status]
     cells = [[*_start(row), *own] for row, *own in zip(shown, *columns.values(), strict=True)]
-    return Table(describe(name, results), ["Rank", "Policy", *columns], cells, [*map(plain, notes)])
+    header = ["Rank", "Policy", *columns]
+    return Table(describe(name, results), header, cells, [*map(plain, notes)])
 
 
-def operation(rows: Sequence[Row]) -> Table:
+def operation(rows: Sequence[Standing]) -> Table:
     """How each policy operated: means per episode, shares of periods and time per decision."""
     cells = [
         [Cell(plain(row.name))]
@@ -131,10 +132,12 @@ def operation(rows: Sequence[Row]) -> Table:
         for row in rows
         if (count := row.measures.get("fallbacks"))
     ]
-    return Table("", ["Policy", *(heading for heading, _ in MEASURES.values())], cells, notes, 0)
+    return Table("", ["Policy", *(name for name, _ in MEASURES.values())], cells, notes, 0)
 
 
-def summary(title: str, by_scenario: Mapping[str, ScenarioResults], rows: Sequence[Row]) -> Table:
+def summary(
+    title: str, by_scenario: Mapping[str, ScenarioResults], rows: Sequence[Standing]
+) -> Table:
     """The ranking over all scenarios."""
     cells = []
     for row in rows:
@@ -146,10 +149,11 @@ def summary(title: str, by_scenario: Mapping[str, ScenarioResults], rows: Sequen
     if left := [name for name in by_scenario if name not in scored(by_scenario)]:
         notes.append(f"Left out, for want of a score: {', '.join(left)}.")
     notes += [f"{row.name} is not ranked: {row.reason}" for row in rows if not row.rank]
-    return Table(title, ["Rank", "Policy", "Score", "95% interval"], cells, [*map(plain, notes)])
+    header = ["Rank", "Policy", "Score", "95% interval"]
+    return Table(title, header, cells, [*map(plain, notes)])
 
 
-def scores(order: Sequence[Row], standings: Mapping[str, Sequence[Row]]) -> Table:
+def scores(order: Sequence[Standing], standings: Mapping[str, Sequence[Standing]]) -> Table:
     """Every policy's score on every scenario."""
     words, cells = {FAILED: "failed", NOT_APPLICABLE: "n/a"}, []
     for policy in order:

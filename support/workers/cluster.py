@@ -44,9 +44,10 @@ def connect_ray(address: str | None = None, cpus: int | None = None) -> Any:
 def _start(ray: Any, cpus: int | None) -> None:
     """Start a Ray that neither listens nor calls beyond this machine.
 
-    Ray's API server asks three clouds' metadata addresses where it is running, even with the
-    dashboard and usage statistics off, and no setting stops that. Tasks and actors do not need the
-    server, so it is left out. Declaring no TPU stops the other metadata request.
+    Settings cannot do this (Ray 2.61), so two private names are patched. The API server always
+    starts, and asks three clouds' metadata addresses before it looks at whether usage statistics
+    are off; tasks and actors do not need it. The loopback setting is read when Ray is imported,
+    which the caller may have done. Declaring no TPU stops the other metadata request.
     """
     with (
         patch.dict(os.environ, _LOCAL),

@@ -1,4 +1,9 @@
-"""Running jobs side by side, in local processes or on Ray, so that one's fate is its own."""
+"""Running jobs side by side, in local processes or on Ray. One that fails leaves the others be.
+
+No library pool does all of this. `concurrent.futures` and loky cannot end one job at a time limit,
+and one dead process breaks their whole pool. Pebble can, but starts its processes through
+`multiprocessing`, which forks a threaded caller or needs a `__main__` guard. None reports progress.
+"""
 
 import os
 import queue
@@ -6,14 +11,16 @@ import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..checks import number, whole
 from . import cluster
 from .packing import pack
-from .worker import Order, Outcome, Progress, Worker, attempt
+from .worker import JobResult, Request, Worker, attempt
 
-Outcomes = Generator[tuple[int, Outcome], None, None]
+JobProgress = Callable[[int, float], None]
+JobResults = Generator[tuple[int, JobResult], None, None]
 
 _RAY_RETRIES = 2  # for a task whose Ray worker or node is lost
 _kept = Worker()  # within a Ray worker, the process that does its jobs
@@ -37,8 +44,8 @@ def run_jobs(
     jobs: Sequence[Job],
     workers: int | None = None,
     ray: str | None = None,
-    progress: Callable[[int, float], None] | None = None,
-) -> Outcomes:
+    progress: JobProgress | None = None,
+) -> JobResults:
     """Start the jobs in order, and yield each one's index and outcome as it ends.
 
     A job that raises, passes its time limit or twice loses its process has an `error`, and the
@@ -62,21 +69,17 @@ def run_jobs(
     return _in_processes(jobs, workers, tell) if jobs and workers else _here(jobs, tell)
 
 
-def _order(job: Job) -> Order:
+def _request(job: Job) -> Request:
     call = pack((job.function, job.arguments)).data
-    return Order(call, list(sys.path), os.getcwd(), job.time_limit, job.disposable)
+    return Request(call, list(sys.path), os.getcwd(), job.time_limit, job.disposable)
 
 
-def _here(jobs: Sequence[Job], tell: Callable[[int, float], None]) -> Outcomes:
+def _here(jobs: Sequence[Job], tell: JobProgress) -> JobResults:
     for index, job in enumerate(jobs):
-        yield index, attempt(job.function, job.arguments, _for_job(tell, index))
+        yield index, attempt(job.function, job.arguments, partial(tell, index))
 
 
-def _for_job(tell: Callable[[int, float], None], index: int) -> Progress:
-    return lambda share: tell(index, share)
-
-
-def _in_processes(jobs: Sequence[Job], count: int, tell: Callable[[int, float], None]) -> Outcomes:
+def _in_processes(jobs: Sequence[Job], count: int, tell: JobProgress) -> JobResults:
     """A thread attends to each worker. Their news reaches the caller in the caller's thread."""
     news: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
     workers, own = [Worker() for _ in range(min(count, len(jobs)))], threading.local()
@@ -84,9 +87,9 @@ def _in_processes(jobs: Sequence[Job], count: int, tell: Callable[[int, float], 
 
     def attend(index: int) -> None:
         try:
-            outcome = own.worker.run(_order(jobs[index]), lambda share: news.put((index, share)))
+            outcome = own.worker.run(_request(jobs[index]), lambda share: news.put((index, share)))
         except Exception as error:
-            outcome = Outcome.of(error)
+            outcome = JobResult.of(error)
         news.put((index, outcome))
 
     pool = ThreadPoolExecutor(
@@ -96,7 +99,7 @@ def _in_processes(jobs: Sequence[Job], count: int, tell: Callable[[int, float], 
         for index in range(len(jobs)):
             pool.submit(attend, index)
         for _ in jobs:
-            while not isinstance((item := news.get())[1], Outcome):
+            while not isinstance((item := news.get())[1], JobResult):
                 tell(*item)
             yield item
     finally:
@@ -106,25 +109,25 @@ def _in_processes(jobs: Sequence[Job], count: int, tell: Callable[[int, float], 
         pool.shutdown()
 
 
-def _delegate(order: Order) -> Outcome:
-    return _kept.run(order, lambda share: None)
+def _delegate(request: Request) -> JobResult:
+    return _kept.run(request, lambda share: None)
 
 
-def _on_ray(jobs: Sequence[Job], ray: Any) -> Outcomes:
+def _on_ray(jobs: Sequence[Job], ray: Any) -> JobResults:
     """A task hands its job to a process of its own, so limits and crashes work as they do here."""
     task, waiting = ray.remote(num_cpus=1, max_retries=_RAY_RETRIES)(_delegate), {}
     try:
         for index, job in enumerate(jobs):
             try:
-                waiting[task.remote(_order(job))] = index
+                waiting[task.remote(_request(job))] = index
             except Exception as error:
-                yield index, Outcome.of(error)
+                yield index, JobResult.of(error)
         while waiting:
             [done], _ = ray.wait(list(waiting))
             try:
                 outcome = ray.get(done)
             except ray.exceptions.RayError as error:
-                outcome = Outcome.of(error)
+                outcome = JobResult.of(error)
             yield waiting.pop(done), outcome
     finally:
         for reference in waiting:

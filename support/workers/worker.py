@@ -29,7 +29,7 @@ _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve;
 _REPORT_EVERY = 0.1  # seconds
 
 
-class Order(NamedTuple):
+class Request(NamedTuple):
     """A pickled function with its arguments, and the caller's import path and folder."""
 
     call: bytes
@@ -39,7 +39,7 @@ class Order(NamedTuple):
     disposable: bool
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     """What a job returned; or else `error`, one sentence, and any traceback in `details`."""
 
     value: Any = None
@@ -48,19 +48,19 @@ class Outcome(NamedTuple):
     timed_out: bool = False
 
     @classmethod
-    def of(cls, error: BaseException) -> "Outcome":
+    def of(cls, error: BaseException) -> "JobResult":
         """The outcome of a job that raised."""
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         details = "".join(traceback.format_exception(error))
         return cls(None, f"{kind}{error}".removesuffix(": "), details)
 
 
-def attempt(function: Callable[..., Any], arguments: tuple[Any, ...], tell: Progress) -> Outcome:
+def attempt(function: Callable[..., Any], arguments: tuple[Any, ...], tell: Progress) -> JobResult:
     """Call a job's function in this process."""
     try:
-        return Outcome(function(*arguments, progress=tell))
+        return JobResult(function(*arguments, progress=tell))
     except (Exception, SystemExit) as error:
-        return Outcome.of(error)
+        return JobResult.of(error)
 
 
 class Worker:
@@ -70,42 +70,42 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock, self._dismissed = threading.Lock(), False
 
-    def run(self, order: Order, tell: Progress) -> Outcome:
+    def run(self, request: Request, tell: Progress) -> JobResult:
         """Do a job. One whose process dies gets a second try, as the fault may not be its own."""
         for _ in range(2):
-            outcome = self._try(order, tell)
-            if outcome is None or outcome.timed_out or order.disposable:
+            outcome = self._try(request, tell)
+            if outcome is None or outcome.timed_out or request.disposable:
                 status = self._stop()
             if outcome is not None:
                 return outcome
         cause = (status < 0 and signal.strsignal(-status)) or f"exit status {status}"
-        return Outcome(error=f"Its process died twice ({cause})")
+        return JobResult(error=f"Its process died twice ({cause})")
 
     def dismiss(self) -> None:
         """End the process for good. Any thread may."""
         self._dismissed = True
         self._stop()
 
-    def _try(self, order: Order, tell: Progress) -> Outcome | None:
+    def _try(self, request: Request, tell: Progress) -> JobResult | None:
         with self._lock:
             if self._dismissed:
-                return Outcome(error="It was cancelled")
+                return JobResult(error="It was cancelled")
             process = self._process or self._start()
         assert process.stdin is not None
         with suppress(OSError, ValueError):  # a dead process shows in its messages
-            _send(process.stdin, order)
+            _send(process.stdin, request)
         deadline = math.inf
         while (left := deadline - time.monotonic()) > 0:
             try:
                 message = self._messages.get(timeout=min(left, 3600))
             except queue.Empty:
                 continue
-            if message is None or isinstance(message, Outcome):
+            if message is None or isinstance(message, JobResult):
                 return message
             if deadline == math.inf:  # the first message says that the call begins
-                deadline = time.monotonic() + (order.time_limit or math.inf)
+                deadline = time.monotonic() + (request.time_limit or math.inf)
             tell(message)
-        return Outcome(error=f"It passed the time limit of {order.time_limit:g} s", timed_out=True)
+        return JobResult(None, f"It passed the time limit of {request.time_limit:g} s", "", True)
 
     def _start(self) -> "subprocess.Popen[bytes]":
         self._process = process = subprocess.Popen(
@@ -152,7 +152,7 @@ def _listen(pipe: Any, at_end: Callable[[], None] = lambda: None) -> "queue.Simp
 def serve() -> None:
     """The worker's own side. It ends when its parent does, even in the middle of a job."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
-    orders = _listen(os.fdopen(os.dup(0), "rb"), lambda: os._exit(0))
+    requests = _listen(os.fdopen(os.dup(0), "rb"), lambda: os._exit(0))
     replies, last = os.fdopen(os.dup(1), "wb"), 0.0
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what jobs print must not mix with the replies
@@ -164,13 +164,13 @@ def serve() -> None:
             last = time.monotonic()
             _send(replies, float(share))
 
-    for order in iter(orders.get, None):
-        sys.path += [entry for entry in order.path if entry not in sys.path]
+    for request in iter(requests.get, None):
+        sys.path += [entry for entry in request.path if entry not in sys.path]
         with suppress(OSError):  # another machine may lack it
-            os.chdir(order.folder)
+            os.chdir(request.folder)
         try:
-            function, arguments = pickle.loads(order.call)
+            function, arguments = pickle.loads(request.call)
             _send(replies, 0.0)
             _send(replies, attempt(function, arguments, tell))
         except BaseException as error:
-            _send(replies, Outcome.of(error))
+            _send(replies, JobResult.of(error))

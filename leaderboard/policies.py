@@ -21,7 +21,7 @@ Entries = Iterable[Entry] | Mapping[str, Entry]
 _ROOT = __name__.partition(".")[0]
 
 
-class Entrant(NamedTuple):
+class PolicySpec(NamedTuple):
     """What one job builds. `digest` changes whenever the policy may have."""
 
     entry: Entry
@@ -31,37 +31,37 @@ class Entrant(NamedTuple):
     recipe: dict[str, Any] | None = None  # of a run folder; empty if it cannot be read
 
 
-class Contender(NamedTuple):
+class NamedEntry(NamedTuple):
     """One row of a leaderboard: a policy, or a folder's trained agents."""
 
     name: str
-    entrants: list[Entrant]
+    specs: list[PolicySpec]
 
-    def on(self, scenario: AnyScenario, options: Mapping[str, Any]) -> list[Entrant]:
-        """Its entrants for a scenario: the runs trained for it, those with its options if any."""
-        if self.entrants[0].recipe is None:
-            return self.entrants
-        recipes = [(entrant, entrant.recipe) for entrant in self.entrants if entrant.recipe]
-        unread = [entrant for entrant in self.entrants if not entrant.recipe]
+    def on(self, scenario: AnyScenario, options: Mapping[str, Any]) -> list[PolicySpec]:
+        """Its policies on a scenario: the runs trained for it, those with its options if any."""
+        if self.specs[0].recipe is None:
+            return self.specs
+        recipes = [(spec, spec.recipe) for spec in self.specs if spec.recipe]
+        unread = [spec for spec in self.specs if not spec.recipe]
         runs = [pair for pair in recipes if pair[1].get("scenario_name") == scenario.name]
         runs = [pair for pair in runs if pair[1].get("options") == options] or runs
         if not runs and not unread:
             names = dict.fromkeys(str(recipe.get("scenario_name")) for _, recipe in recipes)
             raise NotApplicable(f"It was trained on {', '.join(names)}, not {scenario.name}")
-        for i, (entrant, recipe) in enumerate(runs):
+        for i, (spec, recipe) in enumerate(runs):
             for other, earlier in runs[:i]:
                 keys = (recipe.keys() | earlier.keys()) - {"seed", "scenario"}
                 unlike = [key for key in sorted(keys) if recipe.get(key) != earlier.get(key)]
                 if unlike or recipe.get("seed") == earlier.get("seed"):
                     cause = f"differ in {unlike[0]}" if unlike else "have the same seed"
                     raise InputError(
-                        f"Policy {self.name!r}: {other.entry} and {entrant.entry} {cause}, so they "
+                        f"Policy {self.name!r}: {other.entry} and {spec.entry} {cause}, so they "
                         "are not training seeds of one agent. Enter them separately"
                     )
-        return [entrant for entrant, _ in runs] + unread
+        return [spec for spec, _ in runs] + unread
 
 
-def enrol(entries: Entries | None) -> list[Contender]:
+def name_entries(entries: Entries | None) -> list[NamedEntry]:
     """Name and check the entries; by default every controller. None of the user's code is run."""
     if isinstance(entries, str):  # a comma within an option's brackets separates nothing
         entries = [part.strip() for part in re.split(r",(?![^\[]*\])", entries) if part.strip()]
@@ -85,7 +85,7 @@ def enrol(entries: Entries | None) -> list[Contender]:
             )
     # The clairvoyant row is always there, so asking for it adds nothing.
     return [
-        Contender(name, entrants(entry))
+        NamedEntry(name, specs_of(entry))
         for name, entry in named
         if not _is_word(entry, "clairvoyant")
     ]
@@ -108,17 +108,17 @@ def _named(entry: Entry) -> tuple[str, Entry]:
     return Path(text).name if os.path.isabs(text) else text.rstrip("/"), entry
 
 
-def entrants(entry: Entry) -> list[Entrant]:
-    """All that an entry can field."""
+def specs_of(entry: Entry) -> list[PolicySpec]:
+    """What an entry stands for: one policy, or each run in a folder."""
     if not isinstance(entry, str | os.PathLike):
         return [_object(entry)]
     found, options = parse(entry)
     if isinstance(found, Reference):
-        return [Entrant(entry, digest([found.digest(), found.name, repr(options)]), True)]
+        return [PolicySpec(entry, digest([found.digest(), found.name, repr(options)]), True)]
     if isinstance(found, str):
         one_of("policy", found, CONTROLLERS)
         code = code_digest(f"{_ROOT}.controllers.{CONTROLLERS[found].partition(':')[0]}")
-        return [Entrant(entry, digest([code, found, repr(options)]))]
+        return [PolicySpec(entry, digest([code, found, repr(options)]))]
     if not found.is_dir():
         raise InputError(f"Policy {os.fspath(entry)!r}: there is no such folder")
     code = code_digest(f"{_ROOT}.evaluation.saved.loading")
@@ -138,17 +138,17 @@ def _run_folders(top: Path) -> Iterator[Path]:
             yield Path(folder)
 
 
-def _run(folder: Path, code: str) -> Entrant:
+def _run(folder: Path, code: str) -> PolicySpec:
     files = [folder / name for name in (RECIPE, WEIGHTS)]
     try:
         recipe = read_recipe(folder)
     except InputError:
         recipe = {}  # its job will fail, and say why
     contents = [file.read_bytes() for file in files if file.is_file()]
-    return Entrant(folder, digest([code, *contents]), recipe=recipe)
+    return PolicySpec(folder, digest([code, *contents]), recipe=recipe)
 
 
-def _object(thing: Any) -> Entrant:
+def _object(thing: Any) -> PolicySpec:
     if not (is_policy(thing) or callable(thing)):
         raise InputError(f"A policy is a name, a run folder or has .predict, unlike {thing!r}")
     try:
@@ -159,6 +159,6 @@ def _object(thing: Any) -> Entrant:
             "process, without a time limit",
             stacklevel=2,
         )
-        return Entrant(thing, os.urandom(10).hex(), True, portable=False)
+        return PolicySpec(thing, os.urandom(10).hex(), True, portable=False)
     code = (code_digest(module, whole_library=False) for module in sorted(modules))
-    return Entrant(thing, digest([pickled, *code]), True)
+    return PolicySpec(thing, digest([pickled, *code]), True)
