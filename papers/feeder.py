@@ -43,7 +43,7 @@ def decisions(dp: DP, t: int, price: float, winds: tuple[float, float]) -> tuple
 
 
 def all_decisions(dp: DP) -> list[tuple[Array, Array]]:
-    """The same in 72 states: early and late, cheap and dear, calm and windy."""
+    """The same in 72 states: early and late, at low and high prices, calm and windy."""
     winds = (0, 0), (9, 0), (0, 9), (4.5, 4.5)
     return [decisions(dp, *state) for state in product(range(0, 24, 4), (15, 30, 50), winds)]
 
@@ -77,10 +77,10 @@ def data(quick: bool) -> Outcome:
         ends = {f"{q:.1%} quantile": each.values[(below < q).sum(axis=1)] for q in (0.975, 0.025)}
         means.append(each.probabilities @ each.values)
         panels.append(Panel("hour", label, hours, {"mean": means[-1], **ends}, dashed=list(ends)))
-    dearest, calmest = np.sort(hours[np.argsort(means[0])[-5:]]), hours[means[1].argmin()]
+    highest, calmest = np.sort(hours[np.argsort(means[0])[-5:]]), hours[means[1].argmin()]
     claims = [
-        Claim("Prices peak in hours 17 to 21", f"The five dearest are {span(dearest, '.0f')}",
-              list(dearest) == [17, 18, 19, 20, 21]),
+        Claim("Prices peak in hours 17 to 21", f"The five highest are {span(highest, '.0f')}",
+              list(highest) == [17, 18, 19, 20, 21]),
         Claim("Wind is lowest in hours 12 to 16", f"It is lowest in hour {calmest}",
               12 <= calmest <= 16, "The Weibull scale of its own table 1 is lowest in hour 11"),
     ]  # fmt: skip
@@ -109,7 +109,7 @@ def values(quick: bool) -> Outcome:
             "It is steeper in stage 17 than in stage 1",
             f"Mean slopes of {span(-steepness[1], '.1f')} and {span(-steepness[0], '.1f')}",
             steepness[1] > steepness[0],
-            "From stage 17, few dear hours are left in which to use a full storage",
+            "From stage 17, few expensive hours are left in which to use a full storage",
         ),
         Claim(
             "Storage saves 26.75 a day",

@@ -13,7 +13,7 @@ from ...support.workers.cluster import connect_ray
 from .cluster import ClusterController, Part, Reading
 
 
-class Actor(ClusterController):
+class ClusterActor(ClusterController):
     """One thread iterates, and another takes in the neighbours' messages."""
 
     def join(self, name: str, neighbours: dict[str, Any]) -> None:
@@ -55,7 +55,7 @@ class OnRay:
         self._ray, self.timeout, self._failure = connect_ray(address), timeout, ""
         # An actor mostly waits, so it reserves no core, and any number of them can be placed.
         remote = self._ray.remote(num_cpus=0, max_concurrency=2, scheduling_strategy="SPREAD")
-        kind = remote(Actor)
+        kind = remote(ClusterActor)
         self.actors = {name: kind.remote(part, rho) for name, part in parts.items()}
         self._stop = weakref.finalize(self, _kill, self._ray, list(self.actors.values()))
         self._stop.atexit = False

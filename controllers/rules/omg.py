@@ -43,7 +43,7 @@ class OMG(NetworkController):
         derived = np.array(storage_margins(scenario), dtype=float)
         low, high = derived.T[:2] if subgradients is None else _pairs(subgradients, len(derived))
         self._sure = (derived[:, 2] > 0) & (low <= derived[:, 0]) & (high >= derived[:, 1])
-        self.figures = f = StorageLimits(
+        self.ranges = self.figures = f = StorageLimits(
             retention=self.dispatcher.storage["retention"].copy(),
             level=np.array([self.observer.min_level, self.observer.capacity]),
             step=np.array([-self.discharge_rate, self.charge_rate]) * scenario.period,
@@ -70,7 +70,7 @@ class OMG(NetworkController):
 
     def value(self, observation: Array) -> Array:
         level = self.observer.level(observation)
-        return (level + self.shift) * (-self.figures.retention / self.weight)
+        return (level + self.shift) * (-self.ranges.retention / self.weight)
 
     def limits(self, observation: Array) -> tuple[Array, Array]:
         """Only the rate limits, if the subgradient bounds are sure: Theorem 1 keeps the levels."""

@@ -32,8 +32,8 @@ def test_costs_against_random_imbalances(name, options, expected):
     assert found == pytest.approx(expected, rel=0.0125)
 
 
-def test_naive_ties_make_greedy_dearer_than_omg():
-    # The reference's bus order gives 0.083. Ours is a different naive rule, and 2% dearer.
+def test_naive_ties_make_greedy_costlier_than_omg():
+    # The reference's bus order gives 0.083. Ours is a different naive rule, and 2% costlier.
     naive = sg.evaluate("Star-v0", "greedy+ties=bus", 300).mean
     assert naive == pytest.approx(0.083, rel=0.035)
     assert naive > sg.evaluate("Star-v0", "omg", 300).mean
