@@ -20,9 +20,10 @@ _PIECES = 8  # of the final level
 class MPC(NetworkController):
     """Plans as if the forecast were certain, carries out the first period, and plans again.
 
-    Energy that is left after the last period has a falling value: the emptiest eighth of a storage
-    is worth the dearest eighth of the prices that its bus would see with idle storage, and so on.
-    Those prices come from the forecast on recorded data, and otherwise from the distributions.
+    Energy left after the last period needs a value, or every plan would end empty. Each storage's
+    range is cut into eight pieces. The lowest is valued at a high quantile of the prices at its
+    bus with idle storage, and each higher piece at a lower quantile, less losses and wear. Those
+    prices come from the forecast on recorded data, and otherwise from the distributions.
     Once the episode's end is in sight, the plan stops there and counts the settlement.
 
     Args:
@@ -31,7 +32,7 @@ class MPC(NetworkController):
         final_value: One value for each MWh that is left, in place of the falling one.
     """
 
-    name = "mpc"
+    name, models = "mpc", ("memory",)
 
     def __init__(
         self,
@@ -45,17 +46,15 @@ class MPC(NetworkController):
             self.observer.slots if look_ahead is None else whole("mpc", "look_ahead", look_ahead)
         )
         self._forecast = Forecaster(scenario, self.observer, min(ahead, scenario.horizon))
-        self._periods = np.arange(self._forecast.periods + 1)
         planner = Dispatcher(linearised(scenario, _CHORDS))
-        self._horizon = RecedingHorizon(planner, len(self._periods), _PIECES)
+        self._horizon = RecedingHorizon(planner, self._forecast.periods + 1, _PIECES)
         self._final_value = None
         if final_value is not None:
-            worth = number("mpc", "final_value", final_value)
-            self._final_value = np.full((len(scenario.storages), _PIECES), worth)
+            value = number("mpc", "final_value", final_value)
+            self._final_value = np.full((len(scenario.storages), _PIECES), value)
         elif not self._forecast.process.recorded:
-            self._final_value = self._worth(
-                self._forecast.process.path(0, 100 * self.observer.slots)
-            )
+            typical = self._forecast.process.path(0, 100 * self.observer.slots)
+            self._final_value = self._value_left(typical)
 
     def predict(
         self,
@@ -69,33 +68,22 @@ class MPC(NetworkController):
         return super().predict(observation, state)
 
     def change(self, observation: Array) -> Array:
-        observer, scenario, periods = self.observer, self.scenario, self._periods
+        observer, given = self.observer, self._final_value
         now = observer.disturbance(observation)[:, None]
         ahead = np.concatenate([now, self._forecast(observation)], axis=1)
-        discount = scenario.discount ** (periods * scenario.period)
         levels = observer.level(observation)
         change = np.empty_like(levels)
         for case, remaining in enumerate(observer.remaining(observation).tolist()):
-            weights, settled = discount * (periods < remaining), np.zeros((len(periods), 1))
-            settled[periods == remaining - 1] = -(scenario.settlement_price or 0.0)
-            final = self._worth(ahead[case]) if self._final_value is None else self._final_value
-            final = final * discount[-1] * (remaining > len(periods))
+            final = self._value_left(ahead[case]) if given is None else given
             change[case] = self._horizon.first_change(
-                case,
-                -remaining,
-                ahead[case],
-                levels[case],
-                weights,
-                settled * weights[:, None],
-                final,
+                case, remaining, ahead[case], levels[case], final
             )
         return change
 
-    def _worth(self, values: Array) -> Array:
+    def _value_left(self, values: Array) -> Array:
         """The value `[storage, piece]` of what is left, from the prices at these disturbances."""
-        problem, storage = self.dispatcher.problem, self.dispatcher.storage
-        prices = self.dispatcher.solve(values, detail=True).price[:, problem.bus[problem.charge]]
+        prices = self.dispatcher.solve(values, detail=True).price
+        selling = self._horizon.schedule.dynamics.break_even(prices)[0]
         shares = 1 - (np.arange(_PIECES) + 0.5) / _PIECES
-        ranked = np.sort(prices, axis=0)[(shares * len(prices)).astype(int)]
-        worth = np.maximum(ranked * storage["discharge_efficiency"] - storage["wear_cost"], 0)
-        return worth.T + NUDGE * (1 + shares)
+        ranked = np.sort(selling, axis=0)[(shares * len(selling)).astype(int)]
+        return np.maximum(ranked, 0).T + NUDGE * (1 + shares)

@@ -97,12 +97,12 @@ class Dispatcher:
     def __init__(self, scenario: Scenario, relief: bool = True, compiled: bool = True) -> None:
         self.problem = Problem(scenario, relief)
         self.storage, self.injections = self.problem.tables.storage, self.problem.injections
-        self._solvers = SolverPool(self.problem, compiled)
+        self.solvers = SolverPool(self.problem, compiled)
 
     @property
     def fallbacks(self) -> int:
         """How many solves went to the library solver."""
-        return self._solvers.fallbacks
+        return self.solvers.fallbacks
 
     def limits(self, level: Array) -> tuple[Array, Array]:
         """The lowest and the highest change, MW, at these levels `[case, storage]`."""
@@ -137,7 +137,7 @@ class Dispatcher:
         widths = len(tables.bus), len(tables.island), branches
         out = Dispatch(np.zeros(shape), np.zeros(count), *(np.zeros((kept, n)) for n in widths))
         none = np.zeros(0)
-        self._solvers.run(
+        self.solvers.run(
             _solve, count, self._values(values),
             floats(low, shape), floats(high, shape), floats(value, shape),
             none if costs is None else floats(costs, tables.bus.shape),
@@ -153,7 +153,7 @@ class Dispatcher:
         low, high, cost = np.empty((3, count, len(tables.bus)))
         out = Data(low, high, cost, np.empty((count, len(tables.island))))
         value = floats(value, (count, len(self.storage)))
-        _data.call(tables, self._solvers.workspaces[0].work, self._values(values), value, out)
+        _data.call(tables, self.solvers.workspaces[0].work, self._values(values), value, out)
         return out
 
     def _values(self, values: Array) -> Array:

@@ -40,6 +40,13 @@ def solve(program: Program) -> Solution | None:
     return run_highs(load_highs(program))
 
 
+def optimum(program: Program) -> Solution:
+    """The optimum of a program that shedding and spill should keep feasible."""
+    if (solution := solve(program)) is None:
+        raise SolverError("No plan is feasible: phase shifts alone overload a line")
+    return solution
+
+
 def load_highs(program: Program) -> Any:
     """A quiet, single-threaded HiGHS instance that holds the linear part of the program."""
     import highspy

@@ -51,7 +51,8 @@ def blackouts(source: Source, policy: Any) -> Blackouts:
 
 def _follow(source: Source, policy: Any) -> tuple[ShockGrid, Array, Array]:
     """The blackouts `[level, shock]`, and the probabilities `[level, level after the shock]`."""
-    if not isinstance(scenario := make_scenario(source), ShockScenario):
+    scenario: Any = make_scenario(source)
+    if "shocks" not in scenario.features:
         raise NotApplicable(f"Blackouts need shocks, as in Reliability-v0, not {scenario.name}")
     grid = ShockGrid(scenario)
     level, shock = np.meshgrid(grid.levels, grid.shocks, indexing="ij")

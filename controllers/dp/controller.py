@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ...grid.features import AnyScenario
-from ...grid.scenario import Scenario
 from ...support.checks import whole
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..base import Controller
 from .induction import Induction
-from .resolution import Resolution, choose
+from .resolution import choose
 from .shocks import ValueIteration
 
 _induction = lru_cache(maxsize=2)(Induction)  # a leaderboard wants it as a policy and as a bound
+_SOLUTIONS: dict[str, Any] = {
+    "period": lambda scenario, *sizes: _induction(scenario, choose(scenario, *sizes)),
+    "shock": ValueIteration,
+}
 
 
 class DP(Controller):
@@ -33,7 +35,7 @@ class DP(Controller):
             prices are kept whole.
     """
 
-    name = "dp"
+    name, models = "dp", ("memory", "shocks")
 
     def __init__(
         self,
@@ -43,13 +45,8 @@ class DP(Controller):
         points: int | None = None,
     ) -> None:
         super().__init__(scenario, action_mode)
-        self.solution: Any
-        if isinstance(scenario, Scenario):
-            self.solution = _induction(scenario, choose(scenario, levels, points))
-            self.levels = self.solution.levels
-        else:
-            self.solution = ValueIteration(scenario, levels, points)
-            self.levels = [self.solution.levels]
+        self.solution = _SOLUTIONS[scenario.step_name](scenario, levels, points)
+        self.levels: list[Array] = self.solution.nodes
         self.expected_cost: float = self.solution.expected_cost
 
     def cost_to_go(self, level: Any = None, t: int = 0) -> Array:
@@ -73,15 +70,8 @@ class DP(Controller):
     @cached_property
     def grid_error(self) -> float:
         """How far `expected_cost` moves on a grid with half the cells and half the points."""
-        solution = self.solution
         shape = tuple(min(len(each), max(len(each) // 2 + 1, 2)) for each in self.levels)
-        coarse: Any
-        if isinstance(solution, Induction):
-            points = min(solution.resolution.points, max(solution.resolution.points // 2, 2))
-            coarse = Induction(solution.scenario, Resolution(shape, points))
-        else:
-            coarse = ValueIteration(solution.scenario, shape[0], len(solution.shocks) // 2 or 1)
-        return abs(coarse.expected_cost - self.expected_cost)
+        return abs(self.solution.coarser(shape).expected_cost - self.expected_cost)
 
     @cached_property
     def fine(self) -> bool:
@@ -89,48 +79,14 @@ class DP(Controller):
 
         Errors fall with at least the square of a cell's size, so a third of `grid_error` is left.
         """
-        solution = self.solution
-        if isinstance(solution, Induction):
-            few = solution.resolution.points < 4
-            if few or self.action_mode == "price" or not solution.convex:
-                return False
-        if not solution.converged or any(
-            2 <= len(each) < 11 and each[-1] > each[0] for each in self.levels
-        ):
+        coarse = any(2 <= len(each) < 11 and each[-1] > each[0] for each in self.levels)
+        if coarse or not self.solution.is_optimal(self.action_mode):
             return False
         return self.grid_error / 3 <= 0.005 * abs(self.expected_cost)
 
     def change(self, observation: Array) -> Array:
-        observer, solution = self.observer, self.solution
-        level, values = observer.level(observation), observer.disturbance(observation)
-        remaining = observer.remaining(observation)
-        if isinstance(solution, ValueIteration):
-            return -solution.decide(remaining, level, values)
-        table = solution.table(observer.slot(observation), remaining, values)
-        return solution.decide(table, level, values)[0]
+        return self.solution.change(self.observer.decode(observation))
 
     def value(self, observation: Array) -> Array:
-        """The slope of the value function where the optimal change leaves the levels.
-
-        A price cannot ask for part of a block whose cost is linear. So of the prices close to that
-        slope, this takes the one whose dispatch is best.
-        """
-        observer, solution, scenario = self.observer, self.solution, self.scenario
-        level, values = observer.level(observation), observer.disturbance(observation)
-        change = self.change(observation)
-        if not isinstance(scenario, Scenario):
-            if scenario.exponent == 1:
-                return np.where(change < 0, 0.0, self.price_range[1])
-            return scenario.exponent * np.maximum(values + change, 0) ** (scenario.exponent - 1)
-        table = solution.table(observer.slot(observation), observer.remaining(observation), values)
-        kept, limits = self.dispatcher.storage["retention"] * level, self.limits(observation)
-        slope = -solution.after(table, kept + scenario.period * change)[1]
-        moving = [(-1, 1) if len(each) > 1 else (0,) for each in self.levels]
-        nudges = 0.01 * np.ptp(self.price_range) * np.array([[0] * len(moving), *product(*moving)])
-        offers, totals = (slope + nudges[:, None]).clip(*self.price_range), []
-        for offer in offers:
-            found = self.dispatcher.solve(values, *limits, offer)
-            totals.append(
-                found.cost + solution.after(table, kept + scenario.period * found.change)[0]
-            )
-        return offers[np.argmin(totals, axis=0), np.arange(len(level))]
+        """The slope of the value function where the optimal change leaves the levels."""
+        return self.solution.value(self.observer.decode(observation), self.price_range)

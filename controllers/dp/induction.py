@@ -1,11 +1,13 @@
 """Backward induction for a scenario with periods on a network."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ...dispatch.problem import Problem
-from ...dispatch.threads import SolverPool
+from ...dispatch.dispatcher import Dispatcher
+from ...dispatch.planning.dynamics import Dynamics
+from ...envs.observation import Observation
 from ...grid import margins
 from ...grid.disturbances import Markov, is_identical
 from ...grid.scenario import Scenario
@@ -27,22 +29,19 @@ class Induction:
     """The value function on a grid of levels, from the horizon backward.
 
     It stops once a further day adds the same cost at every level, because all earlier days then
-    have the same policy. `converged` is False if it ran out of effort first. `levels` holds each
-    storage's nodes. `convex` is False where a negative price can make losses pay.
+    have the same policy. `converged` is False if it ran out of effort first. `nodes` holds each
+    storage's levels. `convex` is False where a negative price can make losses pay.
     """
 
     def __init__(self, scenario: Scenario, resolution: Resolution) -> None:
         self.scenario, self.resolution = scenario, resolution
-        self.outcomes, self._solvers = (
-            Outcomes(scenario, resolution.points),
-            SolverPool(Problem(scenario)),
-        )
+        self.outcomes = Outcomes(scenario, resolution.points)
+        self._dispatcher = Dispatcher(scenario)
+        self._dynamics = dynamics = Dynamics(self._dispatcher.problem)
         storages, shape = scenario.storages, resolution.shape
-        self.levels = [
-            np.linspace(s.min_level, s.capacity, n) for s, n in zip(storages, shape, strict=True)
-        ]
-        steps = np.array([each[1] - each[0] if len(each) > 1 else 1.0 for each in self.levels])
-        self._grid = kernels.axes(np.array([s.min_level for s in storages]), steps, shape)
+        self.nodes = list(map(np.linspace, dynamics.low, dynamics.high, shape))
+        steps = np.array([each[1] - each[0] if len(each) > 1 else 1.0 for each in self.nodes])
+        self._grid = kernels.axes(dynamics.low, steps, shape)
         self.convex, scale = True, 0.0
         for s, margin in zip(storages, margins.storage_margins(scenario), strict=True):
             lossy = s.charge_efficiency * s.discharge_efficiency < 1
@@ -52,7 +51,7 @@ class Induction:
             )
             scale += move * max(-margin.low, margin.high)
         self._tolerance = 2e-6 * scale
-        self._discount = scenario.discount**scenario.period
+        self._discount = scenario.step_discount
         self._sweep()
 
     def _sweep(self) -> None:
@@ -60,12 +59,11 @@ class Induction:
         steady = all(
             is_identical(d) or isinstance(d, Markov) for d in scenario.disturbances.values()
         )
-        cycle = 1 if steady else round(24 / scenario.period)
+        cycle = 1 if steady else scenario.slots
         first = round(scenario.first_hour / scenario.period)
-        nodes = np.stack(np.meshgrid(*self.levels, indexing="ij"), -1).reshape(-1, len(self.levels))
+        nodes = np.stack(np.meshgrid(*self.nodes, indexing="ij"), -1).reshape(-1, len(self.nodes))
         states, shape = len(outcomes.stationary), self.resolution.shape
-        lost = sum(s.start for s in scenario.storages) - nodes.sum(axis=1)
-        after = np.tile((scenario.settlement_price or 0.0) * lost, (states, 1))
+        after = np.tile((self._dynamics.start - nodes) @ self._dynamics.settlement, (states, 1))
         tables, values, effort = [], [], 0
         self.converged, self._gain = True, 0.0
         for t in reversed(range(scenario.horizon)):
@@ -92,10 +90,10 @@ class Induction:
 
     def _minimise(self, values: Array, levels: Array, tables: Array, which: Array) -> Any:
         """The changes `[case, storage]` at each case's last levels, and totals `[case, levels]`."""
-        count, storages = len(values), len(self.levels)
+        count, storages = len(values), len(self.nodes)
         change, total = np.empty((count, storages)), np.empty((count, levels.shape[1]))
         values, levels = floats(values, values.shape), floats(levels, levels.shape)
-        solved = self._solvers.run(
+        solved = self._dispatcher.solvers.run(
             kernels.decide, count, values, levels, self._grid, tables, which,
             float(self._tolerance), bool(self.convex), kernels.scratch(count, storages), change,
             total,
@@ -114,9 +112,38 @@ class Induction:
         change, total = self._minimise(values, level[:, None], self._tables, table)
         return change, total[:, 0]
 
-    def after(self, table: Array, level: Array) -> tuple[Array, Array]:
-        """The expected cost after a period that ends at these levels, and its gradient."""
-        return self._look_up(self._tables, table, level)
+    def change(self, seen: Observation) -> Array:
+        """The optimal changes."""
+        table = self.table(seen.slot, seen.remaining, seen.disturbance)
+        return self.decide(table, seen.level, seen.disturbance)[0]
+
+    def value(self, seen: Observation, price_range: tuple[float, float]) -> Array:
+        """Of the values close to the slope after the optimal change, that with the best dispatch.
+
+        The slope alone would not do: a price cannot ask for part of a block whose cost is linear.
+        """
+        table = self.table(seen.slot, seen.remaining, seen.disturbance)
+
+        def after(change: Array) -> tuple[Array, Array]:
+            return self._look_up(self._tables, table, self._dynamics.after(seen.level, change))
+
+        moving = [(-1, 1) if len(each) > 1 else (0,) for each in self.nodes]
+        nudges = 0.01 * np.ptp(price_range) * np.array([[0] * len(moving), *product(*moving)])
+        offers = (nudges[:, None] - after(self.change(seen))[1]).clip(*price_range)
+        limits = self._dispatcher.limits(seen.level)
+        found = (self._dispatcher.solve(seen.disturbance, *limits, offer) for offer in offers)
+        totals = [each.cost + after(each.change)[0] for each in found]
+        return offers[np.argmin(totals, axis=0), np.arange(len(table))]
+
+    def coarser(self, shape: tuple[int, ...]) -> "Induction":
+        """The solution on this grid, with half the points."""
+        points = self.resolution.points
+        return Induction(self.scenario, Resolution(shape, min(points, max(points // 2, 2))))
+
+    def is_optimal(self, action_mode: str) -> bool:
+        """Whether only the grid of levels keeps its policy from the optimum."""
+        enough = self.converged and self.resolution.points >= 4
+        return enough and self.convex and action_mode == "power"
 
     def cost_to_go(self, level: Array, t: int) -> Array:
         """The expected discounted total from period t on, before its disturbances are known."""
@@ -132,11 +159,11 @@ class Induction:
     def expected_cost(self) -> float:
         """An episode's: the discounted total, or without a discount the mean of a period."""
         scenario = self.scenario
-        total = float(self.cost_to_go(np.array([[s.start for s in scenario.storages]]), 0)[0])
+        total = float(self.cost_to_go(self._dynamics.start[None], 0)[0])
         return total if scenario.discount < 1 else total / scenario.horizon
 
     def _look_up(self, tables: Array, which: Array, level: Array) -> tuple[Array, Array]:
         value, slope = np.empty(len(level)), np.empty(level.shape)
-        level, work = floats(level, level.shape), kernels.scratch(1, len(self.levels))
+        level, work = floats(level, level.shape), kernels.scratch(1, len(self.nodes))
         kernels.look_up.call(self._grid, tables, which, level, work, value, slope)
         return value, slope

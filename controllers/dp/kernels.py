@@ -27,7 +27,7 @@ def axes(low: Array, step: Array, shape: tuple[int, ...]) -> Array:
 
 def scratch(cases: int, storages: int) -> Array:
     """The state of each case's search."""
-    names = "kept low high change best radius moved level share slope"
+    names = "before low high change best radius moved level share slope"
     fields = dict.fromkeys(names.split(), "f8") | {"turned": "i8"}
     return np.zeros((cases, storages), records([], **fields).dtype)
 
@@ -84,7 +84,7 @@ def _look_up(grid: Array, table: Array, x: Array) -> float:
 @inline
 def _after(p: Tables, grid: Array, table: Array, x: Array) -> float:
     for s in range(len(x)):
-        x[s].level = x[s].kept + x[s].change * p.period
+        x[s].level = period.next_level(p, s, x[s].before, x[s].change)
     return _look_up(grid, table, x)
 
 
@@ -137,7 +137,7 @@ def _search(
     near = False
     for s in range(len(x)):
         each, step = x[s], grid[s].step
-        place = (each.kept + each.best * p.period - grid[s].low) / step
+        place = (period.next_level(p, s, each.before, each.best) - grid[s].low) / step
         off = (np.rint(place) - place) * step / p.period
         close = each.turned and p.tolerance < abs(off) < 4 * each.radius
         each.change = min(max(each.best + off, each.low), each.high) if close else each.best
@@ -168,7 +168,7 @@ def decide(
         period.reveal(p, w, values[i])
         for j in range(len(level)):
             for s in range(len(x)):
-                x[s].kept = p.storage[s].retention * level[j, s]
+                x[s].before = level[j, s]
                 x[s].low, x[s].high = period.limits(p, s, level[j, s])
                 if not (warm and x[s].low <= x[s].best <= x[s].high):
                     cost = np.inf

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...envs.observation import Observation
 from ...grid.shocks import ShockScenario
 from ...support.checks import whole
 from ...support.compiled import Array
@@ -70,14 +71,13 @@ class ValueIteration(ShockGrid):
             self._rounds.append(wait @ totals.mean(axis=1))
             added = self._rounds[-1] - before
             self.converged = np.ptp(added) * geometric(ratio, np.inf) <= 1e-6 * self._rounds[-1][0]
-        self._gain = added.mean()
+        self._gain, self.nodes = added.mean(), [self.levels]
         self.costs = self._costs(np.inf)
 
     def _costs(self, shocks: float) -> Array:
         done = int(min(shocks, len(self._rounds) - 1))
-        return self._rounds[done] + self._gain * geometric(
-            self.scenario.step_discount, shocks - done
-        )
+        rest = geometric(self.scenario.step_discount, shocks - done)
+        return self._rounds[done] + self._gain * rest
 
     def cost_to_go(self, level: Array, t: int) -> Array:
         """The expected cost from the levels `[case, 1]` after t of the episode's shocks."""
@@ -108,13 +108,28 @@ class ValueIteration(ShockGrid):
         """The optimal discharge μ(s, w) of an endless run."""
         return self._release(self.costs, np.asarray(level), np.asarray(shock))
 
-    def decide(self, remaining: Array, level: Array, shock: Array) -> Array:
-        """The optimal discharge with `remaining[case]` shocks to go, this one included."""
-        rounds, given = (remaining - 1).clip(0, len(self._rounds) - 1), np.empty_like(level)
+    def change(self, seen: Observation) -> Array:
+        """Minus the optimal discharge, given the shocks that remain."""
+        rounds, given = (seen.remaining - 1).clip(0, len(self._rounds) - 1), 0 * seen.level
         for each in np.unique(rounds):
-            cases = rounds == each
-            given[cases] = self._release(self._rounds[each], level[cases], shock[cases])
-        return given
+            at = rounds == each
+            given[at] = self._release(self._rounds[each], seen.level[at], seen.disturbance[at])
+        return -given
+
+    def value(self, seen: Observation, price_range: tuple[float, float]) -> Array:
+        """The marginal cost of the blackout that the optimal discharge leaves."""
+        change, exponent = self.change(seen), self.scenario.exponent
+        if exponent == 1:
+            return np.where(change < 0, 0.0, price_range[1])
+        return exponent * np.maximum(seen.disturbance + change, 0) ** (exponent - 1)
+
+    def coarser(self, shape: tuple[int, ...]) -> "ValueIteration":
+        """The solution on this grid, with half the points."""
+        return ValueIteration(self.scenario, shape[0], len(self.shocks) // 2 or 1)
+
+    def is_optimal(self, action_mode: str) -> bool:
+        """Whether only the grid of levels keeps its policy from the optimum."""
+        return self.converged
 
     def kernel(self, p: Any) -> Array:
         """φ(p). The optimal discharge is `max(shock − φ(level − shock), 0)`."""

@@ -35,7 +35,7 @@ def train_cuts(
     """
     process = Process(scenario.disturbances, scenario.period)
     generator, stages = np.random.default_rng(effort.seed), range(calendar.stages)
-    low, high = np.array([(s.min_level, s.capacity) for s in scenario.storages], dtype=float).T
+    low, high = stage.dynamics.low, stage.dynamics.high
     inside = 1e-4 * (high - low)
     samples = [
         stratified(process, calendar.slot(t), (effort.samples,), generator, True) for t in stages
@@ -43,19 +43,19 @@ def train_cuts(
     distinct = [np.unique(each, axis=0, return_counts=True) for each in samples]
     cuts = [np.zeros((0, 1 + len(low))) for _ in stages]
     tried = [np.zeros((0, len(low))) for _ in stages]
-    cuts[-1] = np.append(0.0, np.full(len(low), -(scenario.settlement_price or 0.0)))[None]
+    cuts[-1] = np.append(0.0, -stage.dynamics.settlement)[None]
 
     for number in range(effort.passes):
         trials = [low + (high - low) * scattered(generator, effort.paths, len(low)) for _ in stages]
         for t in stages[:-1] if number else ():
             values = stratified(process, calendar.slot(t), (effort.paths,), generator)
-            trials[t + 1] = stage.solve(cuts[t], values, trials[t]).level
+            trials[t + 1] = stage.solve(cuts[t], values, trials[t]).state
         for t in stages[:0:-1]:
             levels = np.unique(trials[t].clip(low + inside, high - inside), axis=0)
             values, counts = distinct[t]
             cases = np.tile(values, (len(levels), 1)), levels.repeat(len(values), axis=0)
             found = stage.solve(cuts[t], *cases)
-            weights = scenario.discount**scenario.period * counts / effort.samples
+            weights = scenario.step_discount * counts / effort.samples
             gradient = weights @ found.gradient.reshape(len(levels), len(values), -1)
             height = found.cost.reshape(len(levels), -1) @ weights - (gradient * levels).sum(axis=1)
             new = np.vstack([cuts[t - 1], np.column_stack([height, gradient])])

@@ -3,8 +3,8 @@
 When time moves on, the period that has passed becomes the last one ahead and the others stay where
 they are. So the matrix never changes, and the last basis is nearly right.
 
-The ring is cut before the present period. There a free `jump` enters the level rows, and a row pins
-it so that the period starts from the true level. The level that arrives at the cut is the final
+The ring is cut before the present period. There a free `jump` enters the state rows, and a row pins
+it so that the period starts from the true state. The state that arrives at the cut is the final
 one; a last row splits it into pieces that have a value each.
 """
 
@@ -24,21 +24,19 @@ class RecedingHorizon:
     """Plans `periods` ahead, with a warm program for each case. The costs are all linear."""
 
     def __init__(self, dispatcher: Dispatcher, periods: int, pieces: int) -> None:
-        self._schedule = schedule = Schedule(dispatcher, periods)
-        self._storage = storage = dispatcher.storage
-        (height, width), size = schedule.matrix.shape, schedule.levels.size
-        retention, each = np.tile(storage["retention"], periods), np.arange(size)
-        before = np.roll(schedule.levels, 1, axis=0).ravel()
-        first = slice(len(storage))
-        closing = sparse.csr_array(
-            (-retention[first], (schedule.level_rows[0], before[first])), shape=(height, width)
-        )
+        self.schedule = schedule = Schedule(dispatcher, periods)
+        dynamics, size = schedule.dynamics, schedule.states.size
+        (height, width), each = schedule.matrix.shape, np.arange(size)
+        closing = sparse.kron(sparse.eye_array(periods, k=periods - 1), schedule.carried, "csr")
         jumps = sparse.csr_array(
-            (-np.ones(size), (schedule.level_rows.ravel(), each)), (height, size)
+            (-np.ones(size), (schedule.state_rows.ravel(), each)), (height, size)
         )
-        carried = sparse.csr_array((retention, (each, before)), shape=(size, width))
-        all_jumps = sparse.hstack([sparse.eye_array(len(storage))] * periods)
-        split = sparse.kron(sparse.diags_array(storage["retention"]), np.ones((1, pieces)))
+        before = np.roll(schedule.states, 1, axis=0).ravel()
+        carried = sparse.csr_array(
+            (np.tile(dynamics.retention, periods), (each, before)), shape=(size, width)
+        )
+        all_jumps = sparse.hstack([sparse.eye_array(len(dynamics.low))] * periods)
+        split = sparse.kron(sparse.diags_array(dynamics.retention), np.ones((1, pieces)))
         self._matrix = sparse.block_array(
             [
                 [schedule.matrix + closing, jumps, None],
@@ -47,7 +45,7 @@ class RecedingHorizon:
             ],
             format="csc",
         )
-        self._piece = np.repeat((storage["capacity"] - storage["min_level"]) / pieces, pieces)
+        self._piece = np.repeat((dynamics.high - dynamics.low) / pieces, pieces)
         self._programs: dict[int, WarmProgram] = {}
 
     def forget(self, case: int) -> None:
@@ -55,34 +53,28 @@ class RecedingHorizon:
         self._programs.pop(case % _PROGRAMS, None)
 
     def first_change(
-        self,
-        case: int,
-        time: int,
-        values: Array,
-        level: Array,
-        weights: Array,
-        level_cost: Array,
-        final_value: Array,
+        self, case: int, remaining: int, values: Array, state: Array, final_value: Array
     ) -> Array:
-        """The present period's change in the best plan.
+        """The present period's change in the best plan, with `remaining` periods in the episode.
 
-        `values`, `weights` and `level_cost` have a row for each period from the present, which is
-        number `time`. `final_value[storage, piece]` falls from the emptiest piece to the fullest.
+        `values` has a row for each period from the present. `final_value[state, piece]` falls from
+        the emptiest piece to the fullest, and counts only if the episode goes on after the plan.
         """
-        schedule, storage = self._schedule, self._storage
-        now = time % schedule.periods
-        order = (np.arange(schedule.periods) - now) % schedule.periods
-        b = schedule.blocks(values[order])
-        cost = (b.cost * weights[order, None]).ravel()
-        cost[schedule.levels] = level_cost[order]
-        jump, pin = np.zeros(schedule.levels.shape), np.full((2, *schedule.levels.shape), np.inf)
-        pin[0] *= -1
-        jump[now], pin[:, now] = np.inf, storage["retention"] * level
-        held = storage["retention"] * (level - storage["min_level"])
+        schedule, dynamics = self.schedule, self.schedule.dynamics
+        now, scenario = -remaining % schedule.periods, schedule.dispatcher.problem.scenario
+        ahead = (np.arange(schedule.periods) - now) % schedule.periods
+        discount = scenario.discount ** (ahead * scenario.period)
+        last = (now + remaining - 1) % schedule.periods if remaining <= schedule.periods else -1
+        b = schedule.program(values[ahead], 0 * state, discount * (ahead < remaining), last)
+        final_value = final_value * discount[now - 1] * (last < 0)
+        jump = np.zeros(schedule.states.shape)
+        pin = np.array([jump - np.inf, jump + np.inf])
+        jump[now], pin[:, now] = np.inf, dynamics.retention * state
+        held = dynamics.retention * (state - dynamics.low)
         numbers = [
             np.concatenate(parts, axis=None)
             for parts in (
-                (cost, np.zeros(jump.size), -final_value),
+                (b.cost, np.zeros(jump.size), -final_value),
                 (b.low, -jump, 0 * self._piece),
                 (b.high, jump, self._piece),
                 (b.row_low, pin[0], held),
@@ -90,9 +82,7 @@ class RecedingHorizon:
             )
         ]
         if case % _PROGRAMS not in self._programs:
-            linear, low, high, row_low, row_high = numbers
-            program = library.Program(
-                linear, 0 * linear, low, high, self._matrix, row_low, row_high
-            )
+            cost, low, high, *rows = numbers
+            program = library.Program(cost, 0 * cost, low, high, self._matrix, *rows)
             self._programs[case % _PROGRAMS] = WarmProgram(program)
-        return schedule.change(self._programs[case % _PROGRAMS].solve(*numbers).x)[now]
+        return schedule.change(self._programs[case % _PROGRAMS].solve(*numbers).x, now)

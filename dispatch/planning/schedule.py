@@ -8,123 +8,112 @@ from scipy import sparse
 from ...support.compiled import Array
 from .. import library
 from ..dispatcher import Dispatcher
+from .dynamics import Dynamics
 
 _NODE_LIMIT = 200
 
 
 class Schedule:
-    """The one-period problem `periods` times over, joined by the storages' levels.
+    """The one-period problem `periods` times over, joined by its `dynamics`.
 
-    A period's variables are its columns, its angles and the levels at its end; `levels`, `charge`
-    and `discharge` index them as `[period, storage]`. A period's rows are those of the sparse form,
-    then `level − retention · level before − period · change = 0`, which `level_rows` indexes. The
-    matrix is built once. The objective is in currency, weighted by period, without `constant`.
+    A period's variables are its columns, its angles and the state at its end. Its rows are those
+    of the sparse form, then those of the dynamics. `columns`, `states` and `state_rows` index them,
+    with a row for each period. The objective is in currency, without `constant`.
     """
 
     def __init__(self, dispatcher: Dispatcher, periods: int) -> None:
-        self.dispatcher, self.periods = dispatcher, periods
-        problem, storage = dispatcher.problem, dispatcher.storage
-        form, count, hours = problem.sparse_form, len(storage), problem.tables.period
-        height, width = form.matrix.shape
-        each = np.arange(count)
-        rates = np.append(storage["charge_efficiency"], 1 / storage["discharge_efficiency"]) * hours
-        places = np.tile(each, 2), np.append(problem.charge, problem.discharge)
-        change = sparse.csr_array((rates, places), shape=(count, width))
-        block = sparse.block_array([[form.matrix, None], [change, sparse.eye_array(count)]])
-        carried = sparse.csr_array(
-            (-storage["retention"], (height + each, width + each)), shape=block.shape
+        self.dispatcher, self.periods, problem = dispatcher, periods, dispatcher.problem
+        self.dynamics = dynamics = Dynamics(problem)
+        form, (count, columns) = problem.sparse_form, dynamics.effect.shape
+        (height, width), each = form.matrix.shape, np.arange(count)
+        effect = dynamics.effect @ sparse.eye_array(columns, width)
+        block = sparse.block_array([[form.matrix, None], [-effect, sparse.eye_array(count)]])
+        self.carried = sparse.csr_array(
+            (-dynamics.retention, (height + each, width + each)), shape=block.shape
         )
         self.matrix = sparse.csc_array(
             sparse.kron(sparse.eye_array(periods), block, format="csr")
-            + sparse.kron(sparse.eye_array(periods, k=-1), carried, format="csr")
+            + sparse.kron(sparse.eye_array(periods, k=-1), self.carried, format="csr")
         )
-        first = np.arange(periods)[:, None]
-        self.levels = first * (width + count) + width + each
-        self.charge = first * (width + count) + problem.charge
-        self.discharge = first * (width + count) + problem.discharge
-        self.level_rows = first * (height + count) + height + each
-        self.price_rows = first * (height + count) + problem.bus[problem.charge]
-        self.constant = problem.tables.constant * hours
+        rows, variables = (np.arange(periods * n).reshape(periods, n) for n in block.shape)
+        self.columns, self.states = variables[:, :columns], variables[:, width:]
+        self.price_rows, self.state_rows = rows[:, problem.bus[problem.charge]], rows[:, height:]
+        self.constant = problem.tables.constant * problem.tables.period
 
-    def blocks(self, values: Array) -> library.Program:
-        """Each period's numbers `[period, variable or row]`, unweighted and from levels of 0."""
-        problem, storage, count = self.dispatcher.problem, self.dispatcher.storage, len(values)
+    def blocks(self, values: Array, state: Any = 0.0) -> library.Program:
+        """Each period's own numbers `[period, variable or row]`, if it starts from `state`."""
+        problem, dynamics, count = self.dispatcher.problem, self.dynamics, len(values)
         form, data = problem.sparse_form, self.dispatcher.data(values)
-        columns, angles = len(problem.bus), len(form.free)
+        columns, angles, states = len(problem.bus), len(form.free), len(dynamics.low)
 
-        def variables(of_columns: Array, of_angles: Any, of_levels: Any) -> Array:
-            out = np.empty((count, columns + angles + len(storage)))
+        def variables(of_columns: Array, of_angles: Any, of_states: Any) -> Array:
+            out = np.empty((count, columns + angles + states))
             out[:, :columns], out[:, columns : columns + angles] = of_columns, of_angles
-            out[:, columns + angles :] = of_levels
+            out[:, columns + angles :] = of_states
             return out
 
         def rows(bound: Array) -> Array:
-            out = np.zeros((count, len(bound) + len(storage)))
-            out[:, : len(bound)] = bound
+            out = np.empty((count, len(bound) + states))
+            out[:, : len(bound)], out[:, len(bound) :] = bound, dynamics.retention * state
             out[:, :angles] -= data.injection
             return out
 
         return library.Program(
             variables(problem.tables.period * data.cost, 0, 0),
             variables(problem.tables.period * problem.curvature, 0, 0),
-            variables(data.low, -form.free, storage["min_level"]),
-            variables(data.high, form.free, storage["capacity"]),
+            variables(data.low, -form.free, dynamics.low),
+            variables(data.high, form.free, dynamics.high),
             self.matrix,
             rows(form.low),
             rows(form.high),
         )
 
-    def program(
-        self, values: Array, level: Array, weights: Any = 1.0, level_cost: Any = 0.0
-    ) -> library.Program:
-        """The program for the disturbances `values[period]`, from the initial `level`.
+    def program(self, values: Array, state: Array, weights: Array, last: int) -> library.Program:
+        """The program for the disturbances `values[period]`, from the initial `state`.
 
-        `weights[period]` multiply the periods' costs. `level_cost[period, storage]` is paid on each
-        MWh held at a period's end.
+        `weights[period]` multiply the costs. Period `last`, if there is one, ends the episode.
         """
-        blocks, scale = self.blocks(values), np.broadcast_to(weights, self.periods)[:, None]
-        cost, curvature = (scale * blocks.cost).ravel(), (scale * blocks.curvature).ravel()
-        cost[self.levels] = level_cost
-        rows = blocks.row_low.ravel(), blocks.row_high.ravel()
-        for bound in rows:
-            bound[self.level_rows[0]] = self.dispatcher.storage["retention"] * level
-        bounds = blocks.low.ravel(), blocks.high.ravel()
-        return library.Program(cost, curvature, *bounds, self.matrix, *rows)
+        periods = np.arange(self.periods)[:, None]
+        cost, curvature, low, high, _, *rows = self.blocks(values, (periods == 0) * state)
+        cost[:, self.states[0]] = (periods == last) * -self.dynamics.settlement
+        cost, curvature = ((each * weights[:, None]).ravel() for each in (cost, curvature))
+        low, high, row_low, row_high = map(np.ravel, (low, high, *rows))
+        return library.Program(cost, curvature, low, high, self.matrix, row_low, row_high)
 
-    def change(self, x: Array) -> Array:
-        """The changes `[period, storage]`, MW, in a solution."""
-        storage = self.dispatcher.storage
-        up, down = storage["charge_efficiency"], storage["discharge_efficiency"]
-        return -x[..., self.charge] * up - x[..., self.discharge] / down
+    def change(self, x: Array, period: int) -> Array:
+        """A period's changes `[..., storage]`, MW, in the solutions `x[..., variable]`."""
+        return (self.dynamics.change @ x[..., self.columns[period]].T).T
 
-    def least_cost(
-        self, values: Array, level: Array, weights: Any = 1.0, level_cost: Any = 0.0
-    ) -> float:
-        """The cost of the best plan, constants included. It is never above any feasible plan's.
+    def least_cost(self, values: Array, state: Array, state_cost: Any = 0.0) -> float:
+        """An episode's least cost, as `evaluate` counts it. It is never above a feasible plan's.
 
-        Where a linear program burns energy in a storage's losses at a negative price, it is solved
-        again with a choice of direction in those periods. A quadratic one keeps that small slack.
+        `state_cost[period, state]` is paid on what is held at each period's end. Where a linear
+        program burns energy in a storage's losses at a negative price, it is solved again with a
+        choice of direction in those periods. A quadratic one keeps that small slack.
         """
-        program = self.program(values, level, weights, level_cost)
-        solution = library.solve(program)
-        if solution is None:
-            raise library.SolverError("No plan is feasible: phase shifts alone overload a line")
-        storage, cost = self.dispatcher.storage, solution.objective
+        problem, storage = self.dispatcher.problem, self.dispatcher.storage
+        weights = problem.scenario.weights
+        scale = weights.max()  # solvers' tolerances suit costs of their natural size
+        program = self.program(values, state, weights / scale, self.periods - 1)
+        program.cost[self.states] += state_cost / scale
+        solution = library.optimum(program)
         lossy = storage["charge_efficiency"] * storage["discharge_efficiency"] < 1
         tempted = lossy & (solution.duals[self.price_rows] < -1e-7)
-        both = np.minimum(-solution.x[self.charge], solution.x[self.discharge]) > 1e-7
-        if (tempted & both).any() and not program.curvature.any():
-            cost = max(cost, self._with_directions(program, tempted))
-        return cost + self.constant * float(np.broadcast_to(weights, self.periods).sum())
+        up, down = (self.columns[:, each][tempted] for each in (problem.charge, problem.discharge))
+        cost, both = solution.objective, np.minimum(-solution.x[up], solution.x[down]) > 1e-7
+        if both.any() and not program.curvature.any():
+            cost = max(cost, self._with_directions(program, up, down))
+        fixed = self.constant * weights.sum() + weights[-1] * self.dynamics.settlement @ state
+        return scale * cost + fixed
 
-    def _with_directions(self, program: library.Program, where: Array) -> float:
-        """HiGHS's lower bound when the storages have one direction a period, `where` marked."""
+    def _with_directions(self, program: library.Program, ups: Array, downs: Array) -> float:
+        """HiGHS's lower bound when only one of each pair of a charge and a discharge is used."""
         import highspy
 
         highs = library.load_highs(program)
         highs.setOptionValue("mip_rel_gap", 1e-8)
         highs.setOptionValue("mip_max_nodes", _NODE_LIMIT)
-        for up, down in zip(self.charge[where], self.discharge[where], strict=True):
+        for up, down in zip(ups, downs, strict=True):
             charging = highs.getNumCol()
             highs.addVar(0, 1)
             highs.changeColIntegrality(charging, highspy.HighsVarType.kInteger)

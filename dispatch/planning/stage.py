@@ -15,43 +15,37 @@ class Outcome(NamedTuple):
     """One row a case."""
 
     cost: Array  # this period's, and what follows
-    gradient: Array  # [case, storage] of that cost, by the level at the period's start
-    level: Array  # [case, storage] at the period's end
+    gradient: Array  # [case, state] of that cost, by the state at the period's start
+    state: Array  # [case, state] at the period's end
     change: Array  # [case, storage] MW
 
 
 class Stage:
-    """Minimises the period's cost plus the highest cut `cut[0] + cut[1:] · level at its end`.
+    """Minimises the period's cost plus the highest cut `cut[0] + cut[1:] · state at its end`.
 
     The dispatcher's scenario has no quadratic cost.
     """
 
     def __init__(self, dispatcher: Dispatcher) -> None:
-        self._storage, self._schedule = dispatcher.storage, Schedule(dispatcher, 1)
+        self._schedule = schedule = Schedule(dispatcher, 1)
+        self.dynamics = schedule.dynamics
         values = np.zeros((1, len(dispatcher.problem.scenario.disturbances)))
-        program = self._schedule.program(values, self._storage["start"])
+        program = schedule.program(values, self.dynamics.start, np.ones(1), -1)
         self._warm = WarmProgram(program)
         self._warm.highs.addCol(1.0, -np.inf, np.inf, 0, [], [])
         self._height, future_cost = program.matrix.shape
-        self._columns = np.append(self._schedule.levels[0], future_cost)
+        self._columns = np.append(schedule.states[0], future_cost)
 
-    def solve(self, cuts: Array, values: Array, level: Array) -> Outcome:
+    def solve(self, cuts: Array, values: Array, state: Array) -> Outcome:
         """Solve the cases in order, each from the basis of the one before."""
         self._set_cuts(cuts)
-        schedule, retention = self._schedule, self._storage["retention"]
-        b = schedule.blocks(values)
-        b.row_low[:, schedule.level_rows[0]] = b.row_high[:, schedule.level_rows[0]] = (
-            retention * level
-        )
+        schedule, b = self._schedule, self._schedule.blocks(values, state)
         cases = zip(b.cost, b.low, b.high, b.row_low, b.row_high, strict=True)
         solutions = [self._warm.solve(*numbers) for numbers in cases]
         x, duals, cost = (np.array(each) for each in zip(*solutions, strict=True))
-        return Outcome(
-            cost + schedule.constant,
-            retention * duals[:, schedule.level_rows[0]],
-            x[:, schedule.levels[0]],
-            schedule.change(x)[:, 0],
-        )
+        gradient = self.dynamics.retention * duals[:, schedule.state_rows[0]]
+        after = x[:, schedule.states[0]]
+        return Outcome(cost + schedule.constant, gradient, after, schedule.change(x, 0))
 
     def _set_cuts(self, cuts: Array) -> None:
         highs, count = self._warm.highs, len(cuts)

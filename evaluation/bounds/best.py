@@ -1,13 +1,14 @@
 """The best available lower bound on the optimal policy's cost."""
 
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...controllers.dp.controller import DP
 from ...controllers.rules.omg import OMG
-from ...grid.disturbances import is_identical, is_independent
-from ...grid.scenario import Scenario
+from ...grid.disturbances import is_identical
+from ...grid.features import require
 from ...support.compiled import Array
 from ...support.errors import NotApplicable
 from ..episodes import Episodes
@@ -27,31 +28,26 @@ def best_bound(episodes: Episodes, progress: Progress | None = None) -> Bound | 
 
     The caller keeps the higher of this and the clairvoyant cost.
     """
-    scenario = episodes.scenario
-    try:
-        if (optimal := DP(scenario)).fine:
+    with suppress(NotApplicable):
+        if (optimal := DP(episodes.scenario)).fine:
             return Bound("DP", run(episodes, optimal, progress).costs)
-    except NotApplicable:
-        pass
-    if not isinstance(scenario, Scenario) or not all(
-        map(is_independent, scenario.disturbances.values())
-    ):
-        return None
-    bounds = [Bound("relaxation", relaxed(episodes, progress=progress).costs), omg_bound(episodes)]
-    return max(filter(None, bounds), key=lambda bound: bound.costs.mean())
+    with suppress(NotApplicable):
+        found = Bound("relaxation", relaxed(episodes, progress=progress).costs), omg_bound(episodes)
+        return max(filter(None, found), key=lambda bound: bound.costs.mean())
+    return None
 
 
 def omg_bound(episodes: Episodes) -> Bound | None:
     """OMG's cost less its bound, which is for the long run, and less what a finite one can add."""
-    scenario = episodes.scenario
-    assert isinstance(scenario, Scenario)
+    scenario: Any = episodes.scenario
     if scenario.end_matters or not all(map(is_identical, scenario.disturbances.values())):
         return None
     try:
+        require("OMG's bound", scenario, ())
         omg = OMG(scenario)
     except NotApplicable:
         return None
     if omg.bound is None:
         return None
-    lyapunov = np.max((omg.figures.level + omg.shift) ** 2, axis=0) / (2 * omg.weight)
+    lyapunov = np.max((omg.ranges.level + omg.shift) ** 2, axis=0) / (2 * omg.weight)
     return Bound("OMG", run(episodes, omg).costs - omg.bound - lyapunov.sum() / scenario.horizon)

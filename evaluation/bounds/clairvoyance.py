@@ -1,6 +1,7 @@
 """The least cost of an episode whose disturbances are all known in advance."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,7 @@ from ...dispatch import library
 from ...dispatch.dispatcher import Dispatcher
 from ...dispatch.planning.schedule import Schedule
 from ...envs.catalog import Source
-from ...envs.network_simulator import NetworkSimulator
-from ...envs.shock_simulator import ShockSimulator
-from ...grid.scenario import Scenario
+from ...grid.features import require
 from ...grid.shocks import ShockScenario
 from ...support.compiled import Array
 from ..episodes import Episodes, choose_episodes
@@ -35,42 +34,20 @@ def clairvoyant(
 def foresee(episodes: Episodes, progress: Progress | None = None) -> Result:
     """Solve each episode as one problem."""
     scenario, costs = episodes.scenario, []
-    if isinstance(scenario, Scenario):
-        schedule = Schedule(Dispatcher(scenario), scenario.horizon)
+    require("The clairvoyant bound", scenario, ("memory", "shocks"))
+    least_cost = _PLANNERS[scenario.step_name](scenario)
+    simulator: Any
     for simulator, _, results in episodes.blocks():
-        levels = simulator.info(results)["level"]
-        for copy, level in enumerate(levels):
-            if isinstance(simulator, NetworkSimulator):
-                costs.append(
-                    least_cost(schedule, simulator.future(copy), level, episodes.scenario.weights)
-                )
-            else:
-                assert isinstance(simulator, ShockSimulator)
-                assert isinstance(scenario, ShockScenario)
-                costs.append(_least_blackouts(scenario, level[0], *simulator.future(copy)))
+        for copy, level in enumerate(simulator.info(results)["level"]):
+            costs.append(least_cost(simulator.future(copy), level))
             if progress:
                 progress(len(costs) / episodes.count)
     return Result(np.array(costs))
 
 
-def least_cost(
-    schedule: Schedule, values: Array, level: Array, weights: Array, level_cost: Any = 0.0
-) -> float:
-    """An episode's least cost with its settlement, and any `level_cost[period, storage]`."""
-    price = weights[-1] * (schedule.dispatcher.problem.scenario.settlement_price or 0.0)
-    held = np.zeros(schedule.levels.shape) + level_cost
-    held[-1] -= price
-    scale = weights.max()  # solvers' tolerances suit costs of their natural size
-    return (
-        scale * schedule.least_cost(values, level, weights / scale, held / scale)
-        + price * level.sum()
-    )
-
-
-def _least_blackouts(
-    scenario: ShockScenario, level: float, shocks: Array, discounts: Array, refills: Array
-) -> float:
+def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Array) -> float:
     """The variables are the blackouts, then the levels just after each shock."""
+    shocks, discounts, refills = future
     count, power = len(shocks), scenario.exponent
     eye = sparse.eye_array(count)
     # level + given ≤ level before + refill, and ≤ capacity, where given = shock − blackout
@@ -81,12 +58,16 @@ def _least_blackouts(
         weights = np.append(discounts, zeros)
         terms = weights * (power == 1), 2 * weights * (power == 2)
         program = library.Program(*terms, 0 * high, high, matrix, np.full(len(tops), -np.inf), tops)
-        solution = library.solve(program)
-        assert solution is not None
-        return solution.objective
+        return library.optimum(program).objective
     import cvxpy as cp
 
     x = cp.Variable(2 * count, nonneg=True)
     cost = discounts @ cp.power(x[:count], power)
     problem = cp.Problem(cp.Minimize(cost), [matrix @ x <= tops, x <= high])
     return float(problem.solve(solver=cp.CLARABEL))
+
+
+_PLANNERS: dict[str, Any] = {
+    "period": lambda scenario: Schedule(Dispatcher(scenario), scenario.horizon).least_cost,
+    "shock": lambda scenario: partial(_least_blackouts, scenario),
+}

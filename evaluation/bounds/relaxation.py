@@ -1,43 +1,41 @@
 """A lower bound by information relaxation (Brown, Smith and Sun, 2010; Brown and Smith, 2014).
 
-A clairvoyant knows each period's disturbances early, and fills its storages before those that make
-energy dear. The penalty takes that gain away. Along a reference path, let `worth` be the value of a
-MWh at a period's start once its disturbances are known. The clairvoyant pays `worth − E[worth]` on
-each MWh by which its level differs from the path's. Any policy that cannot see ahead pays 0 on
-average, so the penalised optimum bounds them all, whatever function gives the worth.
+A clairvoyant knows each period's disturbances early, and fills its storages before those that raise
+prices. The penalty takes that gain away. Along a reference path, let v be the marginal value of a
+MWh at a period's start once its disturbances are known. The clairvoyant pays `v − E[v]` on each
+MWh by which its level differs from the path's. Any policy that cannot see ahead pays 0 on average,
+so the penalised optimum bounds them all, whatever function gives v.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ...controllers.sddp.stages import stratified
 from ...dispatch.dispatcher import Dispatcher
 from ...dispatch.planning.schedule import Schedule
-from ...envs.network_simulator import NetworkSimulator
-from ...grid.scenario import Scenario
+from ...grid.features import require
 from ..episodes import Episodes
 from ..rollout import Progress, Result
-from .clairvoyance import least_cost
-from .values import FittedWorth, Worth, look_ahead
+from .values import FittedValue, MarginalValue, look_ahead
 
 _SAMPLES = 32
 
 
 def relaxed(
     episodes: Episodes,
-    worth: Callable[[int, int], Worth] | None = None,
+    value: Callable[[int, int], MarginalValue] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """The bound on each episode. Only the expectation bounds a policy's cost."""
-    scenario, weights, costs = episodes.scenario, episodes.scenario.weights, []
-    assert isinstance(scenario, Scenario)
-    dispatcher = Dispatcher(scenario)
-    worth = worth or FittedWorth(dispatcher)
-    schedule = Schedule(dispatcher, scenario.horizon)
+    require("The relaxation", episodes.scenario, ())
+    scenario: Any = episodes.scenario
+    schedule = Schedule(Dispatcher(scenario), scenario.horizon)
+    value, weights, costs = value or FittedValue(schedule), scenario.weights, []
     generator = np.random.default_rng(episodes.seed)
+    simulator: Any
     for simulator, observation, results in episodes.blocks():
-        assert isinstance(simulator, NetworkSimulator)
         futures = np.array([simulator.future(copy) for copy in range(simulator.copies)])
         first_slots = simulator.observer.slot(observation)
         levels = np.repeat(simulator.info(results)["level"][:, None], scenario.horizon + 1, axis=1)
@@ -50,14 +48,12 @@ def relaxed(
                 draws = stratified(simulator.process, slot, (count, _SAMPLES), generator)
                 values = np.vstack([futures[cases, t], *draws.swapaxes(0, 1)])
                 level = np.tile(levels[cases, t], (1 + _SAMPLES, 1))
-                after, now = look_ahead(
-                    dispatcher, worth(slot, scenario.horizon - t), values, level
-                )
+                after, now = look_ahead(schedule, value(slot, scenario.horizon - t), values, level)
                 now = now.reshape(1 + _SAMPLES, count, -1)
                 penalty[cases, t] = weights[t] * (now[0] - now[1:].mean(axis=0))
                 levels[cases, t + 1] = after[:count]
         for future, path, price in zip(futures, levels, penalty[:, 1:], strict=True):
-            cost = least_cost(schedule, future, path[0], weights, price)
+            cost = schedule.least_cost(future, path[0], price)
             costs.append(cost - (price * path[1:]).sum())
             if progress:
                 progress(len(costs) / episodes.count)

@@ -64,9 +64,7 @@ def test_sddp_gets_the_optimums_savings_on_one_bus():
 
 def test_sddp_refuses_disturbances_with_memory():
     for name, culprit in (("FlexibleDemand-v0", "wind"), ("RTS-v0", "load_1")):
-        with pytest.raises(
-            sg.NotApplicable, match=f"independent given the hour, unlike '{culprit}'"
-        ):
+        with pytest.raises(sg.NotApplicable, match=f"'{culprit}', which is not independent"):
             sg.make_policy("sddp", name)
 
 

@@ -25,12 +25,12 @@ def test_the_relaxation_lies_between_the_clairvoyant_cost_and_the_optimum(name):
 
 
 @pytest.mark.parametrize(
-    "worth",
+    "value",
     [lambda level: 0 * level, lambda level: 3 * level, lambda level: 2 + np.sin(40 * level)],
 )
-def test_it_stays_valid_however_wrong_the_value_function_is(worth):
+def test_it_stays_valid_however_wrong_the_value_function_is(value):
     episodes = choose_episodes("DayNight-v0", 100, horizon=48)
-    bound = relaxed(episodes, lambda slot, remaining: worth).costs
+    bound = relaxed(episodes, lambda slot, remaining: value).costs
     gap = sg.evaluate("DayNight-v0", "dp", 100, horizon=48).costs - bound
     assert gap.mean() > 0
 
