@@ -24,9 +24,10 @@ types: install
 		--cache-dir "$(CURDIR)/.mypy_cache" -p storagegym
 
 demo: install
-	$(BIN)/storagegym train IEEE14-v0 --algo ppo --out runs/demo
-	$(BIN)/storagegym leaderboard IEEE14-v0 --out results/demo \
-		--policies idle,myopic,greedy,omg,lopn,tesm,PPO=runs/demo
+	$(BIN)/storagegym train RTS-v1 --out runs/demo/marginal
+	$(BIN)/storagegym train RTS-v1 --algo ppo --out runs/demo/ppo
+	$(BIN)/storagegym leaderboard RTS-v1 --out results/demo \
+		--policies marginal=runs/demo/marginal,PPO=runs/demo/ppo,mpc,omg,omg-tuned,lopn,lopn-tuned,tesm,tesm-tuned,constant-price,greedy,myopic
 
 bench: install
 	$(BIN)/storagegym bench
