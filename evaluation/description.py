@@ -8,7 +8,6 @@ import numpy as np
 from ..controllers.catalog import CONTROLLERS, make_controller
 from ..dispatch.dispatcher import Dispatcher
 from ..grid import margins
-from ..grid.devices import Signal
 from ..grid.features import AnyScenario
 from ..grid.process import Process
 from ..grid.scenario import Scenario
@@ -19,12 +18,6 @@ from ..support.errors import InputError, NotApplicable
 
 Row = tuple[str, str]
 _DRAWN_HOURS = 8760
-_EFFORT = 5e7  # a solve takes about buses ** 1.5: this is a year of hours on 300 buses
-_OFTEN = 0.05
-_REMEDIES = {
-    "shed": "Check the units and the scale of the demand, the supply and the ratings.",
-    "spilled": "If the case's minimum outputs exceed the demand, set must_run = false.",
-}
 
 
 class Survey(NamedTuple):
@@ -49,8 +42,8 @@ def contents(scenario: AnyScenario) -> list[Row]:
     islands = max(network.islands()) + 1
     kinds = Counter(type(device).__name__.lower() for device in scenario.devices)
     rows = [
-        ("Network", _counted(parts | {"island": islands * (islands > 1)})),
-        ("Devices", _counted(kinds)),
+        ("Network", counted(parts | {"island": islands * (islands > 1)})),
+        ("Devices", counted(kinds)),
     ]
     if storages:
         rows.append(("Storage", f"{energy:g} MWh, {sum(s.charge_rate for s in storages):g} MW"))
@@ -62,7 +55,7 @@ def contents(scenario: AnyScenario) -> list[Row]:
         rows.append(
             ("Data", f"{length:,} periods of {span(step)}, {length * step / 86_400:.4g} days")
         )
-        tested = _counted({"episode": len(test.starts)})
+        tested = counted({"episode": len(test.starts)})
         rows.append(
             ("Split", f"{len(train.rows):,} to train, {len(test.rows):,} to test ({tested})")
         )
@@ -77,11 +70,14 @@ def contents(scenario: AnyScenario) -> list[Row]:
     return rows
 
 
-def survey(scenario: Scenario) -> tuple[Survey, str]:
-    """Solve the recorded data, or a year of draws. A large network gets a sample, as it says."""
+def survey(scenario: Scenario, effort: float = 5e7) -> tuple[Survey, str]:
+    """Solve the recorded data, or a year of draws. A large network gets a sample, as it says.
+
+    A solve takes about buses ** 1.5 of the `effort`, whose default is a year of hours on 300 buses.
+    """
     count = scenario.recorded_periods or round(_DRAWN_HOURS / scenario.period)
     count = count if scenario.disturbances else 1
-    kept = min(count, max(int(_EFFORT / (len(scenario.network.buses) + 10) ** 1.5), 24))
+    kept = min(count, max(int(effort / (len(scenario.network.buses) + 10) ** 1.5), 24))
     rows = np.sort(np.random.default_rng(0).choice(count, kept, replace=False))
     process, dispatcher = Process(scenario.disturbances, scenario.period), Dispatcher(scenario)
     slots = (round(scenario.first_hour / scenario.period) + rows) % process.slots
@@ -151,25 +147,6 @@ def controllers(scenario: AnyScenario) -> dict[str, str]:
     return reasons
 
 
-def doubts(scenario: Scenario, idle: Survey) -> list[str]:
-    """What is allowed, but is probably not what was meant."""
-    fields = (value for device in scenario.devices for value in vars(device).values())
-    used = {value.disturbance for value in fields if isinstance(value, Signal)}
-    found = [f"No device follows the series {n!r}." for n in scenario.disturbances if n not in used]
-    for what, remedy in _REMEDIES.items():
-        if (share := np.mean(getattr(idle, what) > 0)) > _OFTEN:
-            found.append(f"Power is {what} in {share:.0%} of the hours, at a high cost. {remedy}")
-    if scenario.recorded_periods and scenario.storages:
-        if not len(windows(scenario, "train").starts):
-            found.append("The training data is shorter than the horizon, so no agent can train.")
-        if 0 < (count := len(windows(scenario, "test").starts)) < 4:
-            found.append(
-                f"With {_counted({'test episode': count})}, a leaderboard can tell few policies "
-                "apart. Keep more data for the test, or shorten the horizon."
-            )
-    return found
-
-
 def check_runs(scenario: Scenario) -> None:
     """Refuse a scenario on which no policy can be evaluated."""
     if not scenario.storages:
@@ -181,7 +158,8 @@ def check_runs(scenario: Scenario) -> None:
         )
 
 
-def _counted(counts: dict[str, int]) -> str:
+def counted(counts: dict[str, int]) -> str:
+    """The counts that are not 0, in words, as in "2 buses, 1 line"."""
     plural = {name: name + ("es" if name == "bus" else "s") for name in counts}
     shown = (f"{n:,} {name if n == 1 else plural[name]}" for name, n in counts.items() if n)
     return ", ".join(shown) or "none"

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...readers.remarks import WARNING
 from ..console import SetOption, parse_options, print_table
 
 
@@ -17,6 +18,7 @@ def run(
     """Validate a scenario and describe it."""
     from ...envs.catalog import make_scenario
     from ...evaluation import description
+    from ...evaluation.doubts import doubts
     from ...grid.scenario import Scenario
     from ...readers.cases.matpower import read_matpower
 
@@ -26,8 +28,8 @@ def run(
     if isinstance(scenario, Scenario):
         idle, source = description.survey(scenario)
         rows += description.operation(scenario, idle, source)
-        remarks += [f"Note: {note}" for note in scenario.notes]
-        remarks += [f"Warning: {doubt}" for doubt in description.doubts(scenario, idle)]
+        remarks += [f"Note: {note}" for note in scenario.notes if not note.startswith(WARNING)]
+        remarks += [f"Warning: {doubt}" for doubt in doubts(scenario, idle)]
     print_table((scenario.name, ""), rows, left=(0, 1))
     for remark in remarks:
         print(remark)

@@ -1,0 +1,14 @@
+"""Among the notes on what was done to the data, those that every user must see."""
+
+from collections.abc import Iterable
+
+WARNING = "Warning: "  # begins such a note
+
+
+class DataWarning(UserWarning):
+    """A scenario's data can be used, but is probably not what was meant."""
+
+
+def warnings_in(notes: Iterable[str]) -> list[str]:
+    """The notes that are warnings, without their mark."""
+    return [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
