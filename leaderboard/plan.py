@@ -43,7 +43,7 @@ class Plan:
         self._core = code_digest(work.rollout.__name__)
 
     def add(
-        self, episodes: Episodes, options: dict[str, Any], entries: list[NamedEntry]
+        self, title: str, episodes: Episodes, options: dict[str, Any], entries: list[NamedEntry]
     ) -> Callable[[], ScenarioResults]:
         """Plan a scenario. Return a function that collects its results."""
         scenario, protocol = episodes.scenario, _protocol(episodes, options)
@@ -54,13 +54,16 @@ class Plan:
         shared = to_json(dataclasses.replace(protocol, options={}))
 
         def task(job: Job, spec: PolicySpec, start: float = 0, each: float = 1e-5) -> str:
+            job = job._replace(label=f"{job.label} on {title}", writes=None)
             key = digest([str(VERSION), self._core, shared, job.function.__name__, spec.digest])
             self.tasks.setdefault(key, _Task(job, start + each * periods, spec))
             return key
 
-        def policy_task(spec: PolicySpec) -> str:
+        def policy_task(name: str, spec: PolicySpec) -> str:
+            if spec.recipe and "seed" in spec.recipe:
+                name += f" (seed {spec.recipe['seed']})"
             arguments = episodes, spec.entry, spec.own_code
-            job = Job(work.policy_run, arguments, self.time_limit, spec.own_code)
+            job = Job(work.policy_run, arguments, self.time_limit, spec.own_code, name)
             kind = (spec.recipe or {}).get("algorithm", spec.entry)
             usual = (2, 1e-4) if spec.own_code else (0, 1e-5)
             effort = _EFFORT.get(kind.partition("+")[0], usual) if isinstance(kind, str) else usual
@@ -69,18 +72,22 @@ class Plan:
         [idle], in_power = specs_of("idle"), dataclasses.replace(episodes, action_mode="power")
         if episodes.action_mode == "price":  # where idle is no policy, but is still the reference
             idle = idle._replace(digest=digest([idle.digest, "power"]))
-        references = {"idle": task(Job(work.policy_run, (in_power, "idle", False)), idle)}
+        references = {
+            "idle": task(Job(work.policy_run, (in_power, "idle", False), label="idle"), idle)
+        }
         for name, job, source in (
             ("clairvoyant", work.foresight, work.foresee),
             ("bound", work.bound, work.best_bound),
         ):
             spec = PolicySpec(name, code_digest(source.__module__))
-            references[name] = task(Job(job, (episodes,)), spec, 0, 5e-4)
+            references[name] = task(
+                Job(job, (episodes,), self.time_limit, label=name), spec, 0, 5e-4
+            )
         keys: dict[str, list[str]] = {}
         own = {name: value for name, value in options.items() if name not in SETTINGS}
         for entry in entries:
             try:
-                keys[entry.name] = list(map(policy_task, entry.on(scenario, own)))
+                keys[entry.name] = [policy_task(entry.name, s) for s in entry.on(scenario, own)]
             except NotApplicable as reason:
                 keys[entry.name] = [str(reason)]
                 self.runs[str(reason)] = Run(NOT_APPLICABLE, reason=str(reason))

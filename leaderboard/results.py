@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ..support.errors import InputError
 from ..support.files import write_text
-from ..support.tabular import as_csv
+from ..support.tabular import as_csv, printable
 from .merging import merge
 from .records import ScenarioResults, from_json, to_json
 from .reports import exports
@@ -90,7 +91,7 @@ class Leaderboard:
         draw(self._ranking, folder / "leaderboard.png")
 
     def __repr__(self) -> str:
-        return exports.as_text(self._ranking.tables())
+        return printable(exports.as_text(self._ranking.tables()), sys.stdout)
 
     @cached_property
     def _ranking(self) -> Ranking:

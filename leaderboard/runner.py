@@ -42,7 +42,7 @@ def compare(
         out: The folder for the results. Work that was finished there is not done again.
         jobs: Worker processes; by default one a core. With 0 all runs in this process.
         ray: `local` to start a Ray on this machine, or the address of a cluster.
-        time_limit: Seconds for one policy on one scenario, after which it has failed.
+        time_limit: Seconds for one policy or bound on one scenario, after which it has failed.
         fresh: Do finished work again.
     """
     number("The leaderboard", "time_limit", time_limit, positive=True, infinite=True)
@@ -51,7 +51,7 @@ def compare(
     chosen = _choose(scenarios, suite, episodes, seed, options)
     entries, folder = name_entries(policies), None if out is None else Path(out)
     plan = Plan(time_limit)
-    pending = {name: plan.add(each, options, entries) for name, each in chosen.items()}
+    pending = {name: plan.add(name, each, options, entries) for name, each in chosen.items()}
     if folder:
         check_folder(folder)
         plan.store = folder / "finished"

@@ -1,16 +1,24 @@
 """Printing a leaderboard."""
 
 import shutil
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..support.tabular import plain
 
 if TYPE_CHECKING:
     from ..leaderboard.results import Leaderboard
 
+StrictOption = Annotated[
+    bool, typer.Option("--strict", help="Exit with status 1 if an entry or a bound failed.")
+]
 _AT_ONCE = 5  # scenarios side by side, which fit a narrow terminal
 
 
-def show(board: "Leaderboard", folder: Path) -> None:
+def show(board: "Leaderboard", folder: Path, strict: bool) -> None:
     """Print a scenario's tables; for several, their rankings and then the overall one."""
     from ..leaderboard.reports.exports import as_text
 
@@ -28,3 +36,6 @@ def show(board: "Leaderboard", folder: Path) -> None:
         tables.append(summary)
     print(as_text(tables, shutil.get_terminal_size((100, 24)).columns), end="\n\n")
     print(f"Saved in {folder}: report.html, leaderboard.png, .csv and .md, and results.json")
+    if strict and (failures := board._ranking.failures):
+        print(plain(f"Failed: {', '.join(failures)}"), file=sys.stderr)
+        raise typer.Exit(1)

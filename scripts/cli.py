@@ -7,8 +7,10 @@ from importlib import import_module
 
 import typer
 
+from ..readers.remarks import DataWarning
 from ..support.errors import InputError
 from . import commands
+from .console import command_output
 
 
 def make_app() -> typer.Typer:
@@ -37,12 +39,18 @@ def _with_ray_value(words: list[str]) -> list[str]:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with one line and status 2."""
-    warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
-    try:
-        make_app()(
-            _with_ray_value(sys.argv[1:] if arguments is None else arguments),
-            prog_name="storagegym",
-        )
-    except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    words = _with_ray_value(sys.argv[1:] if arguments is None else arguments)
+    warnings.filterwarnings("ignore", category=DataWarning)  # each command prints these itself
+    with command_output():
+        try:
+            make_app()(words, prog_name="storagegym")
+        except (InputError, OSError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+        except MemoryError:
+            print(
+                "Error: there is not enough memory. Use fewer periods, episodes or --jobs, "
+                "or cut the file down to the rows and columns that you need.",
+                file=sys.stderr,
+            )
+            sys.exit(2)

@@ -1,5 +1,10 @@
 """What the commands share: their common options, tables and progress bars."""
 
+import io
+import logging
+import sys
+import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -12,6 +17,10 @@ from rich.text import Text
 
 from ..support.errors import InputError
 from ..support.options import parse_value
+from ..support.tabular import RESPELL, plain
+
+_log = logging.getLogger(__name__)
+_QUIET = 30.0  # seconds of work after which a pipe is told the progress
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="An id such as Star-v0, or a TOML file.")
@@ -60,18 +69,55 @@ def print_table(
     (console if console.is_terminal else Console(width=200)).print(table)
 
 
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(plain(record.getMessage()), file=sys.stderr)
+
+
+@contextmanager
+def command_output() -> Iterator[None]:
+    """Print in any encoding and without delay. Where no bar can be drawn, print what is logged."""
+    warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=RESPELL, line_buffering=True)
+    logger, lines = logging.getLogger(__name__.partition(".")[0]), _Lines()
+    level = logger.level
+    if not Console(stderr=True).is_terminal:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(lines)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        logger.removeHandler(lines)
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share of the work that is done. It draws on a terminal."""
-    console = Console(stderr=True)
+    """Yield a function that takes the share of the work that is done.
+
+    It draws a bar on a terminal. Elsewhere it prints a line now and then, and one at the end.
+    """
+    console, began = Console(stderr=True), time.monotonic()
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
     )
+    told = began
+
+    def tell(share: float) -> None:
+        nonlocal told
+        bar.update(task, completed=share)
+        if time.monotonic() >= told + _QUIET:
+            told = time.monotonic()
+            _log.info("%s: %.0f%% after %.0f s", label, 100 * share, told - began)
+
     with progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(label, total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+        yield tell
+    _log.info("%s: ended after %.0f s", label, time.monotonic() - began)

@@ -1,11 +1,32 @@
-"""Records as CSV, in which whatever a user wrote stays text."""
+"""Text for terminals and spreadsheets, in which whatever a user wrote stays text."""
 
+import codecs
 import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+RESPELL = "storagegym-respell"  # an error handler for encodings that lack some of our signs
+_SPELLINGS = {"≈": "~", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "µ": "u", "×": "x"}
+
+
+def _respell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    sign = error.object[error.start]
+    simple = _SPELLINGS.get(sign) or unicodedata.normalize("NFKC", sign)
+    return simple.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+codecs.register_error(RESPELL, _respell)
+
+
+def printable(text: str, stream: Any) -> str:
+    """The text, with other spellings for what the stream's encoding lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, RESPELL).decode(encoding)
 
 
 def plain(text: str) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..records import ScenarioResults
+from ..records import FAILED, ScenarioResults
 from ..standings import Standing, overall, standings
 from . import exports, tables
 
@@ -29,6 +29,15 @@ class Ranking:
     @cached_property
     def overall(self) -> list[Standing]:
         return overall(self.scenarios)
+
+    @property
+    def failures(self) -> list[str]:
+        return [
+            f"{row.name} on {name}"
+            for name, rows in self.standings.items()
+            for row in rows
+            if row.status == FAILED
+        ]
 
     @property
     def records(self) -> list[dict[str, object]]:

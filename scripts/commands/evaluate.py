@@ -25,9 +25,11 @@ def run(
     """Run one policy on a scenario's test episodes."""
     from ...evaluation import rollout
     from ...evaluation.bounds.clairvoyance import foresee
+    from ...evaluation.doubts import warn_about
     from ...evaluation.entries import build
     from ...evaluation.episodes import choose_episodes
 
+    warn_about(scenario, parse_options(options))
     chosen = choose_episodes(scenario, episodes, seed, **parse_options(options))
     built = build(policy, chosen.scenario, chosen.action_mode)
     with progress_bar(policy) as progress:

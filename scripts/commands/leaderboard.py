@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...leaderboard.suites import SUITES, TIME_LIMIT
-from ..boards import show
+from ..boards import StrictOption, show
 from ..console import EpisodesOption, JobsOption, RayOption, SetOption, parse_options, progress_bar
 
 
@@ -38,18 +38,22 @@ def run(
     jobs: JobsOption = None,
     ray: RayOption = None,
     time_limit: Annotated[
-        float, typer.Option(help="Seconds for one policy on one scenario.")
+        float, typer.Option(help="Seconds for one policy or bound on one scenario.")
     ] = TIME_LIMIT,
     fresh: Annotated[bool, typer.Option("--fresh", help="Do finished work again.")] = False,
+    strict: StrictOption = False,
 ) -> None:
     """Rank policies on a scenario or a suite. Run it again to resume."""
     from ...envs.catalog import configure
+    from ...evaluation.doubts import warn_about
     from ...leaderboard.runner import compare
 
     name = suite or "+".join(Path(each).stem for each in scenarios or ())
     out, settings = out or Path("results", re.sub(r"[^\w+-]", "_", name)), parse_options(options)
     for scenario in scenarios if scenarios and settings else ():
         configure(scenario, settings)  # so that no option is taken for an argument of `compare`
+    for scenario in scenarios or ():
+        warn_about(scenario, settings)
     with progress_bar("leaderboard") as progress:
         board = compare(
             scenarios,
@@ -65,4 +69,4 @@ def run(
             progress=progress,
             **settings,
         )
-    show(board, out)
+    show(board, out, strict)

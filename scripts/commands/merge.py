@@ -7,7 +7,7 @@ import typer
 
 from ...support.checks import one_of
 from ...support.errors import InputError
-from ..boards import show
+from ..boards import StrictOption, show
 
 
 def run(
@@ -19,6 +19,7 @@ def run(
         list[str] | None,
         typer.Option(metavar="SCENARIO", help="Leave a scenario out. Repeatable."),
     ] = None,
+    strict: StrictOption = False,
 ) -> None:
     """Join leaderboards that share a protocol. From one, make its tables and report again."""
     from ...leaderboard.results import RESULTS, Leaderboard
@@ -35,4 +36,4 @@ def run(
         if not board.scenarios:
             raise InputError("--without leaves no scenario")
     board.save(out)
-    show(board, out)
+    show(board, out, strict)

@@ -5,13 +5,18 @@ and one dead process breaks their whole pool. Pebble can, but starts its process
 `multiprocessing`, which forks a threaded caller or needs a `__main__` guard. None reports progress.
 """
 
+import logging
 import os
 import queue
 import sys
+import tempfile
 import threading
+import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..checks import number, whole
@@ -22,6 +27,7 @@ from .worker import JobResult, Request, Worker, attempt
 JobProgress = Callable[[int, float], None]
 JobResults = Generator[tuple[int, JobResult], None, None]
 
+_log = logging.getLogger(__name__)
 _RAY_RETRIES = 2  # for a task whose Ray worker or node is lost
 _kept = Worker()  # within a Ray worker, the process that does its jobs
 
@@ -32,12 +38,17 @@ class Job(NamedTuple):
     Args:
         time_limit: Seconds from the start of the call, after which its process is ended.
         disposable: End the process afterwards, because the job runs code that may leave state.
+        label: Its name in the line that is logged when it ends.
+        writes: The folder that it writes in, or None if it only returns a value. It fails on a Ray
+            node that does not share this folder with the caller.
     """
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...] = ()
     time_limit: float | None = None
     disposable: bool = False
+    label: str = "a job"
+    writes: Path | None = Path()
 
 
 def run_jobs(
@@ -65,13 +76,24 @@ def run_jobs(
             number("The run", "time_limit", job.time_limit, positive=True, infinite=True)
     tell = progress or (lambda index, share: None)
     if jobs and ray is not None:
-        return _on_ray(jobs, cluster.connect_ray(ray, workers or 1))
-    return _in_processes(jobs, workers, tell) if jobs and workers else _here(jobs, tell)
+        return _logged(jobs, _on_ray(jobs, cluster.connect_ray(ray, workers or 1)))
+    local = _in_processes(jobs, workers, tell) if jobs and workers else _here(jobs, tell)
+    return _logged(jobs, local)
 
 
-def _request(job: Job) -> Request:
+def _logged(jobs: Sequence[Job], results: JobResults) -> JobResults:
+    began = time.monotonic()
+    with closing(results):
+        for count, (index, result) in enumerate(results, 1):
+            fate = "done" if result.error is None else f"failed: {result.error}"
+            seconds = time.monotonic() - began
+            _log.info("[%d/%d, %.0f s] %s: %s", count, len(jobs), seconds, jobs[index].label, fate)
+            yield index, result
+
+
+def _request(job: Job, marker: Path | None = None) -> Request:
     call = pack((job.function, job.arguments)).data
-    return Request(call, list(sys.path), os.getcwd(), job.time_limit, job.disposable)
+    return Request(call, list(sys.path), os.getcwd(), job.time_limit, job.disposable, marker)
 
 
 def _here(jobs: Sequence[Job], tell: JobProgress) -> JobResults:
@@ -113,13 +135,21 @@ def _delegate(request: Request) -> JobResult:
     return _kept.run(request, lambda share: None)
 
 
+def _mark(folder: Path, undo: ExitStack) -> Path:
+    """Make a marker that a node sees only if it shares the folder. A like path is no proof."""
+    nearest = next(each for each in (folder, *folder.parents) if each.is_dir())
+    return Path(undo.enter_context(tempfile.TemporaryDirectory(prefix=".shared-", dir=nearest)))
+
+
 def _on_ray(jobs: Sequence[Job], ray: Any) -> JobResults:
     """A task hands its job to a process of its own, so limits and crashes work as they do here."""
     task, waiting = ray.remote(num_cpus=1, max_retries=_RAY_RETRIES)(_delegate), {}
+    markers = ExitStack()
     try:
         for index, job in enumerate(jobs):
             try:
-                waiting[task.remote(_request(job))] = index
+                marker = job.writes and _mark(job.writes.absolute(), markers)
+                waiting[task.remote(_request(job, marker))] = index
             except Exception as error:
                 yield index, JobResult.of(error)
         while waiting:
@@ -130,5 +160,6 @@ def _on_ray(jobs: Sequence[Job], ray: Any) -> JobResults:
                 outcome = JobResult.of(error)
             yield waiting.pop(done), outcome
     finally:
+        markers.close()
         for reference in waiting:
             ray.cancel(reference, force=True)

@@ -7,15 +7,19 @@ caller's script is not imported again and needs no `__main__` guard.
 import math
 import os
 import pickle
+import platform
 import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import partial
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import cloudpickle
@@ -37,6 +41,7 @@ class Request(NamedTuple):
     folder: str
     time_limit: float | None
     disposable: bool
+    marker: Path | None = None  # lies where the job writes, so the worker must see it
 
 
 class JobResult(NamedTuple):
@@ -165,12 +170,28 @@ def serve() -> None:
             _send(replies, float(share))
 
     for request in iter(requests.get, None):
-        sys.path += [entry for entry in request.path if entry not in sys.path]
-        with suppress(OSError):  # another machine may lack it
-            os.chdir(request.folder)
         try:
-            function, arguments = pickle.loads(request.call)
-            _send(replies, 0.0)
-            _send(replies, attempt(function, arguments, tell))
+            _send(replies, _fulfil(request, tell, lambda: _send(replies, 0.0)))
         except BaseException as error:
             _send(replies, JobResult.of(error))
+
+
+def _fulfil(request: Request, tell: Progress, begin: Callable[[], None]) -> JobResult:
+    """Do a job in the caller's folder. Where that is missing, relative paths find nothing."""
+    machine = f"The machine {platform.node()}"
+    if request.marker and not request.marker.exists():
+        raise InputError(
+            f"{machine} does not share {request.marker.parent} with the caller, so what the job "
+            "writes would be lost. Use a folder that every node mounts at the same path"
+        )
+    sys.path += [entry for entry in request.path if entry not in sys.path]
+    found = os.path.isdir(request.folder)
+    empty = partial(tempfile.TemporaryDirectory, ignore_cleanup_errors=True)
+    with nullcontext(request.folder) if found else empty() as folder:
+        os.chdir(folder)
+        function, arguments = pickle.loads(request.call)
+        begin()
+        result = attempt(function, arguments, tell)
+    if result.error is None or found:
+        return result
+    return result._replace(error=f"{result.error}. {machine} has no folder {request.folder}")

@@ -81,6 +81,14 @@ def test_entries_that_misbehave_fail_alone_and_a_hang_is_not_repeated(tmp_path):
     assert any("in predict" in log.read_text() for log in tmp_path.glob("finished/*.log"))
 
 
+def test_the_time_limit_covers_the_bounds():
+    """Foresight on 13 weeks of RTS takes seconds."""
+    board = sg.compare("RTS-v0", "idle", jobs=1, time_limit=0.05)
+    table = board.table().set_index("policy")
+    assert table.reason["clairvoyant"] == "It passed the time limit of 0.05 s"
+    assert table.cost["idle"] == sg.evaluate("RTS-v0", "idle").mean
+
+
 def test_nonsense_is_recorded_with_its_reason():
     cases = {
         "is NaN": lambda zeros: (zeros * np.nan, None),

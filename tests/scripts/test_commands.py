@@ -1,4 +1,6 @@
+import io
 import re
+import sys
 
 import pytest
 
@@ -7,6 +9,7 @@ from helpers import command
 from storagegym.agents import training
 from storagegym.controllers.catalog import CONTROLLERS
 from storagegym.envs.registry import SCENARIOS
+from storagegym.scripts import console
 
 TINY = ["--steps", 600, "--recipe", "checkpoints=1", "--recipe", "copies=4", "--set", "horizon=50"]
 
@@ -21,6 +24,36 @@ def test_evaluate_prints_what_python_returns(capsys):
     out = capsys.readouterr().out
     assert f"{sg.evaluate('Star-v0', 'omg', 3, horizon=30).mean:.6g}" in out
     assert "value of storage" in out
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_output_suits_an_encoding_that_lacks_our_signs(encoding, tmp_path, monkeypatch):
+    def printed(call):
+        monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+        call()
+        sys.stdout.flush()
+        return sys.stdout.buffer.getvalue().decode(encoding)
+
+    line = "leaderboard Reliability-v0 --policies a=myopic,電=myopic --episodes 5 --jobs 0 --out"
+    assert r"Tied: a ~ \u96fb." in printed(lambda: command(*line.split(), tmp_path))
+    assert r"Tied: a ~ \u96fb." in printed(lambda: print(sg.Leaderboard.read(tmp_path)))
+    assert "decision time" in printed(lambda: command("evaluate", "Reliability-v0", "idle"))
+
+
+def test_a_pipe_gets_a_line_as_each_job_ends_and_strict_fails(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(console, "_QUIET", 0)
+    line = "leaderboard IEEE14-v0 --set horizon=6 --episodes 2 --jobs 0 --policies"
+    words = *line.split(), "greedy,losb,bad=omg+x=1", "--out", tmp_path
+    assert command(*words) == 0
+    lines = capsys.readouterr().err
+    assert re.findall(r"^\[(\d)/6, \d+ s\] ", lines, re.M) == list("123456")
+    assert "greedy on IEEE14-v0: done" in lines
+    assert "bad on IEEE14-v0: failed: Unknown option" in lines
+    assert "leaderboard: 100% after" in lines
+    assert command(*words, "--strict") == 1
+    assert capsys.readouterr().err.endswith("Failed: bad on IEEE14-v0\n")
+    assert command("merge", tmp_path, "--out", tmp_path, "--strict") == 1
+    assert command(*line.split(), "greedy,losb", "--out", tmp_path, "--strict") == 0
 
 
 def test_training_seeds_are_the_same_in_workers_and_enter_a_leaderboard(tmp_path, capsys):

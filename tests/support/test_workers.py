@@ -4,11 +4,14 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
 from storagegym.support.errors import InputError
+from storagegym.support.workers import pool
 from storagegym.support.workers.pool import Job, run_jobs
+from storagegym.support.workers.worker import Worker
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="These tests send signals")
 
@@ -80,12 +83,34 @@ def test_each_job_meets_its_own_fate(tmp_path):
     check_fates(tmp_path / "died", on_ray=False)
 
 
-def test_ray_survives_the_same_and_the_death_of_its_own_worker(tmp_path):
+def test_ray_survives_the_same_and_the_death_of_its_own_worker(tmp_path, monkeypatch):
     ray = pytest.importorskip("ray")
     try:
         check_fates(tmp_path / "died", on_ray=True)
+        job = Job(lambda progress: (tmp_path / "run").mkdir(), writes=tmp_path / "run")
+        with monkeypatch.context() as unshared:  # the node has the path, and not the marker
+            unshared.setattr(pool, "_mark", lambda folder, undo: folder.parent / "unseen")
+            [refused] = in_order([job], ray="local")
+        assert f"does not share {tmp_path} with the caller" in refused.error
+        assert in_order([job], ray="local")[0].error is None
+        assert sorted(path.name for path in tmp_path.iterdir()) == ["died", "run"]
     finally:
         ray.shutdown()
+
+
+def test_without_the_callers_folder_a_job_finds_no_other_file_and_says_why(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("weights").write_text("these")
+    worker, jobs = Worker(), [Job(square, (3,)), Job(lambda progress: Path("weights").read_text())]
+    requests = [pool._request(job) for job in jobs]
+    try:
+        assert worker.run(requests[1], print).value == "these"
+        alone, reading = (worker.run(r._replace(folder="/not/here"), print) for r in requests)
+    finally:
+        worker.dismiss()
+    assert alone.value == 9
+    assert reading.error.startswith("FileNotFoundError")
+    assert reading.error.endswith("has no folder /not/here")
 
 
 def test_a_worker_has_one_thread_and_is_reused_until_a_job_disposes_of_it():
