@@ -14,17 +14,15 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
 
-from ..envs.catalog import make_simulator
+from ..envs.calibration import TRAINING_SEED, make_simulator
+from ..envs.features import make_features
 from ..envs.simulator import Settings
-from ..evaluation.saved.features import make_features
 from ..grid import margins
 from ..grid.features import AnyScenario
 from ..support.compiled import Array
 from .recipes import Recipe
-from .vec_env import TrainingEnv
+from .training_env import TrainingEnv
 
-# Training draws its episodes from here on, far from the seeds of validation and evaluation.
-_FIRST_SEED = 2**62
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
@@ -51,8 +49,7 @@ class Learner:
         self._prices = margins.price_range(scenario)
         stored_value = scenario.settlement_price if stored_value is None else stored_value
         settings = Settings(recipe.action_mode, "savings", "fit", random_start=True)
-        sampler = make_simulator(scenario, settings, 2048)
-        self._view = make_features(recipe.view, sampler.observer, sampler.reset(_FIRST_SEED)[0])
+        self._view = make_features(recipe.view, scenario)
         simulator = make_simulator(scenario, settings, recipe.copies)
         self.env = TrainingEnv(simulator, self._view, stored_value or 0.0, recipe.reward_scale)
         self.model = self._build()
@@ -100,7 +97,7 @@ class Learner:
         words = np.random.SeedSequence([self.seed, leg]).generate_state(2).tolist()
         set_random_seed(words[0])
         model.action_space.seed(words[0])
-        self.env.seed(_FIRST_SEED + (words[1] << 24))
+        self.env.seed(TRAINING_SEED + (words[1] << 24))
         model.set_env(self.env, force_reset=True)
         model.lr_schedule = ConstantSchedule(recipe.learning_rate * (1 - leg / recipe.checkpoints))
         if not recipe.on_policy and model.num_timesteps:

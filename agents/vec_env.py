@@ -10,7 +10,6 @@ from stable_baselines3.common.vec_env import VecEnv
 from ..envs.catalog import Source, configure, make_simulator
 from ..envs.results import DONE, REWARD
 from ..envs.simulator import Simulator
-from ..evaluation.saved.features import Features
 from ..support.compiled import Array
 from ..support.errors import InputError
 
@@ -21,7 +20,7 @@ def vec_env(source: Source, /, num_envs: int = 64, **options: Any) -> "StorageVe
 
 
 class StorageVecEnv(VecEnv):
-    """The copies end together, and start again in that same step. Infos are empty until then."""
+    """The copies end together, and start again in that same step."""
 
     render_mode = None
 
@@ -32,12 +31,14 @@ class StorageVecEnv(VecEnv):
         super().__init__(
             *spaces or (simulator.copies, self.observer.space(), simulator.action_space())
         )
-        self._no_news: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         self._returns = np.zeros(self.num_envs)
 
     def reset(self) -> Array:
         copies = self.simulator.copies
-        observation, results = self.simulator.reset(self._seeds[:copies], self._options[0])
+        seeds, options = self._seeds[:copies], self._options[:copies]
+        for mask in np.eye(copies, dtype=bool) if any(options) else [None]:
+            own = {} if mask is None else options[mask.argmax()]
+            observation, results = self.simulator.reset(seeds, own, mask)
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0
@@ -51,18 +52,21 @@ class StorageVecEnv(VecEnv):
         reward = self._reward(results).astype(np.float32)
         seen, ended = self._see(observation, results), bool(results[0, DONE])
         self._returns += reward
-        infos = self._no_news
+        infos = self._infos(results)
         if ended:
-            infos = [
-                {
-                    "terminal_observation": last,
-                    "TimeLimit.truncated": not self._terminates,
-                    "episode": {"r": total, "l": self.scenario.horizon},
-                }
-                for last, total in zip(seen, self._returns.tolist(), strict=True)
-            ]
+            for info, last, total in zip(infos, seen, self._returns.tolist(), strict=True):
+                info["terminal_observation"], info["TimeLimit.truncated"] = (
+                    last,
+                    not self._terminates,
+                )
+                info["episode"] = {"r": total, "l": self.scenario.horizon}
             seen = self.reset()
         return seen, reward, np.full(self.num_envs, ended), infos
+
+    def _infos(self, results: Array) -> list[dict[str, Any]]:
+        named = self.simulator.info(results)
+        columns = (each.tolist() if each.ndim == 1 else each for each in named.values())
+        return [dict(zip(named, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def _act(self, actions: Array) -> Array:
         return actions
@@ -89,47 +93,3 @@ class StorageVecEnv(VecEnv):
         self, wrapper_class: type, indices: Sequence[int] | Any = None
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
-
-
-class TrainingEnv(StorageVecEnv):
-    """Shows a view, and shapes the reward. Each agent of a shared view counts as an environment.
-
-    Stored energy is credited at `stored_value` as it comes and goes, which spreads the settlement
-    over the episode and changes no optimum. A shock's reward loses its discount, which the
-    learner's own replaces.
-    """
-
-    def __init__(
-        self, simulator: Simulator, view: Features, stored_value: float, scale: float
-    ) -> None:
-        self._view, self._stored_value, self._scale = view, stored_value, scale
-        self._agents, features = view.offset.shape
-        actions = len(simulator.scenario.storages) // self._agents
-        spaces = Box(-np.inf, np.inf, (features,)), Box(-1, 1, (actions,))
-        super().__init__(simulator, (simulator.copies * self._agents, *spaces))
-        self._terminates = self.scenario.end_matters and self.scenario.slots > 1
-
-    def _act(self, actions: Array) -> Array:
-        return actions.reshape(self.simulator.copies, -1)
-
-    def _reward(self, results: Array) -> Array:
-        simulator, reward = self.simulator, results[:, REWARD] / np.maximum(self._discount, 1e-30)
-        if self._stored_value:
-            stored = results[:, simulator.columns["level"]].sum(axis=1)
-            if self.scenario.step_discount < 1:  # the credit is paid back with interest in the end
-                stored *= self.scenario.step_discount * (1 - results[:, DONE])
-                credit = self._stored_value * (stored - self._stored)
-            else:
-                credit = self._stored_value * (stored - self._stored)
-                if results[0, DONE] and self._terminates:
-                    settled = self.scenario.settlement_price or 0.0
-                    credit += results[:, simulator.columns["settlement"]]
-                    credit += (settled - self._stored_value) * stored
-            reward = reward + credit / simulator.cost_scale
-        return (reward * self._scale).repeat(self._agents)
-
-    def _see(self, observation: Array, results: Array) -> Array:
-        if self._stored_value:
-            self._stored = results[:, self.simulator.columns["level"]].sum(axis=1)
-        self._discount = self.observer.discount(observation)[:, 0]
-        return self._view(observation)

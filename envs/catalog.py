@@ -9,15 +9,14 @@ from typing import Any
 
 from ..grid.features import AnyScenario
 from ..support.checks import one_of
-from ..support.errors import InputError
-from .network_simulator import NetworkSimulator
-from .registry import CUSTOM, SCENARIOS
-from .shock_simulator import ShockSimulator
-from .simulator import Settings, Simulator
+from ..support.errors import InputError, UnknownOption
+from .calibration import make_simulator as make_simulator
+from .registry import CUSTOM, SCENARIOS, version_of
+from .simulator import Settings
 
 Source = AnyScenario | str | os.PathLike[str]
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
-_SIMULATORS: dict[str, Any] = {"period": NetworkSimulator, "shock": ShockSimulator}
+FIXED = ("name", "version")  # fields of a scenario that its id settles
 
 
 def builder(name: str) -> Callable[..., AnyScenario]:
@@ -28,7 +27,7 @@ def builder(name: str) -> Callable[..., AnyScenario]:
 
 
 def make_scenario(source: Source, /, **options: Any) -> AnyScenario:
-    """Build a scenario from its id, such as `Star-v0`, from a TOML file, or from another."""
+    """Build a scenario from its id, such as `Star-v1`, from a TOML file, or from another."""
     return configure(source, options, ())[0]
 
 
@@ -36,9 +35,10 @@ def configure(
     source: Source, options: Mapping[str, Any], settings: tuple[str, ...] = SETTINGS
 ) -> tuple[AnyScenario, Settings]:
     """Sort the options into the scenario's and the environment's, and apply both."""
-    options = dict(options)
+    options, version = dict(options), None
     if isinstance(source, str):
         source = source.removeprefix("storagegym:").removeprefix("storagegym/")
+        version = version_of(source)
         if source in CUSTOM:
             if options.get("scenario") is None:
                 raise InputError(f"{source} needs scenario=, a TOML file or a Scenario")
@@ -46,11 +46,20 @@ def configure(
     build, own = _builder_and_options(source)
     scenario = build(**{key: options[key] for key in own if key in options})
     for key in options:
-        one_of("option", key, dict.fromkeys([*own, *scenario.options, *settings]))
+        try:
+            one_of("option", key, dict.fromkeys([*own, *scenario.options, *settings]))
+        except InputError as error:  # TorchRL looks for these words
+            raise UnknownOption(f"{error} (unexpected keyword argument {key!r})") from None
     changes = {key: options[key] for key in scenario.options if key in options and key not in own}
+    if version not in (None, scenario.version):
+        changes["version"] = version
+    if version and source in SCENARIOS and "cost_scale" in vars(scenario):
+        changes["cost_scale"] = None  # a builder's was picked by hand, for version 0
     if changes:
         scenario = dataclasses.replace(scenario, **changes)
-    return scenario, Settings(**{key: options[key] for key in settings if key in options})
+    chosen: dict[str, Any] = {"reward": "shaped"} if scenario.version else {}
+    chosen |= {key: options[key] for key in settings if key in options}
+    return scenario, Settings(**chosen)
 
 
 def _builder_and_options(source: Source) -> tuple[Callable[..., AnyScenario], list[str]]:
@@ -65,9 +74,4 @@ def _builder_and_options(source: Source) -> tuple[Callable[..., AnyScenario], li
 
         return lambda: read_scenario(source), []
     build = builder(str(source))
-    return build, [name for name in inspect.signature(build).parameters if name != "name"]
-
-
-def make_simulator(scenario: AnyScenario, settings: Settings, copies: int | None) -> Simulator:
-    """The simulator that suits the scenario."""
-    return _SIMULATORS[scenario.step_name](scenario, settings, copies)
+    return build, [name for name in inspect.signature(build).parameters if name not in FIXED]

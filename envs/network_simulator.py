@@ -6,14 +6,14 @@ import numpy as np
 
 from ..dispatch.problem import Problem
 from ..dispatch.threads import SolverPool
-from ..grid import margins
+from ..grid import margins, sampling
 from ..grid.process import Process
 from ..grid.scenario import Scenario
 from ..grid.splits import Windows, windows
 from ..support.compiled import Array
 from ..support.errors import InputError
 from . import stepping
-from .simulator import Settings, Simulator
+from .simulator import Scales, Settings, Simulator
 
 
 class NetworkSimulator(Simulator):
@@ -21,9 +21,15 @@ class NetworkSimulator(Simulator):
 
     scenario: Scenario
 
-    def __init__(self, scenario: Scenario, settings: Settings, copies: int | None = None) -> None:
-        super().__init__(scenario, settings, copies)
-        self.process = Process(scenario.disturbances, scenario.period, scenario.forecast_horizon)
+    def __init__(
+        self, scenario: Scenario, settings: Settings, copies: int | None, scales: Scales
+    ) -> None:
+        super().__init__(scenario, settings, copies, scales)
+        # The forecasts of a training episode would otherwise reach into the test weeks beside it.
+        hidden = bool(scenario.version and scenario.recorded_periods and settings.split != "test")
+        training = scenario.training.disturbances if hidden else None
+        reach = int(scenario.forecast_horizon)
+        self.process = Process(scenario.disturbances, scenario.period, reach, training)
         self._solvers = SolverPool(Problem(scenario), settings.solver == "compiled")
 
         length, none = scenario.recorded_periods, np.zeros(0, dtype=np.int64)
@@ -47,11 +53,15 @@ class NetworkSimulator(Simulator):
             all_rows=len(own_rows),
             first_slot=round(scenario.first_hour / scenario.period),
             horizon=int(scenario.horizon),
-            reach=int(scenario.forecast_horizon),
+            reach=reach,
+            layer=sampling.TRAINING_FORECAST if hidden else sampling.FORECAST,
             in_turn=int(split.in_turn),
             random_start=int(settings.random_start),
             price_mode=int(settings.action_mode == "price"),
-            savings=int(settings.reward == "savings"),
+            savings=int(settings.reward != "cost"),
+            shaped=int(settings.reward == "shaped"),
+            stored_value=float(scales.stored_value),
+            discount=float(scenario.step_discount),
             price_centre=(high + low) / 2,
             price_spread=(high - low) / 2,
             settlement_price=float(scenario.settlement_price or 0),

@@ -9,7 +9,10 @@ from gymnasium.spaces import Box
 from ..grid.features import AnyScenario
 from ..grid.process import Process
 from ..support.compiled import Array, records
-from ..support.errors import InputError
+from ..support.errors import InputError, NotApplicable
+
+# Test data may leave the training data's range, and Gymnasium wants finite bounds.
+_FAR = 1e9
 
 
 class Observation(NamedTuple):
@@ -37,9 +40,11 @@ class Observer:
     def __init__(self, scenario: AnyScenario) -> None:
         self.scenario = scenario = scenario.public()
         process = Process(scenario.disturbances, scenario.period)
-        self.disturbances, self.low, self.high = process.names, process.low, process.high
+        self.disturbances = process.names
+        self.low, self.high = np.reshape([d.bounds() for d in process.disturbances], (-1, 2)).T
         self.centre, self.spread = process.centre, process.spread
         self.slots, self.reach = scenario.slots, scenario.forecast_horizon
+        self.shows_discount = "discount" in scenario.clock
         self.min_level = np.array([s.min_level for s in scenario.storages], dtype=float)
         self.capacity = np.array([s.capacity for s in scenario.storages], dtype=float)
         self.level_centre = (self.capacity + self.min_level) / 2
@@ -61,6 +66,7 @@ class Observer:
         bounds = np.ones((2, self.size))
         for bound, end in zip(bounds, (self.low, self.high), strict=True):
             reach = np.maximum(np.abs(end - self.centre) / self.spread * (1 + 1e-6), 1)
+            reach[np.isinf(reach)] = _FAR
             bound[self.fields["disturbance"]] = reach
             bound[self.fields["forecast"]] = np.tile(reach, self.reach)
         return Box(-bounds[0].astype(np.float32), bounds[1].astype(np.float32), dtype=np.float32)
@@ -104,7 +110,7 @@ class Observer:
     def discount(self, observation: Array) -> Array:
         """The discount that a step's cost already carries: 1, unless the clock shows one."""
         at = self.fields["clock"].start
-        return observation[..., at : at + 1] ** ("discount" in self.scenario.clock)
+        return observation[..., at : at + 1] ** self.shows_discount
 
     def remaining(self, observation: Array) -> Array:
         """The periods left, this one included."""
@@ -120,6 +126,24 @@ class Observer:
         """Turn one observation, or a batch, back into physical units."""
         observation = self.check(observation)
         return Observation(*(getattr(self, field)(observation) for field in Observation._fields))
+
+    def rescaling(self, to: "Observer") -> tuple[Array, Array]:
+        """The gain and the offset of each entry that give it the scales of another observer."""
+        if to.names[len(to.capacity) :] != self.names[len(self.capacity) :] or to.size != self.size:
+            raise NotApplicable(
+                f"This agent observes other series than {self.scenario.name} has: it sees "
+                f"{to.size} entries, of {', '.join(to.disturbances[:6]) or 'no series'}"
+            )
+        gain, offset = np.ones(self.size), np.zeros(self.size)
+        for field, times in (("disturbance", 1), ("forecast", self.reach)):
+            gain[self.fields[field]] = np.tile(self.spread / to.spread, times)
+            offset[self.fields[field]] = np.tile((self.centre - to.centre) / to.spread, times)
+        return gain, offset
+
+    def convert(self, observation: Array, to: "Observer") -> Array:
+        """The same observations, with the disturbances on the scales of another observer."""
+        gain, offset = self.rescaling(to)
+        return (gain * observation + offset).astype(np.float32)
 
     def _unscale(self, scaled: Array) -> Array:
         values = self.centre + self.spread * scaled

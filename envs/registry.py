@@ -4,22 +4,36 @@ import gymnasium
 import pettingzoo
 
 # Each id's builder in `envs/scenarios`. A change that moves a score gets a new id beside the old.
-SCENARIOS = {
-    "Balancing-v0": "balancing:balancing",
-    "DayNight-v0": "balancing:day_night",
-    "Star-v0": "balancing:star",
-    "Arbitrage-v0": "markets:arbitrage",
-    "Colocated-v0": "markets:colocated",
-    "FlexibleDemand-v0": "flexible:flexible_demand",
-    "OneBus-v0": "generation:one_bus",
-    "IEEE6-v0": "generation:ieee6",
-    "IEEE9-v0": "generation:ieee9",
-    "IEEE14-v0": "ieee14:ieee14",
-    "RTS-v0": "rts:rts",
-    "Feeder-v0": "feeder:feeder",
-    "Reliability-v0": "reliability:reliability",
+_BUILDERS = {
+    "Balancing": "balancing:balancing",
+    "DayNight": "balancing:day_night",
+    "Star": "balancing:star",
+    "Arbitrage": "markets:arbitrage",
+    "Colocated": "markets:colocated",
+    "FlexibleDemand": "flexible:flexible_demand",
+    "OneBus": "generation:one_bus",
+    "IEEE6": "generation:ieee6",
+    "IEEE9": "generation:ieee9",
+    "IEEE14": "ieee14:ieee14",
+    "RTS": "rts:rts",
+    "Feeder": "feeder:feeder",
+    "Reliability": "reliability:reliability",
 }
-CUSTOM = ("Custom-v0",)  # these take `scenario=`
+SCENARIOS = {f"{name}-v{v}": build for v in (1, 0) for name, build in _BUILDERS.items()} | {
+    "IEEE14-v1": "ieee14:ieee14_v1",
+    "RTS-v1": "rts:rts_v1",
+}
+CUSTOM = ("Custom-v1", "Custom-v0")  # these take `scenario=`
+
+
+def version_of(source: object) -> int | None:
+    """The version that an id names. None for anything else, such as a file."""
+    name = (
+        source.removeprefix("storagegym:").removeprefix("storagegym/")
+        if isinstance(source, str)
+        else ""
+    )
+    return int(name.rpartition("-v")[2]) if name in (*SCENARIOS, *CUSTOM) else None
 
 
 def register() -> None:

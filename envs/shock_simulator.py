@@ -15,7 +15,7 @@ from ..support.bundle import Bundle
 from ..support.compiled import Array, Kernel, inline
 from ..support.errors import InputError
 from .results import ARRAYS, COST, DONE, REWARD, SHED
-from .simulator import Settings, Simulator
+from .simulator import Scales, Settings, Simulator
 
 _LEVEL, _POWER, _CLIPPED, _CUT_BACK, _PRICE, _WIDTH = range(ARRAYS, ARRAYS + 6)
 
@@ -39,6 +39,7 @@ class _Shocks(Bundle):
     largest: float
     exponent: float
     top_price: float
+    cost_scale: float
 
 
 @inline
@@ -84,7 +85,7 @@ def _meet(e: _Shocks, i: int, action: float, out: Array) -> None:
         out[_CLIPPED] = abs(request - given)
     out[SHED], out[_POWER] = shock - given, -given
     out[COST] = e.discount[i] * out[SHED] ** e.exponent
-    out[REWARD] = e.savings * e.discount[i] * shock**e.exponent - out[COST]
+    out[REWARD] = (e.savings * e.discount[i] * shock**e.exponent - out[COST]) / e.cost_scale
     out[_PRICE] = e.exponent * out[SHED] ** (e.exponent - 1)
     e.level[i] -= given
     e.copy[i].t += 1
@@ -115,9 +116,9 @@ class ShockSimulator(Simulator):
     """`level` is the level when the next shock arrives, and `shed` the size of the blackout."""
 
     def __init__(
-        self, scenario: ShockScenario, settings: Settings, copies: int | None = None
+        self, scenario: ShockScenario, settings: Settings, copies: int | None, scales: Scales
     ) -> None:
-        super().__init__(scenario, settings, copies)
+        super().__init__(scenario, settings, copies, scales)
         rates = ("capacity", "recharge_rate", "arrival_rate", "discount_rate", "exponent")
         self._shocks = _Shocks(
             copy=self._new_copies(),
@@ -127,7 +128,8 @@ class ShockSimulator(Simulator):
             horizon=int(scenario.horizon),
             random_start=int(settings.random_start),
             price_mode=int(settings.action_mode == "price"),
-            savings=int(settings.reward == "savings"),
+            savings=int(settings.reward != "cost"),
+            cost_scale=scales.cost,
             initial_level=float(scenario.storages[0].start),
             smallest=float(scenario.shock_span[0]),
             largest=float(scenario.shock_span[1]),

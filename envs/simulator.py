@@ -3,22 +3,29 @@
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from ..grid import margins
 from ..grid.features import AnyScenario
 from ..grid.process import seed_word
 from ..grid.splits import SPLITS
 from ..support.checks import number, one_of, whole
 from ..support.compiled import Array, records
-from ..support.errors import InputError
+from ..support.errors import InputError, NotApplicable
 from .observation import Observer
 from .results import ARRAYS, COST, CURTAILED, FALLBACKS, SETTLEMENT, SHED
 
 _COPY = records([], seed="u8", episode="i8", key="u8", t="i8", row="i8", slot="i8").dtype
+REWARDS = ("cost", "savings", "shaped")
+
+
+class Scales(NamedTuple):
+    """What a reward is divided by, and the price at which a shaped one credits stored energy."""
+
+    cost: float = 1.0
+    stored_value: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,8 @@ class Settings:
 
     Args:
         action_mode: `power`, the share of each rate limit, or `price`, the value of a stored MWh.
-        reward: `cost`, or `savings` against idle storage.
+        reward: `cost`; `savings` against idle storage; or `shaped`, those savings with stored
+            energy credited as it comes and goes. Version 1 has `shaped` by default.
         split: The part of recorded data that episodes come from. `fit` and `validation` divide
             `train`. A scenario without recorded data is the same in every split.
         random_start: Start from random levels and a random hour, as suits training.
@@ -42,7 +50,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         one_of("action_mode", self.action_mode, ("power", "price"))
-        one_of("reward", self.reward, ("cost", "savings"))
+        one_of("reward", self.reward, REWARDS)
         one_of("split", self.split, SPLITS)
         one_of("random_start", self.random_start, (False, True))
         one_of("solver", self.solver, ("compiled", "library"))
@@ -57,13 +65,14 @@ class Simulator:
 
     fallbacks = 0  # the solves that went to the library solver
 
-    def __init__(self, scenario: AnyScenario, settings: Settings, copies: int | None) -> None:
-        if not scenario.storages:
-            raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
+    def __init__(
+        self, scenario: AnyScenario, settings: Settings, copies: int | None, scales: Scales
+    ) -> None:
         self.scenario, self.settings, self.observer = scenario, settings, Observer(scenario)
         self.copies = 1 if copies is None else whole("The environment", "num_envs", copies, 1)
         # Whether nothing follows the horizon, as against a time limit.
-        self.terminates, self.cost_scale = scenario.step_discount < 1, margins.cost_scale(scenario)
+        self.terminates = scenario.end_matters if scenario.version else scenario.step_discount < 1
+        self.cost_scale = scales.cost
         count, batch = len(scenario.storages), () if copies is None else (self.copies,)
         self.columns: dict[str, Any] = {
             "cost": COST,
@@ -138,6 +147,28 @@ class Simulator:
         if not self._advance(action.ravel(), observation.ravel(), results.ravel()):
             self._explain(action.reshape(self.copies, -1))
         return observation, results
+
+    @property
+    def periods(self) -> Array:
+        """How many periods of its episode each copy has run."""
+        return self._copy["t"]
+
+    def end(self, mask: Array) -> None:
+        """End these copies' episodes early, without a settlement."""
+        self._copy["t"][mask] = self.scenario.horizon
+
+    def resample(self, seed: int | None = None) -> None:
+        """Keep each copy's present, and draw its future anew, unlike that of any reset."""
+        if self.scenario.recorded_periods:
+            raise NotApplicable(
+                f"{self.scenario.name} replays recorded data, which has only one future, so it "
+                "cannot be resampled. A copy of this environment sees that future: plan on the "
+                "forecast in the observation"
+            )
+        if not self._ready:
+            raise InputError("Call reset before resample")
+        entropy = None if seed is None else whole("resample", "seed", seed)
+        self._copy["key"] = np.random.SeedSequence(entropy).generate_state(self.copies, np.uint64)
 
     def _explain(self, action: Array) -> None:
         for copy, storage in np.argwhere(~np.isfinite(action)):

@@ -6,11 +6,12 @@ import gymnasium
 
 from ..support.compiled import Array
 from .catalog import Source, configure, make_simulator
+from .common import Simulated
 from .rendering.renderer import METADATA, Renderer
 from .results import ARRAYS, DONE, REWARD
 
 
-class StorageEnv(gymnasium.Env[Array, Array]):
+class StorageEnv(Simulated, gymnasium.Env[Array, Array]):
     """Operate the storages of a scenario, one period a step.
 
     The action has an entry from −1 to 1 for each storage. `observer` names and decodes the
@@ -37,9 +38,9 @@ class StorageEnv(gymnasium.Env[Array, Array]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Start an episode. The options are `start`, an hour, and `level`, in MWh."""
-        observation, results = self.simulator.reset(seed, options)
+        observation, results = self.simulator.reset(self._seed(seed), options)
         super().reset(seed=None if seed is None else int(seed))
-        self._ended = False
+        self._ended, self._seeded = False, True
         if self._renderer is not None:
             self._renderer.record(observation, results, first=True)
         return observation, self._info(results, results[:ARRAYS].tolist())

@@ -31,10 +31,14 @@ class State(Bundle):
     first_slot: int  # of row 0
     horizon: int
     reach: int
+    layer: int  # of the forecasts in the split's own episodes
     in_turn: int
     random_start: int
     price_mode: int
     savings: int
+    shaped: int
+    stored_value: float
+    discount: float  # over a period
     price_centre: float
     price_spread: float
     settlement_price: float
@@ -69,7 +73,8 @@ def _observe(d: sampling.Draws, e: State, i: int, seen: Array) -> None:
     for ahead in range(e.reach + 1):
         values, out = e.values[i], seen[at.disturbance :]
         if ahead:
-            sampling.predict(d, slot, row, values, ahead, e.ahead[i])
+            layer = e.layer if e.copy[i].row < e.all_rows else sampling.FORECAST
+            sampling.predict(d, layer, slot, row, values, ahead, e.ahead[i])
             values, out = e.ahead[i], seen[at.forecast + (ahead - 1) * width :]
         for k in range(width):
             out[k] = (values[k] - centre[k]) * gain[k]
@@ -127,11 +132,21 @@ def _notable(p: Tables, s: int, difference: float) -> float:
     return abs(difference) if abs(difference) > 1e-6 * size else 0.0
 
 
+@inline
+def _credit(e: State, i: int) -> float:
+    """What copy i holds beyond idle storage, at the price that a shaped reward puts on it."""
+    more = 0.0
+    for s in range(e.level.shape[1]):
+        more += e.level[i, s] - e.idle_level[i, s]
+    return e.stored_value * more
+
+
 @inner
 def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) -> bool:
     count, values = len(action), e.values[i]
     power, clipped, cut_back = ARRAYS + count, ARRAYS + 2 * count, ARRAYS + 3 * count
     fallbacks, idle = w.registers[dispatch.FALLBACKS], 0.0
+    credit = _credit(e, i) if e.shaped else 0.0
     period.reveal(p, w, values)
     if e.savings:
         _rest(p, w, e.idle_level[i])
@@ -154,7 +169,11 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
 
     out[SETTLEMENT] = _close(p, w, e, i, e.level[i])
     out[COST] = period.cost(p, w) + out[SETTLEMENT]
-    out[REWARD], out[DONE] = (idle - out[COST]) / e.cost_scale, e.copy[i].t + 1 == e.horizon
+    gain, last = idle - out[COST], e.copy[i].t + 1 == e.horizon
+    if e.shaped:  # the credit starts at 0 and ends at 0, so the return is the savings
+        gain += (0.0 if last else e.discount * _credit(e, i)) - credit
+        gain *= e.discount ** e.copy[i].t
+    out[REWARD], out[DONE] = gain / e.cost_scale, last
     out[SHED], out[CURTAILED] = period.shed(p, w), period.curtailed(p, w)
     out[FALLBACKS] = w.registers[dispatch.FALLBACKS] - fallbacks
     for s in range(count):

@@ -5,7 +5,7 @@ Where a parameter is `Hourly`, it is one number or 24, one for each hour of the 
 """
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,6 +27,10 @@ class Disturbance:
     def support(self) -> tuple[float, float]:
         """The lowest and the highest value that it can take."""
         raise NotImplementedError
+
+    def bounds(self) -> tuple[float, float]:
+        """What it is sure to stay within: its support, unless that is only of the training data."""
+        return self.support()
 
     def sample(self, periods: int, seed: int = 0) -> Array:
         """Its values over `periods` hours from midnight."""
@@ -213,15 +217,30 @@ class Recorded(Cut):
         known = [self.values] if self.forecasts is None else [self.values, self.forecasts]
         return min(each.min() for each in known), max(each.max() for each in known)
 
+    def at(self, rows: Array) -> "Recorded":
+        """The series of these periods."""
+        forecasts = None if self.forecasts is None else self.forecasts[rows]
+        return replace(self, values=self.values[rows], forecasts=forecasts)
+
+    def withheld(self, partial: bool) -> "Withheld":
+        """Its range alone. If it is a `partial` record, only `low` and `high` limit the rest."""
+        low, high = self.support()
+        limits = -math.inf if self.low is None else low, math.inf if self.high is None else high
+        return Withheld(limits if partial else None, low=low, high=high)
+
 
 @dataclass(frozen=True, eq=False)
 class Withheld(Cut):
-    """What a policy knows of recorded data in advance: its support."""
+    """What a policy knows of recorded data in advance: its range, and any `limits` beyond that."""
 
     kind = sampling.WITHHELD
+    limits: tuple[float, float] | None = None
 
     def _natural(self) -> tuple[Any, Any]:
         return self.low, self.high
+
+    def bounds(self) -> tuple[float, float]:
+        return self.limits or self.support()
 
 
 def is_independent(disturbance: Disturbance) -> bool:

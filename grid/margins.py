@@ -67,12 +67,17 @@ def storage_margins(scenario: Scenario) -> list[Margin]:
     These are OMG's subgradient bounds. They include the efficiencies and the wear.
     """
     system, margins = _system_margin(scenario), []
+    known = all(each.bounds() == each.support() for each in scenario.disturbances.values())
     for storage in scenario.storages:
         low, high, certain = _unlimited_market(scenario, storage.bus) or system
         up, down = 1 / storage.charge_efficiency, storage.discharge_efficiency
         wear = storage.wear_cost
         margins.append(
-            Margin(min(low * up, low * down) - wear, max(high * up, high * down) + wear, certain)
+            Margin(
+                min(low * up, low * down) - wear,
+                max(high * up, high * down) + wear,
+                certain and known,
+            )
         )
     return margins
 
@@ -81,7 +86,7 @@ def price_range(scenario: Any) -> tuple[float, float]:
     """What the actions −1 and 1 mean in price mode."""
     if scenario.price_range is not None:
         return float(scenario.price_range[0]), float(scenario.price_range[1])
-    margins = storage_margins(scenario)
+    margins = storage_margins(scenario.public())
     low, high = min(0.0, *(m.low for m in margins)), max(0.0, *(m.high for m in margins))
     room = 0.05 * (high - low) or 1.0
     return low - room, high + room

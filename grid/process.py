@@ -32,10 +32,15 @@ class Process:
 
     A slot is a period of the day, from 0 at midnight. Forecasts reach `reach` periods ahead.
     `centre` and `spread` are each disturbance's typical value and deviation, for scaling.
+    `training` holds the same disturbances without test data, for a second set of forecasts.
     """
 
     def __init__(
-        self, disturbances: Mapping[str, Any], period: float = 1.0, reach: int = 0
+        self,
+        disturbances: Mapping[str, Any],
+        period: float = 1.0,
+        reach: int = 0,
+        training: Mapping[str, Any] | None = None,
     ) -> None:
         self.names = list(disturbances)
         self.disturbances = list(disturbances.values())
@@ -54,8 +59,11 @@ class Process:
         )
         self.spread[self.spread < 1e-12] = 1.0
         outcomes = np.array(self._outcomes, dtype=float)
+        data = self._data(self.disturbances)
+        if training is not None:
+            data = np.concatenate([data, self._data(list(training.values()))[1:]])
         self.tables = sampling.Draws(
-            spec=self._spec, by_slot=self._by_slot, outcomes=outcomes, data=self._data()
+            spec=self._spec, by_slot=self._by_slot, outcomes=outcomes, data=data
         )
 
     def _describe(self, d: int) -> tuple[int, int, int, float, float, float]:
@@ -92,8 +100,8 @@ class Process:
             decay = float(each.forecasts is None)  # marks the causal forecast
         return kind, at, size, self.low[d], self.high[d], decay
 
-    def _data(self) -> Array:
-        recorded = {d: e for d, e in enumerate(self.disturbances) if e.kind == RECORDED}
+    def _data(self, disturbances: list[Any]) -> Array:
+        recorded = {d: e for d, e in enumerate(disturbances) if e.kind == RECORDED}
         length = max((each.values.size for each in recorded.values()), default=0)
         data = np.zeros((2, length + self.reach + 1, len(self.names)))
         for d, each in recorded.items():

@@ -13,6 +13,7 @@ from ..support.bundle import Bundle
 from ..support.compiled import Array, Kernel, inline, inner
 
 PROFILE, LAPLACE, GAUSSIAN, WEIBULL, DISCRETE, MARKOV, AUTOREGRESSION, RECORDED, WITHHELD = range(9)
+ACTUAL, FORECAST, TRAINING_FORECAST = range(3)  # the layers of recorded data
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -22,7 +23,7 @@ class Draws(Bundle):
     spec: Array  # [disturbance]: kind, low, high, decay, and where its outcomes are
     by_slot: Array  # [slot, disturbance]: the two parameters a and b, and the mean
     outcomes: Array  # the values of a finite process, then its cumulative rows, then its forecasts
-    data: Array  # [actual or forecast, row, disturbance]
+    data: Array  # [layer, row, disturbance]
 
 
 @inline
@@ -82,7 +83,7 @@ def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) ->
     for d in range(len(tables.spec)):
         spec, now = tables.spec[d], tables.by_slot[slot, d]
         if spec.kind == RECORDED:
-            values[d] = tables.data[0, row, d]
+            values[d] = tables.data[ACTUAL, row, d]
             continue
         if spec.kind == PROFILE:
             values[d] = now.mean
@@ -105,14 +106,16 @@ def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) ->
 
 
 @inline
-def predict(tables: Draws, slot: int, row: int, values: Array, ahead: int, out: Array) -> None:
+def predict(
+    tables: Draws, layer: Any, slot: int, row: int, values: Array, ahead: int, out: Array
+) -> None:
     """Write the forecast for `ahead` periods later, from what is known now."""
     slots = len(tables.by_slot)
     later, same_time = (slot + ahead) % slots, (ahead - 1) % slots + 1
     for d in range(len(tables.spec)):
         spec = tables.spec[d]
         if spec.kind == RECORDED:
-            out[d] = tables.data[1, row + (same_time if spec.decay > 0 else ahead), d]
+            out[d] = tables.data[layer, row + (same_time if spec.decay > 0 else ahead), d]
         elif spec.kind == MARKOV:
             table = spec.at + (spec.size + 1 + ahead) * spec.size
             out[d] = tables.outcomes[table + _state(tables.outcomes, spec, values[d])]
@@ -145,4 +148,4 @@ def predict_batch(tables: Draws, slots: Array, rows: Array, values: Array, out: 
     """`out[i, k]` becomes case i's forecast for `k + 1` periods later."""
     for i in range(len(out)):
         for k in range(out.shape[1]):
-            predict(tables, slots[i], rows[i], values[i], k + 1, out[i, k])
+            predict(tables, np.int64(FORECAST), slots[i], rows[i], values[i], k + 1, out[i, k])

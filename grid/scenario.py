@@ -2,21 +2,28 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from itertools import permutations
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..support.checks import number, one_of, whole
 from ..support.compiled import Array
 from ..support.errors import InputError
-from .devices import Device, Generator, Market, Quantity, Renewable, Signal, Storage
+from .devices import Bus, Device, Generator, Market, Quantity, Renewable, Signal, Storage
 from .disturbances import Disturbance, Profile, Recorded, Withheld, is_independent
 from .network import Network
 
 Kind = TypeVar("Kind", bound=Device)
+_FEED_IN = (
+    "One meter whose exports earn more than its imports cost cannot be stated. If the feed-in "
+    "tariff is paid on a meter of its own, give the renewable a bus of its own, without lines, and "
+    "a market there that has only a sell_price"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +42,13 @@ class Scenario:
             episode.
         price_range: What the actions −1 and 1 mean in price mode. By default the range of the
             marginal cost of a stored MWh, a little widened.
-        cost_scale: Rewards are costs over this. By default about what the storages can move.
+        cost_scale: Rewards are costs over this. By default what the storages can move in a
+            period, at the width of `price_range` or, in version 1, of the usual nodal prices.
         first_hour: The hour of the day at which recorded data starts.
         test_periods: The (start, stop) periods of recorded data that are kept for testing. By
             default every fourth week, or the last quarter of less than eight weeks.
         notes: What was done to the data on its way here.
+        version: The rules of the `-v0` or the `-v1` ids, for observations, rewards and endings.
     """
 
     network: Network
@@ -59,6 +68,7 @@ class Scenario:
     first_hour: float = 0.0
     test_periods: tuple[tuple[int, int], ...] | None = None
     notes: tuple[str, ...] = ()
+    version: int = 0
 
     step_name, clock = "period", ("sin", "cos")
     options = ("horizon", "forecast_horizon", "settlement_price", "price_range")
@@ -71,6 +81,7 @@ class Scenario:
         for device in self.devices:
             self._check_device(device)
         self._check_arbitrage()
+        self._check_tariffs()
 
     def __deepcopy__(self, _: object) -> "Scenario":
         return self
@@ -132,28 +143,68 @@ class Scenario:
         return {name: each.support() for name, each in self.disturbances.items()}
 
     def span(self, quantity: Quantity) -> tuple[float, float]:
-        """The lowest and the highest value of a quantity."""
-        if not isinstance(quantity, Signal):
-            return quantity, quantity
-        a, b = (quantity.offset + quantity.scale * x for x in self._supports[quantity.disturbance])
-        return min(a, b), max(a, b)
+        """The lowest and the highest value of a quantity, as far as they are known."""
+        return _ends(quantity, self._supports.__getitem__)
 
-    def public(self) -> "Scenario":
-        """What a policy may know: everything but the recorded values."""
+    def bounds(self, quantity: Quantity) -> tuple[float, float]:
+        """What a quantity is sure to stay within. Infinite where unseen data may leave `span`."""
+        return _ends(quantity, self._bounds.__getitem__)
+
+    @cached_property
+    def _bounds(self) -> dict[str, tuple[float, float]]:
+        return {name: each.bounds() for name, each in self.disturbances.items()}
+
+    @property
+    def held_out(self) -> Array:
+        """For each period of the recorded data, whether it is kept for testing."""
+        length, week, spans = self.recorded_periods, 7 * self.slots, self.test_periods
+        if spans is None and length >= 8 * week:
+            spans = tuple((at, at + week) for at in range(3 * week, length - week + 1, 4 * week))
+        elif spans is None:
+            spans = ((length - max(length // 4, min(self.horizon, length // 2)), length),)
+        test = np.zeros(length, dtype=bool)
+        for start, stop in spans:
+            test[start:stop] = True
+        return test
+
+    @cached_property
+    def training(self) -> "Scenario":
+        """The scenario without its test data.
+
+        Each test period repeats the latest training period at that time of day.
+        """
         if not self.recorded_periods:
             return self
-        known = {
-            name: Withheld(low=low, high=high) if isinstance(each, Recorded) else each
-            for name, each in self.disturbances.items()
-            for low, high in [self._supports[name]]
-        }
-        return dataclasses.replace(self, disturbances=known, test_periods=None)
+        test = self.held_out
+        if test.all():
+            raise InputError(
+                f"Scenario {self.name!r}: all its data is kept for testing, and none is left to "
+                "set its scales from. Keep less for the test"
+            )
+        rows = np.where(test, test.argmin(), np.arange(len(test)))
+        for slot in range(self.slots):
+            rows[slot :: self.slots] = np.maximum.accumulate(rows[slot :: self.slots])
+        return self._with_recorded(lambda each: each.at(rows))
+
+    def public(self) -> "Scenario":
+        """What a policy may know: no recorded values, and in version 1 nothing of the test's."""
+        return self._public if self.recorded_periods else self
+
+    @cached_property
+    def _public(self) -> "Scenario":
+        known = self.training if self.version else self
+        return known._with_recorded(lambda e: e.withheld(self.version > 0), test_periods=None)
+
+    def _with_recorded(self, change: Callable[[Recorded], Disturbance], **more: Any) -> "Scenario":
+        changed = {n: change(d) for n, d in self.disturbances.items() if isinstance(d, Recorded)}
+        return dataclasses.replace(self, disturbances={**self.disturbances, **changed}, **more)
 
     def _check_settings(self) -> None:
         place = f"Scenario {self.name!r}"
         slots = 24 / number(place, "period", self.period, 1 / 3600, 24)
         if abs(slots - round(slots)) > 1e-6:
             raise InputError(f"{place}: period must divide 24 hours, and {self.period:g} does not")
+        one_of(f"version of {place}:", self.version, (0, 1))
         whole(place, "horizon", self.horizon, 1)
         whole(place, "forecast_horizon", self.forecast_horizon)
         number(place, "discount", self.discount, high=1, positive=True)
@@ -208,7 +259,8 @@ class Scenario:
             )
         elif isinstance(device, Market) and self._exceeds(device.sell_price, device.buy_price):
             raise InputError(
-                f"{device.place}: sell_price can be above buy_price, so the cost is not convex"
+                f"{device.place}: sell_price can be above buy_price, so the cost is not convex. "
+                f"{_FEED_IN}"
             )
 
     def _exceeds(self, a: Quantity | None, b: Quantity | None) -> bool:
@@ -250,3 +302,26 @@ class Scenario:
                         f"{sink.place}: sell_price can be above the price of {source.place}, and "
                         "nothing limits the trade between them. Set sell_limit"
                     )
+
+    def _check_tariffs(self) -> None:
+        """Warn where power can be bought and sold again at one bus, for a profit."""
+        at_bus: dict[Bus, list[Market]] = {}
+        for market in self.of(Market):
+            at_bus.setdefault(market.bus, []).append(market)
+        for source, sink in (pair for each in at_bus.values() for pair in permutations(each, 2)):
+            trades = source.blocks("buy") and sink.blocks("sell")
+            if trades and self._exceeds(sink.sell_price, source.buy_price):
+                warnings.warn(
+                    f"{sink.place}: sell_price can be above the buy_price of another market at "
+                    f"that bus, so buying and selling at once earns money from nothing. {_FEED_IN}",
+                    stacklevel=1,
+                )
+
+
+def _ends(quantity: Quantity, of: Callable[[str], tuple[float, float]]) -> tuple[float, float]:
+    if not isinstance(quantity, Signal):
+        return quantity, quantity
+    a, b = (
+        quantity.offset + (quantity.scale and quantity.scale * x) for x in of(quantity.disturbance)
+    )
+    return min(a, b), max(a, b)

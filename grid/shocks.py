@@ -48,10 +48,11 @@ class ShockScenario:
     initial_level: float | None = None
     horizon: int = 0
     name: str = "Reliability"
+    version: int = 0
 
     step_name, clock, options = "shock", ("discount",), ("horizon",)
-    network, period, slots, cost_scale, end_matters = Network(), 1.0, 1, 1.0, True
-    recorded_periods, forecast_horizon, settlement_price = 0, 0, None
+    network, period, slots, end_matters = Network(), 1.0, 1, True
+    recorded_periods, forecast_horizon, settlement_price, held_out = 0, 0, None, np.zeros(0, bool)
     features = {"shocks": "shocks, in place of periods on a network"}  # noqa: RUF012
 
     def __post_init__(self) -> None:
@@ -90,6 +91,16 @@ class ShockScenario:
         return (Storage(1, self.capacity, 0.0, self.shock_span[1], initial_level=start),)
 
     devices = storages
+
+    @property
+    def cost_scale(self) -> float | None:
+        """What rewards are divided by. Version 1 derives it."""
+        return None if self.version else 1.0
+
+    @property
+    def training(self) -> "ShockScenario":
+        """It has no test data."""
+        return self
 
     def with_storages(self, storages: Iterable[Storage]) -> "ShockScenario":
         """The same scenario with the capacity of this one storage."""

@@ -1,12 +1,13 @@
 """Which periods of recorded data an episode may use."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.checks import one_of
 from ..support.compiled import Array
+from .features import AnyScenario
 
 SPLITS = ("train", "test", "fit", "validation")
 
@@ -19,29 +20,14 @@ class Windows(NamedTuple):
     in_turn: bool
 
 
-def held_out(scenario: Any) -> list[tuple[int, int]]:
-    """The (start, stop) periods of the test split."""
-    if scenario.test_periods is not None:
-        return sorted(scenario.test_periods)
-    length, day = scenario.recorded_periods, scenario.slots
-    week = 7 * day
-    if length >= 8 * week:
-        return [(start, start + week) for start in range(3 * week, length - week + 1, 4 * week)]
-    size = max(length // 4, min(scenario.horizon, length // 2))
-    return [(length - size, length)]
-
-
-def windows(scenario: Any, split: str) -> Windows:
+def windows(scenario: AnyScenario, split: str) -> Windows:
     """The episodes of a split. `fit` and `validation` divide `train` four to one.
 
     An episode stays within one unbroken stretch of its split. Only where no stretch is as long as
     the horizon does it step over the other split's periods.
     """
     one_of("split", split, SPLITS)
-    horizon = scenario.horizon
-    test = np.zeros(scenario.recorded_periods, dtype=bool)
-    for start, stop in held_out(scenario):
-        test[start:stop] = True
+    horizon, test = scenario.horizon, scenario.held_out
     rows = np.flatnonzero(test if split == "test" else ~test)
     if split in ("fit", "validation") and rows.size >= 2 * horizon:
         every = min(5, rows.size // horizon)

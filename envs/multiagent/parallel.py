@@ -12,6 +12,7 @@ from ...support.checks import one_of
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..catalog import Source
+from ..simulator import REWARDS
 from ..single import StorageEnv
 from .local import VIEW_OPTIONS, LocalViews
 from .profit import Profit
@@ -30,12 +31,12 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
     def __init__(
         self,
         source: Source,
-        reward: str = "cost",
+        reward: str | None = None,
         render_mode: str | None = None,
         max_cycles: int | None = None,
         **options: Any,
     ) -> None:
-        one_of("reward", reward, ("cost", "savings", "profit"))
+        one_of("reward", reward or "cost", (*REWARDS, "profit"))
         if max_cycles is not None and options.setdefault("horizon", max_cycles) != max_cycles:
             raise InputError("max_cycles is another name for horizon. Give only one of them")
         view = {name: options.pop(name) for name in VIEW_OPTIONS if name in options}
@@ -43,9 +44,8 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
             if near := difflib.get_close_matches(name, VIEW_OPTIONS, n=1, cutoff=0.85):
                 raise InputError(f"Unknown option {name!r}. Did you mean {near[0]!r}?")
         self._selfish = reward == "profit"
-        self._whole = whole = StorageEnv(
-            source, render_mode, reward="cost" if self._selfish else reward, **options
-        )
+        options |= {} if reward is None else {"reward": "cost" if self._selfish else reward}
+        self._whole = whole = StorageEnv(source, render_mode, **options)
         self.scenario, self.settings, self.observer = whole.scenario, whole.settings, whole.observer
         self.metadata = {**whole.metadata, "name": f"storagegym/{self.scenario.name}"}
         self.render_mode, self.state_space = render_mode, whole.observation_space
@@ -107,6 +107,10 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
         if self.episode < 0:
             raise InputError("Call reset before state")
         return self._state.copy()
+
+    def resample(self, seed: int | None = None) -> None:
+        """Keep the present, and draw a new future, as the Gymnasium environment does."""
+        self._whole.resample(seed)
 
     def render(self) -> Any:
         """What the Gymnasium environment draws."""

@@ -53,3 +53,6 @@ def ieee14(line_scale: float = 2.0, storage_scale: float = 1.0) -> Scenario:
         settlement_price=40,
         cost_scale=10_000,
     )
+
+
+ieee14_v1 = rts_data.with_past_load(ieee14)

@@ -71,3 +71,6 @@ def rts(capacity: float = 800.0, line_scale: float = 1.0) -> Scenario:
         settlement_price=25,
         cost_scale=50_000,
     )
+
+
+rts_v1 = rts_data.with_past_load(rts)

@@ -1,16 +1,22 @@
 """The RTS-GMLC test system and its year of data, by DOE/NREL/Alliance for Sustainable Energy.
 
 Actual values are the hourly means of the real-time files, and forecasts are the day-ahead files.
+The day-ahead load is the actual load times a constant, so as a forecast it gives the truth away.
 """
 
 import csv
 import zipfile
-from functools import cache
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, wraps
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from ...grid.devices import Load, Signal
+from ...grid.disturbances import Recorded
+from ...grid.scenario import Scenario
 from ...support.compiled import Array
 from ...support.files import atomic, cache_folder
 
@@ -43,6 +49,23 @@ def series(kind: str) -> dict[str, Array]:
         with atomic(folder / f"{kind}.npz") as scratch:
             np.savez(scratch, names=names, values=values)
     return dict(zip(names, values, strict=True))
+
+
+def with_past_load(build: Callable[..., Scenario]) -> Callable[..., Scenario]:
+    """The same builder, with each load forecast by its value a day earlier."""
+
+    @wraps(build)
+    def honest(**options: Any) -> Scenario:
+        scenario = build(**options)
+        followed = (load.demand for load in scenario.of(Load))
+        loads = {each.disturbance for each in followed if isinstance(each, Signal)}
+        disturbances = {
+            name: Recorded(each.values) if name in loads and isinstance(each, Recorded) else each
+            for name, each in scenario.disturbances.items()
+        }
+        return replace(scenario, disturbances=disturbances)
+
+    return honest
 
 
 def _read(kind: str, market: str) -> Any:

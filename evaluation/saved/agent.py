@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...controllers.base import Controller
+from ...envs.features import Features
 from ...grid.features import AnyScenario
 from ...support.compiled import Array
 from ...support.errors import NotApplicable
-from .features import Features
 
 ALGORITHMS = ("ppo", "sac", "td3", "mappo")
 

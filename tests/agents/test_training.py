@@ -118,7 +118,7 @@ def test_shaping_moves_every_policys_return_alike(changes):
     assert np.ptp(differences, axis=0) == pytest.approx([0, 0], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if name.endswith("-v0")])
 def test_every_scenario_has_a_recipe_that_runs(name):
     scenario = sg.make_scenario(name, horizon=12)
     for algorithm in ("ppo", "mappo"):

@@ -12,7 +12,9 @@ from gymnasium.utils.env_checker import check_env
 import storagegym as sg
 from helpers import random_scenario, trajectory
 
-IDS = [name for name in gym.registry if name.startswith("storagegym/")]
+# A `-v0` shares its simulator with its `-v1`, and tests/test_release.py pins them all.
+OLD = ("Star-v0", "IEEE14-v0", "Reliability-v0", "Custom-v0")
+IDS = [n for n in gym.registry if n.startswith("storagegym/") and n.endswith(("-v1", *OLD))]
 pytestmark = pytest.mark.parametrize("name", IDS)
 modes = pytest.mark.parametrize("mode", ["power", "price"])
 
@@ -25,6 +27,11 @@ def make(name, **given):
     return gym.make(name, **options(name, **given))
 
 
+def make_quietly(name, mode):
+    with warnings.catch_warnings(action="ignore"):  # Gymnasium calls a -v0 out of date
+        return make(name, action_mode=mode).unwrapped
+
+
 def assert_same(one, other):
     for key in one:
         np.testing.assert_array_equal(one[key], other[key], key)
@@ -32,13 +39,15 @@ def assert_same(one, other):
 
 @modes
 def test_the_checkers_have_no_warning(name, mode):
-    from stable_baselines3.common.env_checker import check_env as check_for_sb3
+    with warnings.catch_warnings(action="error"):
+        check_env(make_quietly(name, mode), skip_render_check=True)
 
-    env = make(name, action_mode=mode).unwrapped
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(env, skip_render_check=True)
-        check_for_sb3(env)
+
+@modes
+def test_stable_baselines3s_checker_has_no_warning(name, mode):
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    with warnings.catch_warnings(action="error"):
+        checker.check_env(make_quietly(name, mode))
 
 
 @modes
@@ -120,7 +129,7 @@ def test_every_storage_obeys_its_own_action(name):
 
 
 def test_savings_are_measured_against_idle_storage(name):
-    env = make(name, horizon=12)
+    env = make(name, horizon=12, reward="cost")
     idle = trajectory(env, 4, 12, sg.make_policy("idle", env))
     plain, savings = (
         trajectory(env, 4, 12),

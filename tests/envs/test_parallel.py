@@ -47,7 +47,7 @@ def test_pettingzoo_accepts_it(name, options):
 
 
 @pytest.mark.parametrize("mode", ["power", "price"])
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if name.endswith("-v1")])
 def test_it_runs_the_gymnasium_trajectory(name, mode):
     options = {"horizon": 12, "action_mode": mode, "reward": "savings"}
     single, many = gym.make(f"storagegym/{name}", **options), sg.parallel_env(name, **options)

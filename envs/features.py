@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dispatch.problem import Problem
-from ...envs.multiagent.local import LocalViews
-from ...envs.observation import Observer
-from ...grid.devices import Market, Signal
-from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ..dispatch.problem import Problem
+from ..grid.devices import Market, Signal
+from ..grid.features import AnyScenario
+from ..grid.scenario import Scenario
+from ..support.compiled import Array
+from .calibration import TRAINING_SEED, make_simulator
+from .multiagent.local import LocalViews
+from .observation import Observer
+from .simulator import Settings
 
 _BLOCKS = (0, 1, 3, 6, 10, 16, 24)  # a forecast is seen as its means between these hours
 _FEW = 8  # up to this many disturbances are also seen one by one
@@ -28,8 +31,10 @@ class Features(NamedTuple):
         return features.reshape(-1, self.offset.shape[1])
 
 
-def make_features(name: str, observer: Observer, sample: Array) -> Features:
-    """Build a view. `sample`, observations from training, scales the system totals."""
+def make_features(name: str, scenario: AnyScenario) -> Features:
+    """Build a view. Observations from training data scale the system totals."""
+    sampler = make_simulator(scenario, Settings(split="fit", random_start=True), 2048)
+    observer, sample = sampler.observer, sampler.reset(TRAINING_SEED)[0]
     entries = np.eye(observer.size)
     levels = entries[:, observer.fields["level"]]
     if name == "full":
@@ -39,12 +44,12 @@ def make_features(name: str, observer: Observer, sample: Array) -> Features:
         offset = local.observe(np.zeros(observer.size))
         return _view(local.observe(entries) - offset, offset)
     shown = [entries[:, observer.fields["clock"]]] if observer.slots > 1 else []
-    if isinstance(observer.scenario, Scenario) and observer.scenario.end_matters:
+    if scenario.end_matters and not observer.shows_discount:
         shown.append(entries[:, observer.fields["remaining"]])
-    few = name == "compact" and len(observer.centre) <= _FEW
-    if few or not isinstance(observer.scenario, Scenario):
-        shown.append(entries[:, observer.fields["disturbance"]])
     totals = _totals(observer)
+    few = name == "compact" and len(observer.centre) <= _FEW
+    if few or not totals.size:
+        shown.append(entries[:, observer.fields["disturbance"]])
     deviation = (sample @ totals).std(axis=0)
     totals = totals[:, deviation > 1e-6] / (1.5 * deviation[deviation > 1e-6])
     if name == "compact":
