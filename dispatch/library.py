@@ -1,5 +1,6 @@
 """Sparse programs for the library solvers: HiGHS for linear ones, Clarabel for quadratic ones."""
 
+from collections.abc import Callable
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -40,9 +41,9 @@ def solve(program: Program) -> Solution | None:
     return run_highs(load_highs(program))
 
 
-def optimum(program: Program) -> Solution:
+def optimum(program: Program, solver: Callable[[Program], Solution | None] = solve) -> Solution:
     """The optimum of a program that shedding and spill should keep feasible."""
-    if (solution := solve(program)) is None:
+    if (solution := solver(program)) is None:
         raise SolverError("No plan is feasible: phase shifts alone overload a line")
     return solution
 
@@ -64,16 +65,29 @@ def load_highs(program: Program) -> Any:
     return highs
 
 
+def run(highs: Any) -> None:
+    """Run HiGHS on a thread pool of our own.
+
+    It keeps a pool for each calling thread, and refuses a solve that asks for another size. So we
+    leave none behind, and take none over from the user's solves, which start a new one.
+    """
+    highs.resetGlobalScheduler(False)
+    try:
+        highs.run()
+    finally:
+        highs.resetGlobalScheduler(False)
+
+
 def run_highs(highs: Any) -> Solution | None:
     """Solve what a HiGHS instance holds, from its last basis if it has one."""
     from highspy import HighsModelStatus as Status
 
     infeasible = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
-    highs.run()
+    run(highs)
     if highs.getModelStatus() not in (Status.kOptimal, *infeasible):
         highs.clearSolver()
         highs.setOptionValue("solver", "ipm")
-        highs.run()
+        run(highs)
         highs.setOptionValue("solver", "choose")
     status = highs.getModelStatus()
     if status in infeasible:

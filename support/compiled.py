@@ -8,6 +8,7 @@ after the source of every file that kernels call into.
 
 import hashlib
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -16,14 +17,17 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
 from .files import cache_folder
+from .kernel_cache import CheckedCache
 
 Array = np.ndarray[Any, np.dtype[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_SPENT: list[float] = []  # CPU seconds, for each kernel that was compiled or loaded
 _CALLED_INTO = (
     "support/bundle.py",
     "support/compiled.py",
@@ -53,9 +57,14 @@ def inline(function: Function) -> Function:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
+def working_time() -> float:
+    """This process's CPU seconds, less those spent on compiling and loading kernels."""
+    return time.process_time() - sum(_SPENT)
+
+
 @contextmanager
-def _building() -> Iterator[dict[str, Any]]:
-    """Yield the options of a compilation that is cached in our folder, and announced."""
+def _building() -> Iterator[None]:
+    """Around a compilation, which is then cached in our folder, announced and timed."""
     from numba.core import event
 
     class Announce(event.Listener):
@@ -65,13 +74,21 @@ def _building() -> Iterator[dict[str, Any]]:
         def on_end(self, _: Any) -> None:
             pass
 
-    folder, before = _folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
+    began, before = time.thread_time(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_folder())
     try:
         with event.install_listener("numba:compile", Announce()):
-            yield {"cache": folder is not None, **_OPTIONS}
+            yield
     finally:
         numba.config.CACHE_DIR = before
+        _SPENT.append(time.thread_time() - began)
+
+
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    """Give a function that Numba has yet to compile a cache that mends itself."""
+    if _folder():
+        compiled._cache = CheckedCache(function)
+    return compiled
 
 
 class Kernel:
@@ -86,8 +103,10 @@ class Kernel:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        with _building() as options:
-            self._compiled = numba.njit(nogil=True, **options)(self.function)
+        with _building():
+            self._compiled = _cached(
+                numba.njit(nogil=True, **_OPTIONS)(self.function), self.function
+            )
             self.call = self._compiled.compile(tuple(map(numba.typeof, arguments)))
         self.loaded = True
         return self.call(*arguments)
@@ -106,9 +125,11 @@ class Routine:
     def address(self, *arguments: Any) -> int:
         """Where its code is, for arguments like these."""
         if self._compiled is None:
-            with _building() as options:
-                signature = numba.int64(*map(numba.typeof, arguments))
-                self._compiled = numba.cfunc(signature, **options)(self.function)
+            with _building():
+                signature = tuple(map(numba.typeof, arguments)), numba.int64
+                compiled = _cached(CFunc(self.function, signature, {}, _OPTIONS), self.function)
+                compiled.compile()
+                self._compiled = compiled
         return self._compiled.address
 
 

@@ -27,7 +27,8 @@ class DP(Controller):
 
     That cost is tabulated on a grid of levels when the controller is made. Levels and actions
     themselves are continuous. `expected_cost` is the optimal cost of an episode, as `evaluate`
-    counts it, and `levels` holds each storage's nodes.
+    counts it, and `levels` holds each storage's nodes. `training_time` is the CPU seconds that
+    the table took.
 
     Args:
         levels: The nodes of the grid, for all storages or for each.
@@ -47,6 +48,7 @@ class DP(Controller):
         super().__init__(scenario, action_mode)
         self.solution = _SOLUTIONS[scenario.step_name](scenario, levels, points)
         self.levels: list[Array] = self.solution.nodes
+        self.training_time: float = self.solution.seconds
         self.expected_cost: float = self.solution.expected_cost
 
     def cost_to_go(self, level: Any = None, t: int = 0) -> Array:

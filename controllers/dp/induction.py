@@ -11,7 +11,7 @@ from ...envs.observation import Observation
 from ...grid import margins
 from ...grid.disturbances import Markov, is_identical
 from ...grid.scenario import Scenario
-from ...support.compiled import Array, floats
+from ...support.compiled import Array, floats, working_time
 from ...support.errors import InputError
 from ..sddp.stages import Calendar
 from . import kernels
@@ -52,7 +52,9 @@ class Induction:
             scale += move * max(-margin.low, margin.high)
         self._tolerance = 2e-6 * scale
         self._discount = scenario.step_discount
+        began = working_time()
         self._sweep()
+        self.seconds = working_time() - began
 
     def _sweep(self) -> None:
         scenario, outcomes = self.scenario, self.outcomes

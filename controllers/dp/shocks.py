@@ -8,7 +8,7 @@ import numpy as np
 from ...envs.observation import Observation
 from ...grid.shocks import ShockScenario
 from ...support.checks import whole
-from ...support.compiled import Array
+from ...support.compiled import Array, working_time
 from ...support.errors import NotApplicable
 from .induction import geometric
 
@@ -60,6 +60,7 @@ class ValueIteration(ShockGrid):
     """
 
     def __init__(self, scenario: ShockScenario, levels: Any = None, points: Any = None) -> None:
+        began = working_time()
         super().__init__(scenario, levels, points)
         wait, ratio = self.wait(scenario.discount_rate), scenario.step_discount
         level, self._rounds, self.converged = self.levels[:, None], [0 * self.levels], False
@@ -73,6 +74,7 @@ class ValueIteration(ShockGrid):
             self.converged = np.ptp(added) * geometric(ratio, np.inf) <= 1e-6 * self._rounds[-1][0]
         self._gain, self.nodes = added.mean(), [self.levels]
         self.costs = self._costs(np.inf)
+        self.seconds = working_time() - began
 
     def _costs(self, shocks: float) -> Array:
         done = int(min(shocks, len(self._rounds) - 1))

@@ -1,8 +1,8 @@
 """Stochastic dual dynamic programming."""
 
 import contextlib
-import hashlib
 from collections.abc import Callable, Mapping
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,8 @@ from ...dispatch.planning.linear import linearised
 from ...dispatch.planning.stage import Stage
 from ...grid.scenario import Scenario
 from ...support.checks import whole
-from ...support.compiled import Array
+from ...support.compiled import Array, working_time
+from ...support.digests import code_digest, digest
 from ...support.errors import InputError, NotApplicable
 from ...support.files import cache_folder
 from ...support.fingerprint import fingerprint
@@ -29,6 +30,7 @@ class SDDP(NetworkController):
 
     The model is trained on the episode's last `days`, and their first day serves for all earlier
     ones. Training happens at the first decision, and is cached for each scenario.
+    `training_time` is the CPU seconds that it took, then or when the cuts were made.
 
     Args:
         paths: The cuts that each pass adds to each period. By default 6, and 8 more for each of up
@@ -60,6 +62,7 @@ class SDDP(NetworkController):
         self._planner = Dispatcher(linearised(scenario, _CHORDS))
         self._stage = Stage(self._planner)
         self._cuts: list[Array] = []
+        self._seconds = 0.0
 
     def cuts(self, progress: Callable[[float], None] | None = None) -> list[Array]:
         """For each trained period, the cuts `[cut, 1 + storage]` on the cost after it."""
@@ -68,12 +71,20 @@ class SDDP(NetworkController):
                 self.load(read_arrays(path))
         if not self._cuts:
             stage = Stage(self._planner)  # HiGHS keeps its scaling, which would show in decisions
+            began = working_time()
             self._cuts = training.train_cuts(
                 self.scenario, stage, self._calendar, self._effort, progress
             )
+            self._seconds = working_time() - began
             if path:
                 write_arrays(path, self.arrays())
         return self._cuts
+
+    @property
+    def training_time(self) -> float:
+        """Trains if need be. It is 0 for cuts that were saved without it."""
+        self.cuts()
+        return self._seconds
 
     def arrays(self, progress: Callable[[float], None] | None = None) -> dict[str, Array]:
         """The cuts as a run folder keeps them."""
@@ -83,6 +94,7 @@ class SDDP(NetworkController):
             "cuts": np.vstack(cuts),
             "counts": counts,
             "first_slot": np.array(self._calendar.first_slot),
+            "training_time": np.array(self._seconds),
         }
 
     def load(self, arrays: Mapping[str, Array]) -> "SDDP":
@@ -94,6 +106,7 @@ class SDDP(NetworkController):
             raise NotApplicable(f"These cuts are for {cuts.shape[1] - 1} storages")
         self._cuts = np.split(cuts, counts.cumsum()[:-1])
         self._calendar = Calendar(len(counts), int(arrays["first_slot"]), self.observer.slots)
+        self._seconds = float(arrays.get("training_time", 0.0))
         return self
 
     def change(self, observation: Array) -> Array:
@@ -108,6 +121,6 @@ class SDDP(NetworkController):
 
     def _cached(self) -> Path | None:
         folder = cache_folder("sddp")
-        key = repr((fingerprint(self.scenario), self._calendar, self._effort, _CHORDS)).encode()
-        key += Path(training.__file__).read_bytes()
-        return folder and folder / f"{hashlib.sha256(key).hexdigest()[:32]}.npz"
+        asked = repr((fingerprint(self.scenario), self._calendar, self._effort))
+        key = digest([asked, code_digest(__name__), version("highspy"), np.__version__])
+        return folder and folder / f"{key}.npz"

@@ -85,4 +85,5 @@ class RecedingHorizon:
             cost, low, high, *rows = numbers
             program = library.Program(cost, 0 * cost, low, high, self._matrix, *rows)
             self._programs[case % _PROGRAMS] = WarmProgram(program)
-        return schedule.change(self._programs[case % _PROGRAMS].solve(*numbers).x, now)
+        x = self._programs[case % _PROGRAMS].solve(*numbers).x
+        return schedule.change(x[schedule.columns[now]])

@@ -10,8 +10,6 @@ from .. import library
 from ..dispatcher import Dispatcher
 from .dynamics import Dynamics
 
-_NODE_LIMIT = 200
-
 
 class Schedule:
     """The one-period problem `periods` times over, joined by its `dynamics`.
@@ -80,45 +78,6 @@ class Schedule:
         low, high, row_low, row_high = map(np.ravel, (low, high, *rows))
         return library.Program(cost, curvature, low, high, self.matrix, row_low, row_high)
 
-    def change(self, x: Array, period: int) -> Array:
-        """A period's changes `[..., storage]`, MW, in the solutions `x[..., variable]`."""
-        return (self.dynamics.change @ x[..., self.columns[period]].T).T
-
-    def least_cost(self, values: Array, state: Array, state_cost: Any = 0.0) -> float:
-        """An episode's least cost, as `evaluate` counts it. It is never above a feasible plan's.
-
-        `state_cost[period, state]` is paid on what is held at each period's end. Where a linear
-        program burns energy in a storage's losses at a negative price, it is solved again with a
-        choice of direction in those periods. A quadratic one keeps that small slack.
-        """
-        problem, storage = self.dispatcher.problem, self.dispatcher.storage
-        weights = problem.scenario.weights
-        scale = weights.max()  # solvers' tolerances suit costs of their natural size
-        program = self.program(values, state, weights / scale, self.periods - 1)
-        program.cost[self.states] += state_cost / scale
-        solution = library.optimum(program)
-        lossy = storage["charge_efficiency"] * storage["discharge_efficiency"] < 1
-        tempted = lossy & (solution.duals[self.price_rows] < -1e-7)
-        up, down = (self.columns[:, each][tempted] for each in (problem.charge, problem.discharge))
-        cost, both = solution.objective, np.minimum(-solution.x[up], solution.x[down]) > 1e-7
-        if both.any() and not program.curvature.any():
-            cost = max(cost, self._with_directions(program, up, down))
-        fixed = self.constant * weights.sum() + weights[-1] * self.dynamics.settlement @ state
-        return scale * cost + fixed
-
-    def _with_directions(self, program: library.Program, ups: Array, downs: Array) -> float:
-        """HiGHS's lower bound when only one of each pair of a charge and a discharge is used."""
-        import highspy
-
-        highs = library.load_highs(program)
-        highs.setOptionValue("mip_rel_gap", 1e-8)
-        highs.setOptionValue("mip_max_nodes", _NODE_LIMIT)
-        for up, down in zip(ups, downs, strict=True):
-            charging = highs.getNumCol()
-            highs.addVar(0, 1)
-            highs.changeColIntegrality(charging, highspy.HighsVarType.kInteger)
-            most = program.high[down]
-            highs.addRow(0, np.inf, 2, [up, charging], [1, -program.low[up]])
-            highs.addRow(-np.inf, most, 2, [down, charging], [1, most])
-        highs.run()
-        return float(highs.getInfo().mip_dual_bound)
+    def change(self, columns: Array) -> Array:
+        """The changes `[..., storage]`, MW, that one or many periods' `columns` make."""
+        return (self.dynamics.change @ columns.T).T

@@ -44,8 +44,8 @@ class Stage:
         solutions = [self._warm.solve(*numbers) for numbers in cases]
         x, duals, cost = (np.array(each) for each in zip(*solutions, strict=True))
         gradient = self.dynamics.retention * duals[:, schedule.state_rows[0]]
-        after = x[:, schedule.states[0]]
-        return Outcome(cost + schedule.constant, gradient, after, schedule.change(x, 0))
+        after, change = x[:, schedule.states[0]], schedule.change(x[:, schedule.columns[0]])
+        return Outcome(cost + schedule.constant, gradient, after, change)
 
     def _set_cuts(self, cuts: Array) -> None:
         highs, count = self._warm.highs, len(cuts)

@@ -1,5 +1,7 @@
 """A linear program that stays in HiGHS while its numbers change."""
 
+from collections.abc import Callable
+
 from ...support.compiled import Array
 from .. import library
 
@@ -39,3 +41,20 @@ class WarmProgram:
         if len(at):
             highs.changeRowsBounds(len(at), at, row_low[at], row_high[at])
         self._held = [cost, low, high, row_low, row_high]
+
+
+Solver = Callable[[library.Program], library.Solution | None]
+
+
+def solver_for(program: library.Program) -> Solver:
+    """As `library.solve`, for large programs with this one's matrix. Linear ones start warm."""
+    if program.curvature.any():
+        return library.solve
+    warm = WarmProgram(program)
+    warm.highs.setOptionValue("presolve", "choose")  # which only the first solve does
+
+    def solve(now: library.Program) -> library.Solution | None:
+        warm.pose(*(a.copy() for a in (now.cost, now.low, now.high, now.row_low, now.row_high)))
+        return library.run_highs(warm.highs)
+
+    return solve

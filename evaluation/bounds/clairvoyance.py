@@ -1,6 +1,7 @@
 """The least cost of an episode whose disturbances are all known in advance."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -8,14 +9,26 @@ import numpy as np
 from scipy import sparse
 
 from ...dispatch import library
-from ...dispatch.dispatcher import Dispatcher
-from ...dispatch.planning.schedule import Schedule
+from ...dispatch.planning.foresight import Foresight, Plan
 from ...envs.catalog import Source
+from ...envs.simulator import Simulator
 from ...grid.features import require
 from ...grid.shocks import ShockScenario
 from ...support.compiled import Array
 from ..episodes import Episodes, choose_episodes
 from ..rollout import Progress, Result
+
+
+@dataclass(frozen=True, eq=False)
+class Foreseen(Result):
+    """Lower bounds on the episodes' costs, and what the best plans did in the environment.
+
+    `measures["slack"]` is how much more each plan cost there, so the true optimum lies at most that
+    far above the bound. `schedule` holds arrays `[episode, period, …]`: each period's `observation`
+    and `action` in power mode, and the `cost`, `power` and `level` of its info.
+    """
+
+    schedule: dict[str, Array] = field(default_factory=dict, repr=False)
 
 
 def clairvoyant(
@@ -26,26 +39,50 @@ def clairvoyant(
     *,
     starts: Sequence[float] | None = None,
     **options: Any,
-) -> Result:
+) -> Foreseen:
     """The cost with perfect foresight on the episodes of `evaluate`. No policy is below it."""
-    return foresee(choose_episodes(source, episodes, seed, starts, **options))
+    return foresee(choose_episodes(source, episodes, seed, starts, **options), keep=True)
 
 
-def foresee(episodes: Episodes, progress: Progress | None = None) -> Result:
-    """Solve each episode as one problem."""
-    scenario, costs = episodes.scenario, []
+def foresee(episodes: Episodes, progress: Progress | None = None, keep: bool = False) -> Foreseen:
+    """Solve each episode as one problem, and carry out its plan. `keep` the schedule or not."""
+    scenario, bounds, parts = episodes.scenario, [], []
     require("The clairvoyant bound", scenario, ("memory", "shocks"))
-    least_cost = _PLANNERS[scenario.step_name](scenario)
+    plan = _PLANNERS[scenario.step_name](scenario)
     simulator: Any
-    for simulator, _, results in episodes.blocks():
+    for simulator, observation, results in episodes.blocks():
+        changes = []
         for copy, level in enumerate(simulator.info(results)["level"]):
-            costs.append(least_cost(simulator.future(copy), level))
+            bound, change = plan(simulator.future(copy), level)
+            bounds.append(bound)
+            changes.append(change)
             if progress:
-                progress(len(costs) / episodes.count)
-    return Result(np.array(costs))
+                progress(len(bounds) / episodes.count)
+        parts.append(_carry_out(simulator, observation, np.stack(changes, axis=1), keep))
+    schedule = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    slack = schedule["cost"] @ scenario.weights - bounds
+    slack[slack <= 1e-6 * (np.abs(schedule["cost"]) @ scenario.weights + 1e-2)] = 0  # rounding
+    return Foreseen(np.array(bounds), {"slack": slack}, schedule=schedule if keep else {})
 
 
-def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Array) -> float:
+def _carry_out(
+    simulator: Simulator, observation: Array, changes: Array, keep: bool
+) -> dict[str, Array]:
+    """Make the `changes[period, copy, storage]`."""
+    rates = np.array([(s.charge_rate, s.max_discharge) for s in simulator.scenario.storages]).T
+    actions = (changes / np.where(changes > 0, *np.where(rates > 0, rates, np.inf))).clip(-1, 1)
+    names = ("observation", "action", "cost", "power", "level") if keep else ("cost",)
+    rows: dict[str, list[Array]] = {name: [] for name in names}
+    for action in actions:
+        after, results = simulator.step(action)
+        row = {"observation": observation, "action": action, **simulator.info(results)}
+        for name in names:
+            rows[name].append(row[name].copy())
+        observation = after
+    return {name: np.stack(rows[name], axis=1) for name in names}
+
+
+def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Array) -> Plan:
     """The variables are the blackouts, then the levels just after each shock."""
     shocks, discounts, refills = future
     count, power = len(shocks), scenario.exponent
@@ -58,16 +95,17 @@ def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Ar
         weights = np.append(discounts, zeros)
         terms = weights * (power == 1), 2 * weights * (power == 2)
         program = library.Program(*terms, 0 * high, high, matrix, np.full(len(tops), -np.inf), tops)
-        return library.optimum(program).objective
+        x, _, cost = library.optimum(program)
+        return Plan(cost, (x[:count] - shocks)[:, None])
     import cvxpy as cp
 
-    x = cp.Variable(2 * count, nonneg=True)
-    cost = discounts @ cp.power(x[:count], power)
-    problem = cp.Problem(cp.Minimize(cost), [matrix @ x <= tops, x <= high])
-    return float(problem.solve(solver=cp.CLARABEL))
+    y: Any = cp.Variable(2 * count, nonneg=True)
+    objective = cp.Minimize(discounts @ cp.power(y[:count], power))
+    cost = float(cp.Problem(objective, [matrix @ y <= tops, y <= high]).solve(solver=cp.CLARABEL))
+    return Plan(cost, (y.value[:count] - shocks)[:, None])
 
 
 _PLANNERS: dict[str, Any] = {
-    "period": lambda scenario: Schedule(Dispatcher(scenario), scenario.horizon).least_cost,
+    "period": lambda scenario: Foresight(scenario).plan,
     "shock": lambda scenario: partial(_least_blackouts, scenario),
 }

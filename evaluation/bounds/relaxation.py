@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...controllers.sddp.stages import stratified
-from ...dispatch.dispatcher import Dispatcher
-from ...dispatch.planning.schedule import Schedule
+from ...dispatch.planning.foresight import Foresight
 from ...grid.features import require
 from ..episodes import Episodes
 from ..rollout import Progress, Result
@@ -31,7 +30,7 @@ def relaxed(
     """The bound on each episode. Only the expectation bounds a policy's cost."""
     require("The relaxation", episodes.scenario, ())
     scenario: Any = episodes.scenario
-    schedule = Schedule(Dispatcher(scenario), scenario.horizon)
+    schedule = Foresight(scenario)
     value, weights, costs = value or FittedValue(schedule), scenario.weights, []
     generator = np.random.default_rng(episodes.seed)
     simulator: Any
@@ -53,7 +52,7 @@ def relaxed(
                 penalty[cases, t] = weights[t] * (now[0] - now[1:].mean(axis=0))
                 levels[cases, t + 1] = after[:count]
         for future, path, price in zip(futures, levels, penalty[:, 1:], strict=True):
-            cost = schedule.least_cost(future, path[0], price)
+            cost = schedule.plan(future, path[0], price).bound
             costs.append(cost - (price * path[1:]).sum())
             if progress:
                 progress(len(costs) / episodes.count)

@@ -72,7 +72,7 @@ class Day:
             for t, p in enumerate(programs):
                 warm.pose(p.cost, p.low, p.high, p.row_low, p.row_high)
                 began = time.perf_counter()
-                warm.highs.run()
+                library.run(warm.highs)
                 seconds += time.perf_counter() - began
                 self._check("HiGHS", t, warm.highs.getObjectiveValue())
             return seconds / _HOURS

@@ -38,9 +38,11 @@ def run(
 ) -> None:
     """Find the capacities that minimise capital plus operating cost."""
     from ...envs.catalog import configure
+    from ...evaluation.doubts import warn_about
     from ...evaluation.sizing import size_storage
 
     settings = parse_options(options)
+    warn_about(scenario, settings)
     built = configure(scenario, settings)[0]
     limits = None if most is None else parse_value(f"[{most}]" if "," in most else most)
     with progress_bar("sizing") as progress:

@@ -1,4 +1,5 @@
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,3 +83,14 @@ def test_cuts_are_cached_and_saved_like_an_agent(tmp_path, monkeypatch):
         )
     with pytest.raises(TypeError):  # another scenario has no cuts yet
         sg.evaluate("Feeder-v0", "sddp", 5, capacity=3, **options)
+
+
+def test_cached_cuts_keep_their_training_time_and_die_with_their_code(tmp_path, monkeypatch):
+    monkeypatch.setenv("STORAGEGYM_CACHE", str(tmp_path))
+    scenario, read = battery_at_prices(PRICES[:3]), Path.read_bytes
+    first, again = (sg.make_policy("sddp", scenario).training_time for _ in range(2))
+    assert first == again > 0
+    for count, name in enumerate(("dynamics.py", "period.py", "stages.py"), 2):
+        monkeypatch.setattr(Path, "read_bytes", lambda p, n=name: read(p) + b"#" * (p.name == n))
+        sg.make_policy("sddp", scenario).cuts()
+        assert len(list((tmp_path / "sddp").iterdir())) == count

@@ -1,8 +1,14 @@
+import dataclasses
+from itertools import product
+
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import storagegym as sg
-from helpers import standard_error
+from helpers import battery_at_prices, random_scenario, standard_error
+from storagegym.dispatch.planning import exclusive
+from storagegym.envs.single import StorageEnv
 from storagegym.evaluation.bounds.best import best_bound, omg_bound
 from storagegym.evaluation.bounds.relaxation import relaxed
 from storagegym.evaluation.episodes import choose_episodes
@@ -49,3 +55,47 @@ def test_omgs_bound_holds_over_a_finite_horizon(horizon):
     bound = omg_bound(choose_episodes("Balancing-v0", 50, horizon=horizon)).costs.mean()
     assert bound < sg.evaluate("Balancing-v0", "dp", 50, horizon=horizon).mean
     assert omg_bound(choose_episodes("DayNight-v0", 2)) is None  # its penalty changes by the hour
+
+
+NEGATIVE = [20, -40, -55, -30, -60, -45, 35, -10]
+
+
+def best_of_all_directions(prices):
+    """A battery of 10 MWh and 5 MW at 80% each way, from 7 MWh: one small program a choice."""
+    held, costs = np.tril(np.ones((len(prices),) * 2)), []
+    for charging in product((False, True), repeat=len(prices)):
+        cost, ranges = np.where(charging, 1 / 0.8, 0.8) * prices, [(-5, 0), (0, 5)]
+        room = np.repeat([3, 7], len(prices))
+        found = linprog(cost, np.vstack([held, -held]), room, bounds=[ranges[c] for c in charging])
+        costs.append(found.fun)
+    return min(costs) / len(prices)
+
+
+def lossy_battery(*more):
+    figures = {"charge_efficiency": 0.8, "discharge_efficiency": 0.8, "initial_level": 7}
+    scenario = battery_at_prices(NEGATIVE, **figures)
+    return dataclasses.replace(scenario, devices=(*scenario.devices, *more))
+
+
+def test_the_bound_burns_no_energy_whatever_the_costs_shape(monkeypatch):
+    """Against every choice of directions, solved by SciPy. The generator is too costly to run."""
+    best = best_of_all_directions(NEGATIVE)
+    for square in (0, 1e-9, 0.5):
+        found = sg.clairvoyant(lossy_battery(sg.Generator(1, 3, 90, square)), 1)
+        assert (found.mean, found.measures["slack"][0]) == (pytest.approx(best, 1e-6), 0)
+    monkeypatch.setattr(exclusive, "_MOST_PAIRS", 1)  # so little effort that it is loose
+    found = sg.clairvoyant(lossy_battery(), 1)
+    assert found.mean + 0.1 < best <= found.mean + found.measures["slack"][0] + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_schedule_replays_to_the_bound_and_its_slack(seed):
+    """The environment is the judge: it shares no statement of the dynamics with the planner."""
+    scenario = random_scenario(seed)
+    found, env = sg.clairvoyant(scenario, 2, seed), StorageEnv(scenario)
+    schedule, (observation, _), costs = found.schedule, env.reset(seed=seed + 1), []
+    for t, action in enumerate(schedule["action"][1]):
+        np.testing.assert_array_equal(observation, schedule["observation"][1, t])
+        observation, *_, info = env.step(action)
+        costs.append(info["cost"])
+    assert np.mean(costs) == pytest.approx(found.costs[1] + found.measures["slack"][1], 1e-5, 1e-4)

@@ -1,0 +1,52 @@
+"""Numba's cache, with a checksum on each entry.
+
+Damaged machine code may load without an error and then crash or compute something else, so no entry
+is unpickled before it is checked. One that fails is compiled again and replaced.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from .files import atomic
+
+
+class CheckedCache(FunctionCache):
+    """The cache of one function that has one signature at a time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        name = f"{self._impl.filename_base}.numba{numba.__version__}"
+        self._cache_file = _Entries(Path(self._cache_path, name), self._impl.locator)
+
+
+class _Entries:
+    """A file for each key: the SHA-256 of the rest, then the source's stamp, key and code."""
+
+    def __init__(self, stem: Path, locator: Any) -> None:
+        self._stem, self._stamp = stem, locator.get_source_stamp()
+
+    def _path(self, key: Any) -> Path:
+        name = hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:12]  # types and processor
+        return Path(f"{self._stem}.{name}.kernel")
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            content = self._path(key).read_bytes()
+            if hashlib.sha256(content[32:]).digest() == content[:32]:
+                stamp, stored, code = pickle.loads(content[32:])
+                if stamp == self._stamp and stored == key:
+                    return pickle.loads(code)
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        content = dumps((self._stamp, key, dumps(code)))
+        with suppress(OSError), atomic(self._path(key)) as scratch:  # a full disk costs only time
+            scratch.write_bytes(hashlib.sha256(content).digest() + content)
