@@ -7,17 +7,22 @@ from typing import Any
 from ..grid.features import AnyScenario
 from ..support.checks import one_of
 from .base import Controller
+from .training import Trainable, TrainingEpisodes
 
 CONTROLLERS = {
     "idle": "rules.idle:Idle",
     "random": "rules.random:Random",
     "greedy": "rules.greedy:Greedy",
     "myopic": "rules.myopic:Myopic",
+    "constant-price": "rules.tuned:ConstantPrice",
     "omg": "rules.omg:OMG",
+    "omg-tuned": "rules.tuned:TunedOMG",
     "omg-admm": "admm.controller:DistributedOMG",
     "lopn": "rules.lopn:LOPN",
+    "lopn-tuned": "rules.tuned:TunedLOPN",
     "losb": "rules.losb:LOSB",
     "tesm": "rules.tesm:TESM",
+    "tesm-tuned": "rules.tuned:TunedTESM",
     "dp": "dp.controller:DP",
     "mpc": "mpc:MPC",
     "sddp": "sddp.controller:SDDP",
@@ -34,8 +39,14 @@ def controller_class(name: str) -> type[Controller]:
 def make_controller(
     name: str, scenario: AnyScenario, action_mode: str = "power", /, **options: Any
 ) -> Controller:
-    """Build a controller on the scenario's public description, or say why it does not apply."""
+    """Build a controller on the scenario's public description, or say why it does not apply.
+
+    One that tunes itself also gets the training episodes.
+    """
     kind = controller_class(name)
     for key in options:
         one_of(f"option of {name}", key, list(inspect.signature(kind).parameters)[2:])
-    return kind(scenario.public(), action_mode, **options)
+    controller = kind(scenario.public(), action_mode, **options)
+    if isinstance(controller, Trainable) and controller.searches:
+        controller.train_on(TrainingEpisodes(name, scenario))
+    return controller

@@ -60,8 +60,10 @@ class DistributedOMG(OMG):
         warm_start: bool = True,
         ray: bool | str = False,
         timeout: float = 120.0,
+        weight: Any = None,
+        shift: Any = None,
     ) -> None:
-        super().__init__(scenario, action_mode, tuning, shared_weight, subgradients)
+        super().__init__(scenario, action_mode, tuning, shared_weight, subgradients, weight, shift)
         if action_mode == "price":
             raise NotApplicable(
                 f"{self.name} solves for the powers, which in price mode the environment does. "

@@ -1,10 +1,13 @@
 """Lyapunov optimization for power networks (Lakshminarayana, Xu, Poor and Quek, 2016)."""
 
+from typing import Any
+
 from ...grid.devices import Generator, Market
 from ...grid.scenario import Scenario
 from ...support.compiled import Array
 from ...support.errors import NotApplicable
 from ..base import NUDGE, NetworkController
+from .parameters import per_storage
 
 
 def supply_cost(name: str, scenario: Scenario) -> tuple[float, float]:
@@ -20,24 +23,36 @@ def supply_cost(name: str, scenario: Scenario) -> tuple[float, float]:
 
 
 class LOPN(NetworkController):
-    """Minimises `Σ (E − target) · u + weight · cost` within the level limits (equation 17).
+    """Minimises `Σ (E + shift) · u + weight · cost` within the level limits (equation 17).
 
-    E is the energy above a storage's lowest level, `target` the largest such range (E^sup) and
-    `weight` the V of equation 21. Where E is at its target, free surplus is still stored.
+    E is the energy above a storage's lowest level. Where it is `−shift`, free surplus is still
+    stored.
+
+    Args:
+        weight: V, for all storages or for each. By default that of equation 21.
+        shift: Likewise. By default −E^sup, the negative of the largest range of levels.
     """
 
     name = "lopn"
 
-    def __init__(self, scenario: Scenario, action_mode: str = "power") -> None:
+    def __init__(
+        self, scenario: Scenario, action_mode: str = "power", weight: Any = None, shift: Any = None
+    ) -> None:
         super().__init__(scenario, action_mode)
-        p, q = supply_cost(self.name, scenario)
-        efficiency = self.dispatcher.storage["discharge_efficiency"]
+        efficiency, count = self.dispatcher.storage["discharge_efficiency"], len(self.charge_rate)
         to_bus = (self.discharge_rate * efficiency).max()  # Y_dis^sup
         self.target, room = self._target_and_room(
             (self.observer.capacity - self.observer.min_level).max(),
             self.charge_rate.max() * scenario.period,
             to_bus / efficiency.min() * scenario.period,
         )
+        self.shift: Any = -self.target
+        if shift is not None:
+            self.shift = per_storage(self.name, "shift", shift, count)
+        if weight is not None:
+            self.weight: Any = per_storage(self.name, "weight", weight, count, positive=True)
+            return
+        p, q = supply_cost(self.name, scenario)
         if room <= 0:
             raise NotApplicable(
                 f"{self.name} needs a storage that holds more than it moves in a period: its V is "
@@ -50,4 +65,4 @@ class LOPN(NetworkController):
 
     def value(self, observation: Array) -> Array:
         energy = self.observer.level(observation) - self.observer.min_level
-        return (self.target - energy) / self.weight + NUDGE
+        return NUDGE - (energy + self.shift) / self.weight

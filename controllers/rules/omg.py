@@ -11,7 +11,15 @@ from ...support.checks import one_of
 from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
 from ..base import NetworkController
-from .omg_tuning import StorageLimits, max_weight, min_suboptimality, suboptimality
+from .omg_tuning import (
+    StorageLimits,
+    keeps_levels,
+    max_weight,
+    min_suboptimality,
+    shift_range,
+    suboptimality,
+)
+from .parameters import per_storage
 
 
 class OMG(NetworkController):
@@ -19,13 +27,16 @@ class OMG(NetworkController):
 
     `weight` (W) and `shift` (Γ) have an entry for each storage. `bound` (ΣM/W) is the most by which
     the long-run mean cost of a period exceeds the optimum. It is None unless the disturbances are
-    independent and the subgradient bounds are sure to hold; `no_bound` then says why.
+    independent, the subgradient bounds are sure to hold, and W and Γ are within the theorem's
+    ranges; `no_bound` then says why.
 
     Args:
         tuning: `maxW` takes the largest weight, and `minS` the smallest bound.
         shared_weight: One weight for all storages, as in the 2014 paper.
         subgradients: The (lowest, highest) marginal cost of a MWh of level change, for all storages
             or for each. By default they are derived from the scenario.
+        weight: W itself, for all storages or for each.
+        shift: Γ itself, likewise. Beside a given weight, it is by default the middle of its range.
     """
 
     name = "omg"
@@ -37,34 +48,40 @@ class OMG(NetworkController):
         tuning: str = "maxW",
         shared_weight: bool = False,
         subgradients: Any = None,
+        weight: Any = None,
+        shift: Any = None,
     ) -> None:
         super().__init__(scenario, action_mode)
         one_of("tuning", tuning, ("maxW", "minS"))
         derived = np.array(storage_margins(scenario), dtype=float)
         low, high = derived.T[:2] if subgradients is None else _pairs(subgradients, len(derived))
-        self._sure = (derived[:, 2] > 0) & (low <= derived[:, 0]) & (high >= derived[:, 1])
-        self.ranges = self.figures = f = StorageLimits(
+        sure = ((derived[:, 2] > 0) & (low <= derived[:, 0]) & (high >= derived[:, 1])).all()
+        self.ranges = f = StorageLimits(
             retention=self.dispatcher.storage["retention"].copy(),
             level=np.array([self.observer.min_level, self.observer.capacity]),
             step=np.array([-self.discharge_rate, self.charge_rate]) * scenario.period,
             slope=np.array([low, np.maximum(high, low + 1e-9)]),
         )
-        for storage, levels, steps in zip(
-            scenario.storages, *np.ptp([f.level, f.step], axis=1), strict=True
-        ):
-            if steps >= levels:
-                raise NotApplicable(
-                    f"{self.name} needs a rate range below the level range. {storage.place} can "
-                    f"move over {steps:g} MWh in a period, and its levels span {levels:g}"
-                )
-        tune = max_weight if tuning == "maxW" else min_suboptimality
-        self.weight, self.shift = tune(f, shared_weight)
+        if weight is None:
+            self._check_rates()
+            tune = max_weight if tuning == "maxW" else min_suboptimality
+            self.weight, self.shift = tune(f, shared_weight)
+        elif tuning != "maxW" or shared_weight:
+            raise InputError(f"{self.name}: give a weight, or tuning and shared_weight, not both")
+        else:
+            self.weight = per_storage(self.name, "weight", weight, len(derived), positive=True)
+            self.shift = np.mean(shift_range(f, self.weight), axis=0)
+        if shift is not None:
+            self.shift = per_storage(self.name, "shift", shift, len(derived))
+        self._rates_only = sure and weight is None and shift is None
 
         self.no_bound = ""
         if not all(map(is_independent, scenario.disturbances.values())):
             self.no_bound = "the disturbances are not independent over time"
-        elif not self._sure.all():
+        elif not sure:
             self.no_bound = "a marginal cost can leave the subgradient bounds"
+        elif not keeps_levels(f, self.weight, self.shift):
+            self.no_bound = "the weight and the shift are outside the ranges of Theorem 1"
         self.bounds = suboptimality(f, self.weight, self.shift)
         self.bound = None if self.no_bound else float(self.bounds.sum())
 
@@ -73,8 +90,8 @@ class OMG(NetworkController):
         return (level + self.shift) * (-self.ranges.retention / self.weight)
 
     def limits(self, observation: Array) -> tuple[Array, Array]:
-        """Only the rate limits, if the subgradient bounds are sure: Theorem 1 keeps the levels."""
-        if self._sure.all():
+        """Only the rate limits, where Theorem 1 keeps the levels under the paper's tuning."""
+        if self._rates_only:
             return -self.discharge_rate, self.charge_rate
         return super().limits(observation)
 
@@ -83,6 +100,15 @@ class OMG(NetworkController):
         if self.bound is None:
             raise NotApplicable(f"OMG has no bound on {self.scenario.name}: {self.no_bound}")
         return idle - cost, idle - cost + self.bound
+
+    def _check_rates(self) -> None:
+        spans = np.ptp([self.ranges.level, self.ranges.step], axis=1)
+        for storage, levels, steps in zip(self.scenario.storages, *spans, strict=True):
+            if steps >= levels:
+                raise NotApplicable(
+                    f"{self.name} needs a rate range below the level range. {storage.place} can "
+                    f"move over {steps:g} MWh in a period, and its levels span {levels:g}"
+                )
 
 
 def _pairs(subgradients: Any, count: int) -> Array:

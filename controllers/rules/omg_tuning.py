@@ -25,6 +25,12 @@ def shift_range(f: StorageLimits, weight: Any, times: Any = np.multiply) -> tupl
     )
 
 
+def keeps_levels(f: StorageLimits, weight: Array, shift: Array) -> bool:
+    """Whether every shift is in its range, but for rounding. Above W^max that range is empty."""
+    (lowest, highest), slack = shift_range(f, weight), 1e-9 * (np.ptp(f.level, axis=0) + abs(shift))
+    return bool(((lowest - slack <= shift) & (shift <= highest + slack)).all())
+
+
 def suboptimality(f: StorageLimits, weight: Array, shift: Array) -> Array:
     """Each storage's M(Γ) / W."""
     leak = 1 - f.retention

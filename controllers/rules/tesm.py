@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...grid.devices import Generator, Imbalance, Load, Storage
 from ...grid.scenario import Scenario
 from ...support.checks import whole
 from ...support.compiled import Array
-from ...support.errors import NotApplicable
+from ...support.errors import InputError, NotApplicable
 from ..base import NetworkController
 from ..forecasts import Forecaster
 from .lopn import LOPN
@@ -24,13 +25,20 @@ class TESM(NetworkController):
     network (TESM-PN, Algorithm 3).
 
     Args:
-        look_ahead: The periods of forecast (T_LA). By default three hours' worth.
+        look_ahead: The periods of forecast (T_LA). By default three hours.
+        weight: That of the Lyapunov rule, in place of the paper's.
+        shift: Likewise.
     """
 
     name = "tesm"
 
     def __init__(
-        self, scenario: Scenario, action_mode: str = "power", look_ahead: int | None = None
+        self,
+        scenario: Scenario,
+        action_mode: str = "power",
+        look_ahead: int | None = None,
+        weight: Any = None,
+        shift: Any = None,
     ) -> None:
         super().__init__(scenario, action_mode)
         if not scenario.of(Load) and not scenario.of(Imbalance):
@@ -47,14 +55,19 @@ class TESM(NetworkController):
                 f"recorded data for {self.observer.reach}"
             )
         try:
-            self._lyapunov = (LOSB if self.single else LOPN)(scenario)
+            self._lyapunov = (LOSB if self.single else LOPN)(scenario, "power", weight, shift)
         except NotApplicable as reason:
             raise NotApplicable(f"tesm falls back on a Lyapunov rule, and {reason}") from None
+        except InputError as error:
+            raise InputError(f"{self.name}: {str(error).partition(': ')[2]}") from None
+        self.weight, self.shift = self._lyapunov.weight, self._lyapunov.shift
 
     def reserve(self, observation: Array, net: Array) -> Array:
         """R_min, MWh (Algorithm 2), given the system's present `net` demand."""
         later = -self.dispatcher.injections(self._forecast(observation)).sum(axis=-1)
         rise = later - np.maximum(net, 0)[:, None]
+        # In a search, each case has a look-ahead of its own.
+        rise = np.where(np.arange(rise.shape[1]) < np.atleast_2d(self.look_ahead)[:, :1], rise, -1)
         count, total = (rise >= 0).sum(axis=1), np.maximum(rise, 0).sum(axis=1)
         return np.minimum(total, count * self.discharge_rate.sum()) * self.period
 
@@ -83,7 +96,11 @@ class TESM(NetworkController):
                         values[cases], limits, generation, sign, floor[cases]
                     )
         if ample.any():
-            change[ample] = self._lyapunov.change(observation[ample])
+            rule = self._lyapunov
+            rule.weight, rule.shift = (
+                np.broadcast_to(each, low.shape)[ample] for each in (self.weight, self.shift)
+            )
+            change[ample] = rule.change(observation[ample])
         return change
 
     def _solve(

@@ -11,18 +11,18 @@ from storagegym.controllers.catalog import CONTROLLERS
 from storagegym.envs.registry import SCENARIOS
 
 QUICK = ["idle", "random", "greedy", "myopic", "omg", "lopn", "losb", "tesm", "mpc"]
-SINGLE = {"Balancing-v0", "DayNight-v0", "Arbitrage-v0", "Colocated-v0", "OneBus-v0"}
+SINGLE = {"Balancing-v1", "DayNight-v1", "Arbitrage-v1", "Colocated-v1", "OneBus-v1"}
 
 
 def applies(policy, name, mode):
     if mode == "price" and policy in ("idle", "myopic", "tesm", "mpc"):
         return False
-    if name == "Reliability-v0":
+    if name == "Reliability-v1":
         return policy in ("idle", "random", "greedy", "myopic")
-    return {"losb": name in SINGLE, "tesm": name != "Arbitrage-v0"}.get(policy, True)
+    return {"losb": name in SINGLE, "tesm": name != "Arbitrage-v1"}.get(policy, True)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if name.endswith("-v1")])
 def test_each_runs_where_it_is_defined_and_otherwise_says_why(name):
     floor = sg.clairvoyant(name, 2, horizon=12).costs
     for policy in QUICK:
@@ -58,8 +58,8 @@ def test_no_policy_beats_the_clairvoyant_on_any_episode(seed):
 
 @pytest.mark.parametrize("policy", sorted(CONTROLLERS.keys() - {"dp", "sddp"}))
 def test_a_future_value_changes_no_present_action(policy):
-    load = np.random.default_rng(0).uniform(20, 80, 72)
-    later = np.where(np.arange(72) < 36, load, 100 - load)
+    load = np.random.default_rng(0).uniform(20, 80, 144)  # the second half is for training
+    later = np.where(np.arange(144) // 36 == 1, 100 - load, load)
     runs = []
     for values in (load, later):
         devices = (
@@ -69,9 +69,14 @@ def test_a_future_value_changes_no_present_action(policy):
         )
         recorded = {"load": sg.Recorded(values, low=0, high=100)}
         scenario = sg.Scenario(
-            sg.Network(), devices, recorded, horizon=72, forecast_horizon=24, test_periods=()
+            sg.Network(),
+            devices,
+            recorded,
+            horizon=72,
+            forecast_horizon=24,
+            test_periods=((0, 72),),
         )
-        env = gym.make("storagegym/Custom-v0", scenario=scenario)
+        env = gym.make("storagegym/Custom-v0", scenario=scenario, split="test")
         controller = sg.make_policy(policy, env)
         assert not controller.scenario.recorded_periods
         runs.append(trajectory(env, 0, 72, controller))

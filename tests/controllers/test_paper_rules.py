@@ -1,16 +1,10 @@
 """The papers' theorems, and their rules worked by hand."""
 
-import gymnasium as gym
 import numpy as np
 import pytest
+from first_step import first_power
 
 import storagegym as sg
-
-
-def first_power(policy, scenario, level, hour=0):
-    env = gym.make("storagegym/Custom-v0", scenario=scenario)
-    observation, _ = env.reset(options={"level": level, "start": hour})
-    return env.step(sg.make_policy(policy, env).predict(observation)[0])[4]["power"]
 
 
 def daily(net, buses):

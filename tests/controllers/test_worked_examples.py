@@ -2,17 +2,11 @@
 
 import dataclasses
 
-import gymnasium as gym
 import pytest
+from first_step import first_power
 
 import storagegym as sg
 from helpers import battery_at_prices
-
-
-def first_power(policy, scenario, level):
-    env = gym.make("storagegym/Custom-v0", scenario=scenario)
-    observation, _ = env.reset(seed=0, options={"level": level})
-    return env.step(sg.make_policy(policy, env).predict(observation)[0])[4]["power"]
 
 
 def cost(policy, scenario):

@@ -1,0 +1,24 @@
+"""One fixed value of stored energy."""
+
+from typing import Any
+
+import numpy as np
+
+from ...grid.features import AnyScenario
+from ...support.compiled import Array
+from ..base import Controller
+
+
+class FixedValue(Controller):
+    """Charges where a stored MWh costs less than `price`, and discharges where it earns more."""
+
+    name = "constant-price"
+
+    def __init__(
+        self, scenario: AnyScenario, action_mode: str = "power", price: float = 0.0
+    ) -> None:
+        super().__init__(scenario, action_mode)
+        self.price: Any = price
+
+    def value(self, observation: Array) -> Array:
+        return np.zeros((len(observation), len(self.charge_rate))) + self.price

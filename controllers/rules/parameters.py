@@ -1,0 +1,21 @@
+"""A weight or a shift that the user gives."""
+
+from typing import Any
+
+import numpy as np
+
+from ...support.checks import number
+from ...support.compiled import Array
+from ...support.errors import InputError
+
+
+def per_storage(rule: str, field: str, given: Any, count: int, positive: bool = False) -> Array:
+    """One number for each storage, from one for all or from a list."""
+    listed = given.tolist() if isinstance(given, np.ndarray) else given
+    listed = listed if isinstance(listed, list | tuple) else [listed] * count
+    if len(listed) != count:
+        raise InputError(
+            f"{rule}: {field} has {len(listed)} numbers. Give one, or one for each of the {count} "
+            "storages"
+        )
+    return np.array([number(rule, field, each, positive=positive) for each in listed])
