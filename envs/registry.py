@@ -19,10 +19,11 @@ _BUILDERS = {
     "Feeder": "feeder:feeder",
     "Reliability": "reliability:reliability",
 }
-SCENARIOS = {f"{name}-v{v}": build for v in (1, 0) for name, build in _BUILDERS.items()} | {
+CLASSIC = {f"{name}-v{v}": build for v in (1, 0) for name, build in _BUILDERS.items()} | {
     "IEEE14-v1": "ieee14:ieee14_v1",
     "RTS-v1": "rts:rts_v1",
 }
+SCENARIOS = CLASSIC
 CUSTOM = ("Custom-v1", "Custom-v0")  # these take `scenario=`
 
 
