@@ -8,7 +8,7 @@ import pytest
 import storagegym as sg
 from helpers import random_scenario, trajectory
 from storagegym.controllers.catalog import CONTROLLERS
-from storagegym.envs.registry import SCENARIOS
+from storagegym.envs.registry import CLASSIC
 
 QUICK = ["idle", "random", "greedy", "myopic", "omg", "lopn", "losb", "tesm", "mpc"]
 SINGLE = {"Balancing-v1", "DayNight-v1", "Arbitrage-v1", "Colocated-v1", "OneBus-v1"}
@@ -22,7 +22,7 @@ def applies(policy, name, mode):
     return {"losb": name in SINGLE, "tesm": name != "Arbitrage-v1"}.get(policy, True)
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if name.endswith("-v1")])
+@pytest.mark.parametrize("name", [name for name in CLASSIC if name.endswith("-v1")])
 def test_each_runs_where_it_is_defined_and_otherwise_says_why(name):
     floor = sg.clairvoyant(name, 2, horizon=12).costs
     for policy in QUICK:

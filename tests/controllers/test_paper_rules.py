@@ -1,4 +1,7 @@
-"""The papers' theorems, and their rules worked by hand."""
+"""The papers' theorems, and their rules worked by hand from their equations.
+
+Star's bound of 0.022241 a bus is that of test_reference_values.py.
+"""
 
 import numpy as np
 import pytest

@@ -1,4 +1,8 @@
-"""Costs that separate small programs computed. Their simulated ones carry about 0.5% of error."""
+"""Costs and OMG's parameters, against programs that were written apart from this package.
+
+Those programs are not in the repository, and none of the figures is printed in a paper. The
+simulated ones carry about 0.5% of sampling error.
+"""
 
 import pytest
 

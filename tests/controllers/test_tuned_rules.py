@@ -1,4 +1,7 @@
-"""Rules with a given or a searched weight and shift. Expected values are solved by hand."""
+"""Rules with a given or a searched weight and shift.
+
+Expected numbers are solved by hand. The other tests compare two runs of this package.
+"""
 
 import dataclasses
 
