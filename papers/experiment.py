@@ -36,12 +36,16 @@ PAPERS = {
 
 @dataclass(frozen=True)
 class Claim:
-    """What the paper says, what we measure, and `why` they differ where it does not hold."""
+    """What the paper says, what we measure, and `why` they differ where it does not hold.
+
+    A `variant` is ours: the paper's claim, tried on a model or a rival that we changed on purpose.
+    """
 
     claim: str
     measured: str
     holds: Any  # true or false
     why: str = ""
+    variant: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The structure of the optimum on a feeder (Bhattacharya et al., 2018, sections 3 and 4)."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import Any
@@ -21,14 +23,14 @@ _MODELS = {1.0: "In the printed model", 0.5: "When surplus sells at half price"}
 
 def optimum(points: int, **options: Any) -> DP:
     """On the paper's grid of 1 MWh, with this many values for each wind. All 10 are exact."""
-    scenario = make_scenario("Feeder-v0", **options)
+    scenario = make_scenario("Feeder-v1", **options)
     nodes = [max(round(storage.capacity) + 1, 2) for storage in scenario.storages]
     return DP(scenario, levels=nodes, points=points)
 
 
 @cache
 def _coupled(quick: bool, sell_ratio: float) -> DP:
-    scenario = make_scenario("Feeder-v0", sell_ratio=sell_ratio)
+    scenario = make_scenario("Feeder-v1", sell_ratio=sell_ratio)
     if sell_ratio == 1:  # its optimum lies on whole MWh, whatever the winds
         return DP(scenario, levels=11, points=1)
     return DP(scenario, levels=41, points=2 if quick else 4)
@@ -63,6 +65,15 @@ def breach_of_multimodularity(value: Array) -> float:
     return max(0.0, *(-float(gap.min()) for gap in gaps))
 
 
+def _in_both_models(claims: Callable[[bool, float], list[Claim]], quick: bool) -> list[Claim]:
+    """The paper's claims on its own model, and as our variants on that of `Feeder-v1`."""
+    return [
+        replace(each, claim=f"{where}, {each.claim}", variant=ratio != 1)
+        for ratio, where in _MODELS.items()
+        for each in claims(quick, ratio)
+    ]
+
+
 def _family(label: str, table: Array, title: str) -> Panel:
     series = {f"level 2 = {other}": table[:, other] for other in _SHOWN}
     return Panel("level 1, MWh", label, _LEVELS, series, title=title)
@@ -90,122 +101,137 @@ def data(quick: bool) -> Outcome:
 @experiment("bhattacharya2018-fig5", "The value function")
 def values(quick: bool) -> Outcome:
     """At the default selling price, and for the claims also in the printed model."""
-    grid = np.stack(np.meshgrid(_LEVELS, _LEVELS, indexing="ij"), -1)
-    tables = np.array([_coupled(quick, 0.5).cost_to_go(grid, t) for t in range(24)])
-    slopes, bends = ([np.diff(tables, n, axis) for axis in (1, 2)] for n in (1, 2))
-    steepness = [np.mean([-each[t].mean() for each in slopes]) for t in (0, 16)]
-    steepest, flattest = max(map(np.max, slopes)), min(map(np.min, bends))
     saved = (
         optimum(1, sell_ratio=1, capacity=0).expected_cost - optimum(1, sell_ratio=1).expected_cost
     )
     claims = [
         Claim(
-            "The value function is decreasing and convex in the levels",
+            "In the printed model, storage saves 26.75 a day",
+            f"{saved:.5f}, from empty",
+            abs(saved - 26.75) < 0.5,
+            "Wear of 10 each way and the losses leave little of its tables' spread of prices",
+        ),
+        *_in_both_models(_shape, quick),
+    ]
+    label, tables = "expected cost from here on", _value_function(_coupled(quick, 0.5))
+    return Outcome([_family(label, tables[t], f"Stage {t + 1}") for t in (0, 16)], claims)
+
+
+def _value_function(dp: DP) -> Array:
+    grid = np.stack(np.meshgrid(_LEVELS, _LEVELS, indexing="ij"), -1)
+    return np.array([dp.cost_to_go(grid, t) for t in range(24)])
+
+
+def _shape(quick: bool, ratio: float) -> list[Claim]:
+    dp = _coupled(quick, ratio)
+    tables = _value_function(dp)
+    slopes, bends = ([np.diff(tables, n, axis) for axis in (1, 2)] for n in (1, 2))
+    steepness = [np.mean([-each[t].mean() for each in slopes]) for t in (0, 16)]
+    steepest, flattest = max(map(np.max, slopes)), min(map(np.min, bends))
+    breach = max(breach_of_multimodularity(value) for _, value in all_decisions(dp))
+    return [
+        Claim(
+            "the value function is decreasing and convex in the levels",
             f"In all stages, first differences are at most {span(steepest, '.2f')} and second at "
             f"least {span(flattest, '.2f')}",
             steepest < 0.01 and flattest > -0.01,
         ),
         Claim(
-            "It is steeper in stage 17 than in stage 1",
+            "it is steeper in stage 17 than in stage 1",
             f"Mean slopes of {span(-steepness[1], '.1f')} and {span(-steepness[0], '.1f')}",
             steepness[1] > steepness[0],
             "From stage 17, few expensive hours are left in which to use a full storage",
         ),
         Claim(
-            "Storage saves 26.75 a day",
-            f"{saved:.5f} in the printed model, from empty",
-            abs(saved - 26.75) < 0.5,
-            "Wear of 10 each way and the losses leave little of its tables' spread of prices",
+            "it is multimodular (to 0.05)",
+            f"The largest breach in 72 states is {breach:.3f}",
+            breach < 0.05,
         ),
     ]
-    for ratio, where in _MODELS.items():
-        breach = max(breach_of_multimodularity(v) for _, v in all_decisions(_coupled(quick, ratio)))
-        measured = f"The largest breach in 72 states is {breach:.3f}"
-        claim = f"{where}, the value function is multimodular (to 0.05)"
-        claims.append(Claim(claim, measured, breach < 0.05))
-    label = "expected cost from here on"
-    return Outcome([_family(label, tables[t], f"Stage {t + 1}") for t in (0, 16)], claims)
 
 
 @experiment("bhattacharya2018-fig6", "Optimal decisions in stage 17, with winds of 4.5")
 def policy(quick: bool) -> Outcome:
     """At the paper's price of 30, and at 50, where the storages act."""
-    claims = []
-    for ratio, where in _MODELS.items():
-        found = [sensitivities(change) for change, _ in all_decisions(_coupled(quick, ratio))]
-        own, other = np.swapaxes(found, 0, 1)
-        claims.append(
-            Claim(
-                f"{where}, decisions fall with both levels, by at most 1, and most with their own",
-                f"A MWh moves its own storage by {span(own, '.1f')} and the other by "
-                f"{span(other, '.1f')}",
-                own.min() > -1.1 and other.max() < 0.1 and (own < other + 0.1).all(),
-                "A fuller neighbour can take over through the link, so a storage may discharge "
-                "less. The bound on its own level still holds",
-            )
-        )
     idle, busy = (decisions(_coupled(quick, 0.5), 16, price, (4.5, 4.5))[0] for price in (30, 50))
-    claims.append(
-        Claim(
-            "At a price of 30, with storage 2 full, storage 1's decision falls from 2.97 to −3.03",
-            f"From {span(idle[0, -1, 0], '.2f')} to {span(idle[-1, -1, 0], '.2f')}",
-            np.abs(idle[[0, -1], -1, 0] - [2.97, -3.03]).max() < 0.3,
-            "With wear and losses, a MWh costs 43 to store and earns 16 now, and is worth between "
-            "the two in the evening",
-        )
-    )
     shown = ((idle, 0, 30), (busy, 0, 50), (busy, 1, 50))
     panels = [_family("change, MW", u[..., s], f"Storage {s + 1}, price {p}") for u, s, p in shown]
-    return Outcome(panels, claims)
+    return Outcome(panels, _in_both_models(_monotone, quick))
+
+
+def _monotone(quick: bool, ratio: float) -> list[Claim]:
+    dp = _coupled(quick, ratio)
+    own, other = np.swapaxes([sensitivities(change) for change, _ in all_decisions(dp)], 0, 1)
+    ends = decisions(dp, 16, 30, (4.5, 4.5))[0][[0, -1], -1, 0]
+    return [
+        Claim(
+            "decisions fall with both levels, by at most 1, and most with their own",
+            f"A MWh moves its own storage by {span(own, '.1f')} and the other by "
+            f"{span(other, '.1f')}",
+            own.min() > -1.1 and other.max() < 0.1 and (own < other + 0.1).all(),
+            "A fuller neighbour can take over through the link, so a storage may discharge less. "
+            "The bound on its own level still holds",
+        ),
+        Claim(
+            "at a price of 30 and with storage 2 full, storage 1's decision falls from 2.97 to "
+            "−3.03",
+            f"From {span(ends[0], '.2f')} to {span(ends[1], '.2f')}",
+            np.abs(ends - [2.97, -3.03]).max() < 0.3,
+            "With wear and losses, a MWh costs 43 to store and earns 16 now, and its value in the "
+            "evening lies between the two",
+        ),
+    ]
 
 
 @experiment("bhattacharya2018-fig7", "Pooled, coupled and decentralized storage")
 def topologies(quick: bool) -> Outcome:
     """Bus 2 keeps 10 MWh. Loop and mesh differ from four buses on, of which two have storage."""
-    sizes, points = np.arange(1, 16, 7 if quick else 1), 2 if quick else 6
-    costs = {
-        name: np.array(
-            [optimum(points, topology=name, capacity=[a, 10]).expected_cost for a in sizes]
-        )
-        for name in ("pooled", "coupled", "decentralized")
-    }
-    table = np.array([*costs.values()])
+    panel = Panel("capacity at bus 1, MWh", "optimal cost of a day", *_by_capacity(quick, 0.5))
+    return Outcome([panel], _in_both_models(_order, quick))
+
+
+@cache
+def _by_capacity(quick: bool, ratio: float) -> tuple[Array, dict[str, Array]]:
+    sizes, points = np.arange(1, 16, 7 if quick else 1), 1 if ratio == 1 else 2 if quick else 6
+
+    def cost(name: str, size: int) -> float:
+        return optimum(points, topology=name, capacity=[size, 10], sell_ratio=ratio).expected_cost
+
+    names = "pooled", "coupled", "decentralized"
+    return sizes, {name: np.array([cost(name, size) for size in sizes.tolist()]) for name in names}
+
+
+def _order(quick: bool, ratio: float) -> list[Claim]:
+    table = np.array([*_by_capacity(quick, ratio)[1].values()])
     gaps, bends = np.diff(table, axis=0), np.diff(table, 2)
-    printed = [optimum(2, topology=name, sell_ratio=1).expected_cost for name in costs]
+    options = {"buses": 4, "capacity": [4 if quick else 10, 0] * 2, "sell_ratio": ratio}
     four = [
-        optimum(
-            2, topology=name, buses=4, capacity=[4, 0, 4, 0] if quick else [10, 0, 10, 0]
-        ).expected_cost
+        optimum(1 if ratio == 1 else 2, topology=name, **options).expected_cost
         for name in ("pooled", "mesh", "loop", "decentralized")
     ]
-    claims = [
+    first, last = gaps[:, [0, -1]].sum(axis=0)
+    return [
         Claim(
-            "Pooled costs less than coupled, and coupled less than decentralized",
-            f"By {span(gaps[0], '.1f')} and {span(gaps[1], '.1f')} with surplus at half price",
-            gaps.min() > 0,
-        ),
-        Claim(
-            "That is so in the printed model too",
-            ", ".join(f"{cost:,.2f}" for cost in printed),
-            np.diff(printed).min() > 0.01,
+            "pooled costs less than coupled, and coupled less than decentralized",
+            f"By {span(gaps[0], '.1f')} and {span(gaps[1], '.1f')}",
+            gaps.min() > 0.01,
             "At one price for buying and selling, the link's flow cancels out of the cost",
         ),
         Claim(
-            "Pooled ≤ mesh ≤ loop ≤ decentralized",
+            "pooled ≤ mesh ≤ loop ≤ decentralized",
             ", ".join(f"{cost:,.1f}" for cost in four) + " on four buses",
-            np.diff(four).min() >= 0,
+            np.diff(four).min() > -0.01,
         ),
         Claim(
-            "The cost is decreasing and convex in capacity",
+            "the cost is decreasing and convex in capacity",
             f"First differences of {span(np.diff(table), '.2f')}, second at least "
             f"{span(bends.min(), '.2f')}",
             np.diff(table).max() < 0.01 and bends.min() > -0.01,
         ),
         Claim(
-            "The differences shrink rapidly as capacity grows (to half)",
-            f"The whole gap goes from {gaps[:, 0].sum():.0f} to {gaps[:, -1].sum():.0f}",
-            gaps[:, -1].sum() < gaps[:, 0].sum() / 2,
+            "the differences shrink rapidly as capacity grows (to half)",
+            f"The whole gap goes from {span(first, '.0f')} to {span(last, '.0f')}",
+            last < first / 2 - 0.01,
             "Most of it comes from sharing wind at once, which storage with wear cannot replace",
         ),
     ]
-    return Outcome([Panel("capacity at bus 1, MWh", "optimal cost of a day", sizes, costs)], claims)

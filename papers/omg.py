@@ -113,7 +113,7 @@ def _star(efficiency: float, quick: bool) -> Outcome:
         measured = f"{span(lead, '.1f')} points; ahead in {(lead > 0).sum()} of {lead.size}"
         why = _TIES if rival == "greedy" else "They are close, and the lead changes with capacity"
         claim = f"On the star, OMG always saves more than {rival.replace(',', ' with')}"
-        claims.append(Claim(claim, measured, lead.min() > 0, why))
+        claims.append(Claim(claim, measured, lead.min() > 0, why, variant=rival == _NAIVE))
     room = [each[_BOUND] - each["omg"] for each in cases.values()]
     claims.append(
         Claim(

@@ -18,10 +18,21 @@ def _run(name: str, quick: bool, folder: Path, progress: Progress) -> list[dict[
     outcome = each.run(quick)
     panels.save(f"{PAPERS[each.paper]}: {each.title}", outcome.panels, folder, name)
     return [
-        {"Figure": name, "Claim": claim.claim, "Measured": claim.measured}
+        {"Figure": name, "Claim": claim.claim, "Whose": "ours" if claim.variant else "paper's"}
+        | {"Measured": claim.measured}
         | {"Holds": "yes" if claim.holds else "no", "Why not": "" if claim.holds else claim.why}
         for claim in outcome.claims
     ]
+
+
+def tally(claims: list[dict[str, str]]) -> str:
+    """How many claims hold, with the papers' own apart from our variants."""
+    own, ours = (
+        [claim["Holds"] for claim in claims if claim["Whose"] == whose]
+        for whose in ("paper's", "ours")
+    )
+    text = f"Claims of the papers that hold: {own.count('yes')} of {len(own)}."
+    return text + f" Our variants that hold: {ours.count('yes')} of {len(ours)}." * bool(ours)
 
 
 def reproduce(
@@ -30,7 +41,9 @@ def reproduce(
     """Run one paper's experiments, or one, or all. Return a record for each claim."""
     names, found = [each.name for each in experiments(name)], {}
     folder.mkdir(parents=True, exist_ok=True)
-    with closing(run_jobs([Job(_run, (each, quick, folder)) for each in names], jobs)) as outcomes:
+    with closing(
+        run_jobs([Job(_run, (each, quick, folder), label=each) for each in names], jobs)
+    ) as outcomes:
         for index, outcome in outcomes:
             if outcome.error:
                 raise RuntimeError(f"{names[index]}: {outcome.error}\n{outcome.details}")
@@ -38,7 +51,7 @@ def reproduce(
             progress(len(found) / len(names))
     claims = [claim for index in sorted(found) for claim in found[index]]
     rows = [[Cell(text) for text in claim.values()] for claim in claims]
-    notes = ["From a quick run, whose figures are rough."] * quick
+    notes = [tally(claims), *["From a quick run, whose figures are rough."] * quick]
     write_text(folder / "claims.md", as_markdown([Table("", list(claims[0]), rows, notes, None)]))
     write_text(folder / "claims.csv", as_csv(claims))
     return claims

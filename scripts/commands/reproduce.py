@@ -20,9 +20,10 @@ def run(
     jobs: JobsOption = None,
 ) -> None:
     """Redraw the five papers' figures, and test their claims."""
-    from ...papers.reproduction import reproduce
+    from ...papers.reproduction import reproduce, tally
 
     with progress_bar("reproducing") as progress:
         claims = reproduce(name, quick, out, jobs, progress)
-    print_table(list(claims[0]), [list(each.values()) for each in claims], left=range(5))
+    print_table(list(claims[0]), [list(each.values()) for each in claims], left=range(6))
+    print(tally(claims))
     print(f"Saved in {out}: a PNG and a CSV for each figure, claims.md and claims.csv")

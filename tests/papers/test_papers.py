@@ -1,6 +1,10 @@
-"""The papers' theorems, and the command that reproduces their figures."""
+"""The papers' theorems, and the command that reproduces their figures.
+
+The papers give the orders and the shapes. The tolerances are ours, set from what the grids reach.
+"""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +12,10 @@ import pytest
 import storagegym as sg
 from helpers import command
 from storagegym.papers import feeder
-from storagegym.papers.experiment import experiments
+from storagegym.papers.experiment import PAPERS, experiments
+from storagegym.papers.reproduction import tally
+
+PAGE = (Path(__file__).parents[2] / "docs/papers.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("capacity", [0.5, 1, 2])
@@ -97,15 +104,66 @@ def test_every_figure_has_its_experiment():
     assert {each.name for each in experiments()} == names | {"qin2016-ieee14"}
 
 
-def test_reproduce_draws_every_figure_and_says_why_a_claim_fails(tmp_path):
-    assert command("reproduce", "--quick", "--jobs", 0, "--out", tmp_path) == 0
-    claims = list(csv.DictReader((tmp_path / "claims.csv").read_text("utf-8").splitlines()))
+@pytest.fixture(scope="module")
+def reproduced(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("papers")
+    assert command("reproduce", "--quick", "--jobs", 0, "--out", folder) == 0
+    return folder
+
+
+def records(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def published():
+    """The page's verdicts: for each figure and claim, whose it is and whether it holds."""
+    found, keys = {}, {title: key for key, title in PAPERS.items()}
+    for line in PAGE.splitlines():
+        if line.startswith("## "):
+            paper = keys[line[3:]]
+        elif line.startswith("| Figure"):
+            whose = "ours" if "variant" in line else "paper's"
+        elif line.startswith("| "):
+            figure, claim, _, holds = line[2:-2].split(" | ")
+            name = f"{paper}-{'ieee14' if figure == '14 buses' else 'fig' + figure}"
+            found[name, claim] = whose, holds == "Yes"
+    return found
+
+
+def test_the_page_counts_the_papers_claims_apart_from_our_variants():
+    verdicts = list(published().values())
+    for whose, words in (("paper's", "the papers' own {} claims"), ("ours", "our {} variants")):
+        yes, no = (verdicts.count((whose, holds)) for holds in (True, False))
+        assert f"Of {words.format(yes + no)}, {yes} hold" in PAGE
+
+
+def test_the_tally_counts_them_apart_too():
+    verdicts = [("paper's", "yes"), ("paper's", "no"), ("paper's", "no"), ("ours", "yes")]
+    claims = [{"Whose": whose, "Holds": holds} for whose, holds in verdicts]
+    assert tally(claims[:3]) == "Claims of the papers that hold: 1 of 3."
+    assert tally(claims) == tally(claims[:3]) + " Our variants that hold: 1 of 1."
+
+
+def test_reproduce_draws_every_figure_and_keeps_every_verdict(reproduced):
+    """The verdicts are this project's own, from the full run that docs/papers.md shows.
+
+    They pin what was found, and are no independent check. Two close ones turn in a quick run,
+    which has fewer capacities and shorter episodes. One depends on timing, and is left out.
+    """
     for each in experiments():
-        assert (tmp_path / f"{each.name}.png").read_bytes().startswith(b"\x89PNG")
-        points = list(
-            csv.DictReader((tmp_path / f"{each.name}.csv").read_text("utf-8").splitlines())
-        )
+        assert (reproduced / f"{each.name}.png").read_bytes().startswith(b"\x89PNG")
+        points = records(reproduced / f"{each.name}.csv")
         assert np.isfinite([float(point["y"]) for point in points]).sum() == len(points) > 5
-        assert any(claim["Figure"] == each.name for claim in claims)
-    assert {claim["Holds"] for claim in claims} == {"yes", "no"}
+    claims, expected = records(reproduced / "claims.csv"), published()
     assert all(bool(claim["Why not"]) == (claim["Holds"] == "no") for claim in claims)
+    assert tally(claims) in (reproduced / "claims.md").read_text("utf-8").replace("\\", "")
+
+    found = {(c["Figure"], c["Claim"]): (c["Whose"], c["Holds"] == "yes") for c in claims}
+    assert found.keys() == expected.keys()
+    assert {key for key in found if found[key] != expected[key] and key[0] != "qin2016-fig4"} == {
+        (
+            "lakshminarayana2016-fig4",
+            "In setting 1, both converge to the optimum as capacity grows",
+        ),
+        ("qin2016-fig1", "On the star, OMG always saves more than greedy with ties by bus"),
+    }
