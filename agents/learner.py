@@ -1,60 +1,62 @@
 """A Stable-Baselines3 model built from a recipe, and its state as plain arrays."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
-from stable_baselines3.common.logger import configure
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
 
 from ..envs.calibration import TRAINING_SEED, make_simulator
 from ..envs.features import make_features
 from ..envs.simulator import Settings
+from ..evaluation.saved.inputs import measure_inputs
+from ..evaluation.saved.marginal import Marginal
 from ..grid import margins
-from ..grid.features import AnyScenario
+from ..grid.features import require
 from ..support.compiled import Array
-from .recipes import Recipe
-from .training_env import TrainingEnv
+from .settings import Recipe
+from .torch_state import one_thread, optimizer_arrays, restore_optimizer
+from .training_env import FleetEnv, TrainingEnv
 
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Networks this small gain nothing from threads, and one thread gives the same run anywhere."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
-
-
 class Learner:
-    """Trains in legs. Each is seeded afresh, so a resumed run ends as an unbroken one would."""
+    """Trains in legs. Each is seeded afresh, so a resumed run ends as an unbroken one would.
 
-    def __init__(self, scenario: AnyScenario, recipe: Recipe, seed: int) -> None:
-        self.recipe, self.seed = recipe, seed
-        stored_value = recipe.stored_value
-        if recipe.price_range and "price_range" in scenario.options:
-            same: Any = {"cost_scale": margins.cost_scale(scenario)}
-            scenario = replace(scenario, **same | {"price_range": recipe.price_range})
-        self._prices = margins.price_range(scenario)
-        stored_value = scenario.settlement_price if stored_value is None else stored_value
+    The view `fleet` trains on the `others` too, which differ from the first in their storages.
+    """
+
+    def __init__(self, first: Any, recipe: Recipe, seed: int, others: Sequence[Any] = ()) -> None:
+        self.recipe, self.seed, scenarios = recipe, seed, [first, *others]
+        if recipe.price_range and "price_range" in first.options:
+            scale = first.cost_scale if first.version else margins.cost_scale(first)
+            changes = {"price_range": tuple(recipe.price_range), "cost_scale": scale}
+            scenarios = [replace(each, **changes) for each in scenarios]
+        self._prices = margins.price_range(scenarios[0])
+        value = (
+            first.settlement_price if recipe.stored_value is None else recipe.stored_value
+        ) or 0.0
         settings = Settings(recipe.action_mode, "savings", "fit", random_start=True)
-        self._view = make_features(recipe.view, scenario)
-        simulator = make_simulator(scenario, settings, recipe.copies)
-        self.env = TrainingEnv(simulator, self._view, stored_value or 0.0, recipe.reward_scale)
+        self.env: TrainingEnv | FleetEnv
+        if recipe.view == "fleet":
+            require("The view fleet", first, Marginal.models)
+            self._view, settings = measure_inputs(first), replace(settings, reward="cost")
+            simulators = [make_simulator(each, settings, recipe.copies) for each in scenarios]
+            self.env = FleetEnv(simulators, self._view, value, recipe.reward_scale)
+        else:
+            view = make_features(recipe.view, scenarios[0])
+            self._view = {"view": view.matrix, "view_offset": view.offset}
+            simulator = make_simulator(scenarios[0], settings, recipe.copies)
+            self.env = TrainingEnv(simulator, view, value, recipe.reward_scale)
         self.model = self._build()
 
-    @_one_thread()  # the first weights' rounding depends on the threads too
+    @one_thread()  # the first weights' rounding depends on the threads too
     def _build(self) -> Any:
         r, set_up = self.recipe, {"net_arch": list(self.recipe.layers)}
         common: dict[str, Any] = {"gamma": r.gamma, "batch_size": r.batch, "device": "cpu"}
@@ -81,19 +83,17 @@ class Learner:
         noise = NormalActionNoise(np.zeros(shape), np.full(shape, r.noise))
         return TD3(action_noise=noise, target_policy_noise=r.noise / 2, **common)
 
-    def log_to(self, folder: Path) -> None:
-        """Write TensorBoard's logs there."""
-        self.model.set_logger(configure(str(folder), ["tensorboard"]))
-
     @property
     def steps(self) -> int:
         """The periods that have been simulated."""
         return self.model.num_timesteps * self.recipe.copies // self.env.num_envs
 
-    @_one_thread()
-    def train_leg(self, leg: int) -> None:
+    @one_thread()
+    def train_leg(self, leg: int, logger: Any = None) -> None:
         """Train up to checkpoint `leg + 1`. The learning rate falls linearly from leg to leg."""
         recipe, model = self.recipe, self.model
+        if logger:
+            model.set_logger(logger)
         words = np.random.SeedSequence([self.seed, leg]).generate_state(2).tolist()
         set_random_seed(words[0])
         model.action_space.seed(words[0])
@@ -116,7 +116,7 @@ class Learner:
             parts = [*policy.actor.latent_pi, policy.actor.mu]
         else:
             parts = list(policy.actor.mu)
-        arrays = {"view": self._view.matrix, "view_offset": self._view.offset}
+        arrays = dict(self._view)
         for i, layer in enumerate(part for part in parts if isinstance(part, torch.nn.Linear)):
             arrays[f"weight_{i}"] = layer.weight.detach().numpy().T.copy()
             arrays[f"bias_{i}"] = layer.bias.detach().numpy().copy()
@@ -127,16 +127,13 @@ class Learner:
     def state(self) -> dict[str, Array]:
         """All that training goes on from: networks, optimizers, counters and replay buffer."""
         model = self.model
-        tensors: dict[str, Any] = {}
-        for owner, state in model.get_parameters().items():
-            if owner == "policy":
-                tensors |= {f"policy/{name}": tensor for name, tensor in state.items()}
-            else:
-                for index, moments in state["state"].items():
-                    tensors |= {f"{owner}/{index}/{name}": t for name, t in moments.items()}
+        parameters = model.get_parameters()
+        tensors = {f"policy/{name}": each for name, each in parameters.pop("policy").items()}
         if self.recipe.algorithm == "sac":
             tensors["log_ent_coef"] = model.log_ent_coef
         arrays = {name: tensor.detach().numpy() for name, tensor in tensors.items()}
+        for owner, state in parameters.items():
+            arrays |= optimizer_arrays(owner, state)
         arrays["counters"] = np.array([model.num_timesteps, model._n_updates])
         if not self.recipe.on_policy:
             buffer = model.replay_buffer
@@ -147,13 +144,12 @@ class Learner:
     def restore(self, arrays: Mapping[str, Array]) -> None:
         """Go on from a `state`."""
         model, parameters = self.model, self.model.get_parameters()
+        for owner in parameters.keys() - {"policy"}:
+            restore_optimizer(owner, parameters[owner], arrays)
         for key, array in arrays.items():
             owner, *rest = key.split("/")
             if owner == "policy":
                 parameters[owner][rest[0]] = torch.tensor(array)
-            elif owner in parameters:
-                moments = parameters[owner]["state"].setdefault(int(rest[0]), {})
-                moments[rest[1]] = torch.tensor(array)
             elif owner == "buffer" and rest[0] in _BUFFER:
                 getattr(model.replay_buffer, rest[0])[: len(array)] = array
         model.set_parameters(parameters)

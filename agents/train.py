@@ -1,24 +1,27 @@
-"""Training an agent, judged on validation episodes and drawn against the controllers."""
+"""Training an agent into a run folder."""
 
-import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..envs.catalog import Source, configure
+from ..envs.catalog import Source, make_scenario
+from ..envs.registry import SCENARIOS, version_of
 from ..evaluation.entries import build
-from ..evaluation.episodes import Episodes, validation_episodes
+from ..evaluation.episodes import validation_episodes
 from ..evaluation.rollout import Progress, run
+from ..evaluation.saved.loading import make_agent
+from ..grid.features import AnyScenario
 from ..support.checks import whole
-from ..support.compiled import Array
-from ..support.errors import InputError, NotApplicable
-from ..support.files import atomic
-from ..support.runs import RECIPE, WEIGHTS, read_recipe, write_arrays, write_recipe
-from .recipes import as_json, choose_recipe
+from ..support.fingerprint import fingerprint
+from ..support.runs import WEIGHTS, read_arrays, write_arrays
+from .folder import claim, stored_recipe
+from .recipes import choose_recipe
+from .settings import as_json
+from .summary import baselines, draw
 from .training import fit, require_training_extra
-
-_BASELINES = ("idle", "myopic", "greedy", "omg", "lopn", "tesm")
 
 
 class Trained(NamedTuple):
@@ -43,71 +46,59 @@ def train(
     """Train an agent into the folder `out`, or finish the run that was interrupted there.
 
     Args:
-        algorithm: `ppo`, `sac`, `td3`, `mappo` or `sddp`. By default the scenario's best learner.
-        recipe: Settings that replace the tuned ones.
+        source: An id, a scenario file or a scenario. A file is trained on as `Custom-v1`.
+        algorithm: `marginal`, `ppo`, `sac`, `td3`, `mappo` or `sddp`. By default `marginal`, but
+            PPO on version 0, where `marginal` does not apply, or with a setting that only PPO has.
+        recipe: Settings that replace the default ones.
         options: The scenario's.
     """
-    folder, scenario = Path(out), configure(source, options, ())[0]
-    seed, episodes = whole("train", "seed", seed), validation_episodes(scenario)
+    folder, seed = Path(out), whole("train", "seed", seed)
+    stored, scenario = stored_recipe(folder), make_scenario(source, **options)
+    name = None if version_of(source) is None else str(source).rpartition("/")[2]
+    if isinstance(source, str | os.PathLike) and name is None:
+        scenario = replace(scenario, version=stored["scenario_version"] if stored else 1)
+    if stored and "fingerprint" not in stored and name not in SCENARIOS:
+        name = f"{scenario.name}-v0"  # where a run folder of version 1 found its settings
     about = {
         "scenario": os.fspath(source) if isinstance(source, str | os.PathLike) else None,
         "scenario_name": scenario.name,
-        "options": options,
+        "scenario_version": scenario.version,
+        "fingerprint": fingerprint(scenario),
+        "options": {
+            k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()
+        },
         "seed": seed,
     }
+    episodes = validation_episodes(scenario)
     if algorithm == "sddp":
         planner: Any = build("sddp", scenario, None, {**(recipe or {}), "seed": seed})
-        _claim(folder, about | {"algorithm": "sddp", **(recipe or {})})
+        claim(folder, about | {"algorithm": "sddp", **(recipe or {})})
         write_arrays(folder / WEIGHTS, planner.arrays(progress))
-        return Trained(folder, run(episodes, planner).mean, _baselines(episodes))
-    chosen = choose_recipe(scenario, algorithm, recipe)
+        result = run(episodes, planner)
+        return Trained(folder, result.mean, baselines(episodes, result.costs))
+
+    chosen = choose_recipe(scenario, algorithm, recipe, name)
+    if stored and "fingerprint" not in stored and "price_range" not in (recipe or {}):
+        about_prices: Any = {"price_range": stored.get("price_range")}
+        chosen = replace(chosen, **about_prices) if chosen.algorithm != "marginal" else chosen
+    scenarios = _variants(source, options, chosen.train_on, scenario)
     require_training_extra()
-    _claim(folder, about | as_json(chosen))
-    curve = fit(scenario, chosen, seed, folder, lambda actor: run(episodes, actor).mean, progress)
-    baselines = _baselines(episodes)
-    _draw(folder / "curve.png", f"{chosen.algorithm} on {scenario.name}", curve, baselines)
-    return Trained(folder, float(curve[:, 2].min()), baselines)
+    claim(folder, about | as_json(chosen))
+
+    def judge(arrays: Mapping[str, Any]) -> Any:
+        return run(episodes, make_agent(scenario, None, chosen.algorithm, arrays))
+
+    curve = fit(scenarios, chosen, seed, folder, lambda arrays: judge(arrays).mean, progress)
+    others = baselines(episodes, judge(read_arrays(folder / WEIGHTS)).costs)
+    draw(folder / "curve.png", f"{chosen.algorithm} on {scenario.name}", curve, others)
+    return Trained(folder, float(curve[:, 2].min()), others)
 
 
-def _claim(folder: Path, recipe: dict[str, Any]) -> None:
-    """Write the recipe, unless the folder holds a different run."""
-    if not (folder / RECIPE).exists():
-        write_recipe(folder, recipe)
-        return
-    stored, wanted = read_recipe(folder), json.loads(json.dumps(recipe, default=repr))
-    for name in sorted((stored.keys() | wanted.keys()) - {"scenario"}):
-        if stored.get(name) != wanted.get(name):
-            raise InputError(
-                f"{folder} holds another run: its {name} is {stored.get(name)!r}, not "
-                f"{wanted.get(name)!r}. Choose another folder"
-            )
-
-
-def _baselines(episodes: Episodes) -> dict[str, float]:
-    costs = {}
-    for name in _BASELINES:
-        try:
-            costs[name] = run(episodes, build(name, episodes.scenario, None)).mean
-        except NotApplicable:
-            continue
-    return costs
-
-
-def _draw(path: Path, title: str, curve: Array, baselines: dict[str, float]) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes, (steps, _, costs) = figure.subplots(), curve.T
-    axes.plot(steps, costs, "o-", color="black", markersize=3, label="agent")
-    axes.plot(steps[costs.argmin()], costs.min(), "*", color="black", markersize=13, label="kept")
-    for i, (name, cost) in enumerate(baselines.items()):
-        axes.axhline(cost, color=f"C{i}", linestyle=(2 * i, (5, 3)), label=name)
-    low = min(costs.min(), *baselines.values())
-    span = max(baselines["idle"], costs.min()) - low
-    if span > 0:  # what is far worse than idle would flatten the rest
-        axes.set_ylim(low - 0.1 * span, low + 1.3 * span)
-    axes.set(xlabel="periods simulated", ylabel="validation cost")
-    axes.set_title(title, parse_math=False)
-    figure.legend(loc="outside right upper", frameon=False)
-    with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+def _variants(
+    source: Source, options: dict[str, Any], values: Mapping[str, Any] | None, own: AnyScenario
+) -> list[AnyScenario]:
+    """The scenario at each combination of these options' values."""
+    if not values:
+        return [own]
+    each = (dict(zip(values, chosen, strict=True)) for chosen in product(*values.values()))
+    return [replace(make_scenario(source, **options | e), version=own.version) for e in each]

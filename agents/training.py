@@ -1,22 +1,17 @@
 """A training run: its checkpoints, its choice of the best agent, and resuming it."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..controllers.base import Controller
-from ..evaluation.saved.agent import SavedAgent
-from ..grid.features import AnyScenario
-from ..support.compiled import Array
+from ..support.compiled import Array, working_time
 from ..support.errors import InputError
-from ..support.files import write_text
-from ..support.runs import WEIGHTS, read_arrays, write_arrays
-from .recipes import Recipe
-
-CHECKPOINT, CURVE = "checkpoint.npz", "curve.csv"
+from ..support.runs import CHECKPOINT, WEIGHTS, read_arrays, read_recipe, write_arrays, write_curve
+from .folder import CHANGED
+from .settings import MarginalRecipe, Recipe
 
 
 def require_training_extra() -> None:
@@ -29,21 +24,26 @@ def require_training_extra() -> None:
 
 
 def fit(
-    scenario: AnyScenario,
-    recipe: Recipe,
+    scenarios: Sequence[Any],
+    recipe: Recipe | MarginalRecipe,
     seed: int,
     folder: Path,
-    judge: Callable[[Controller], float],
+    judge: Callable[[Mapping[str, Array]], float],
     progress: Callable[[float], None] | None = None,
 ) -> Array:
     """Train, or go on from the folder's checkpoint, and keep the agent that `judge` costs least.
 
     Returns a row for each checkpoint, from the untrained one: steps, CPU seconds and that cost.
     """
-    from .learner import Learner
+    from stable_baselines3.common.logger import configure
 
-    began, learner = time.process_time(), Learner(scenario, recipe, seed)
-    curve = np.zeros((0, 3))
+    from .learner import Learner
+    from .marginal import MarginalLearner
+
+    first, *others = scenarios
+    kind: Any = MarginalLearner if isinstance(recipe, MarginalRecipe) else Learner
+    began, learner, curve = working_time(), kind(first, recipe, seed, others), np.zeros((0, 3))
+    best = learner.actor()
     if (folder / CHECKPOINT).exists():
         state = read_arrays(folder / CHECKPOINT)
         try:
@@ -53,22 +53,27 @@ def fit(
             raise InputError(
                 f"{folder / CHECKPOINT} does not fit the recipe ({error}). Delete it to start over"
             ) from None
+        unsure = "fingerprint" not in read_recipe(folder)  # then only its cost tells of a change
+        if unsure and not np.isclose(judge(learner.actor()), curve[-1, 2], 1e-5):
+            raise InputError(CHANGED.format(folder))
         began -= curve[-1, 1]
-    learner.log_to(folder / "tensorboard")
+    logger = configure(str(folder / "tensorboard"), ["tensorboard"])
     for checkpoint in range(len(curve), recipe.checkpoints + 1):
         if checkpoint:
-            learner.train_leg(checkpoint - 1)
-        arrays = learner.actor()
-        cost = judge(SavedAgent(scenario, None, recipe.algorithm, arrays))
-        if cost < curve[:, 2].min(initial=np.inf):
-            write_arrays(folder / WEIGHTS, arrays)
-        curve = np.vstack([curve, [learner.steps, time.process_time() - began, cost]])
-        learner.model.logger.record("validation/cost", cost)
-        learner.model.logger.dump(learner.model.num_timesteps)
+            learner.train_leg(checkpoint - 1, logger)
+        cost = judge(arrays := learner.actor())
+        least = curve[:, 2].min(initial=np.inf)
+        better = cost <= least if first.version else cost < least
+        curve = np.vstack([curve, [learner.steps, working_time() - began, cost]])
+        write_curve(folder, curve)
+        # An agent that has not trained yet is no agent, so its weights wait for the first leg.
+        if checkpoint and (better or checkpoint == 1):
+            write_arrays(folder / WEIGHTS, arrays if better else best)
+        logger.record("validation/cost", cost)
+        logger.dump(learner.steps)
         write_arrays(folder / CHECKPOINT, learner.state() | {"curve": curve})
         if progress:
             progress(checkpoint / recipe.checkpoints)
-    learner.model.logger.close()
-    rows = (f"{steps:.0f},{seconds:.1f},{cost!r}\n" for steps, seconds, cost in curve.tolist())
-    write_text(folder / CURVE, "steps,cpu_seconds,validation_cost\n" + "".join(rows))
+    logger.close()
+    write_curve(folder, curve)
     return curve

@@ -1,19 +1,40 @@
 """What our Stable-Baselines3 learners train on."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
+from ..envs.calibration import TRAINING_SEED
 from ..envs.features import Features
+from ..envs.multiagent.profit import Profit
 from ..envs.results import DONE, REWARD
 from ..envs.simulator import Simulator
+from ..evaluation.saved.inputs import FleetView
 from ..support.compiled import Array
+from ..support.errors import InputError
 from .vec_env import StorageVecEnv
 
 
-class TrainingEnv(StorageVecEnv):
-    """Shows a view, and shapes the reward. Each agent of a shared view counts as an environment.
+class _ByAgent(StorageVecEnv):
+    """Each agent of each copy counts as an environment. Infos are empty until an episode ends."""
+
+    def __init__(self, simulator: Simulator, agents: int, features: int) -> None:
+        actions = len(simulator.scenario.storages) // agents
+        spaces = Box(-np.inf, np.inf, (features,)), Box(-1, 1, (actions,))
+        super().__init__(simulator, (simulator.copies * agents, *spaces))
+        self._terminates = self.scenario.end_matters and not self.observer.shows_discount
+
+    def _infos(self, results: Array) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.num_envs)]
+
+    def _act(self, actions: Array) -> Array:
+        return actions.reshape(self.simulator.copies, -1)
+
+
+class TrainingEnv(_ByAgent):
+    """Shows a view, and shapes the reward.
 
     Stored energy is credited at `stored_value` as it comes and goes, which spreads the settlement
     over the episode and changes no optimum. A shock's reward loses its discount, which the
@@ -24,17 +45,8 @@ class TrainingEnv(StorageVecEnv):
         self, simulator: Simulator, view: Features, stored_value: float, scale: float
     ) -> None:
         self._view, self._stored_value, self._scale = view, stored_value, scale
-        self._agents, features = view.offset.shape
-        actions = len(simulator.scenario.storages) // self._agents
-        spaces = Box(-np.inf, np.inf, (features,)), Box(-1, 1, (actions,))
-        super().__init__(simulator, (simulator.copies * self._agents, *spaces))
-        self._terminates = self.scenario.end_matters and not self.observer.shows_discount
-
-    def _infos(self, results: Array) -> list[dict[str, Any]]:
-        return [{} for _ in range(self.num_envs)]
-
-    def _act(self, actions: Array) -> Array:
-        return actions.reshape(self.simulator.copies, -1)
+        self._agents = len(view.offset)
+        super().__init__(simulator, *view.offset.shape)
 
     def _reward(self, results: Array) -> Array:
         simulator, reward = self.simulator, results[:, REWARD] / np.maximum(self._discount, 1e-30)
@@ -57,3 +69,49 @@ class TrainingEnv(StorageVecEnv):
             self._stored = results[:, self.simulator.columns["level"]].sum(axis=1)
         self._discount = self.observer.discount(observation)[:, 0]
         return self._view(observation)
+
+
+class FleetEnv(_ByAgent):
+    """Each storage is an agent that sees any fleet alike. Each episode draws one of the fleets.
+
+    Among many storages the team's reward says little of one's own action. So each is paid its own
+    profit at its nodal price, with stored energy credited at `stored_value`, over its own rate.
+    """
+
+    def __init__(
+        self,
+        simulators: Sequence[Simulator],
+        arrays: Mapping[str, Array],
+        stored_value: float,
+        scale: float,
+    ) -> None:
+        if len({len(each.scenario.storages) for each in simulators}) > 1:
+            raise InputError("mappo's train_on needs the same number of storages in each scenario")
+        self._fleets = [(s, FleetView(s.observer, arrays), Profit(s.observer)) for s in simulators]
+        self._stored_value, self._scale = stored_value, scale / arrays["prices"][1]
+        self._choose(0)
+        super().__init__(self.simulator, *self._view.rows(self.simulator.reset(0)[0][:1]).shape)
+
+    def _choose(self, fleet: int) -> None:
+        self.simulator, self._view, self._profit = self._fleets[fleet]
+        scenario = self.simulator.scenario
+        rates = [max(each.charge_rate, each.max_discharge) or 1 for each in scenario.storages]
+        self._gain = self._scale / (np.array(rates) * scenario.period)
+
+    def reset(self) -> Array:
+        if self._seeds[0] is not None:
+            self._generator = np.random.default_rng(self._seeds[0])
+        self._choose(int(self._generator.integers(len(self._fleets))))
+        self.seed(TRAINING_SEED + (int(self._generator.integers(2**32)) << 24))
+        return super().reset()
+
+    def _reward(self, results: Array) -> Array:
+        info, scenario = self.simulator.info(results), self.scenario
+        ends = results[0, DONE] and self._terminates
+        value = (scenario.settlement_price or 0.0) if ends else self._stored_value
+        credit = scenario.step_discount * value * info["level"] - self._stored_value * self._level
+        return ((self._profit.of_period(self._observation, info) + credit) * self._gain).ravel()
+
+    def _see(self, observation: Array, results: Array) -> Array:
+        self._observation, self._level = observation, self.simulator.info(results)["level"]
+        return self._view.rows(observation)

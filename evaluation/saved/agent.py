@@ -1,6 +1,7 @@
 """A trained agent as a controller. It needs NumPy alone."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...envs.features import Features
 from ...grid.features import AnyScenario
 from ...support.compiled import Array
 from ...support.errors import NotApplicable
+from .inputs import FleetView
 
 ALGORITHMS = ("ppo", "sac", "td3", "mappo")
 
@@ -16,7 +18,8 @@ ALGORITHMS = ("ppo", "sac", "td3", "mappo")
 class SavedAgent(Controller):
     """A view, then a multilayer perceptron. One trained in price mode runs in both modes.
 
-    `arrays` holds `view` and `view_offset`; `weight_i[input, output]` and `bias_i` from 0 on; and
+    `arrays` holds `view` and `view_offset`, or the scales of a view of any fleet;
+    `weight_i[input, output]` and `bias_i` from 0 on; and
     for price mode the `price_range` that its outputs −1 and 1 stand for. PPO's hidden layers use
     tanh and its output is clipped. SAC's and TD3's use ReLU, and their output tanh.
     """
@@ -32,11 +35,15 @@ class SavedAgent(Controller):
         if self._range is None and action_mode == "price":
             raise NotApplicable("This agent was trained in power mode, and has no prices to give")
         super().__init__(scenario, action_mode or ("power" if self._range is None else "price"))
-        self._view = Features(arrays["view"], arrays["view_offset"])
         depth = sum(name.startswith("weight_") for name in arrays)
         self._layers = [(arrays[f"weight_{i}"], arrays[f"bias_{i}"]) for i in range(depth)]
         self._squashed = algorithm in ("sac", "td3")
-        own = len(self._view.matrix), len(self._view.offset) * len(self._layers[-1][1])
+        self._view: Any
+        if "view" not in arrays:
+            self._view = FleetView(self.observer, arrays).rows
+            return
+        self._view = Features(arrays["view"], arrays["view_offset"])
+        own = len(arrays["view"]), len(arrays["view_offset"]) * len(self._layers[-1][1])
         if own != (self.observer.size, len(scenario.storages)):
             raise NotApplicable(
                 f"This agent sees {own[0]} entries and runs {own[1]} storages, and this "

@@ -13,12 +13,14 @@ from ..console import JobsOption, RayOption, SetOption, parse_options, print_tab
 
 def run(
     scenarios: Annotated[
-        list[str], typer.Argument(metavar="SCENARIO...", help="Ids such as Star-v0, or TOML files.")
+        list[str], typer.Argument(metavar="SCENARIO...", help="Ids such as Star-v1, or TOML files.")
     ],
     out: Annotated[Path, typer.Option(help="The run's folder. Run it again to resume.")],
     algo: Annotated[
         str | None,
-        typer.Option(help="ppo, sac, td3, mappo or sddp. By default the scenario's best learner."),
+        typer.Option(
+            help="marginal, ppo, sac, td3, mappo or sddp. By default marginal; on -v0, PPO."
+        ),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="By default 0.")] = None,
     seeds: Annotated[
@@ -36,12 +38,14 @@ def run(
     """Train an agent. With several scenarios, each gets a folder of its own within OUT."""
     from ...agents.train import train
     from ...envs.catalog import make_scenario
+    from ...evaluation.doubts import warn_about
     from ...support.workers.pool import Job, run_jobs
 
     changes, settings = parse_options(recipe, "--recipe"), parse_options(options)
     changes |= {} if steps is None else {"steps": steps}
     for scenario in scenarios:
         make_scenario(scenario, **settings)
+        warn_about(scenario, settings)
     chosen, runs = _seeds(seed, seeds), {}
     for scenario in scenarios:
         folder = out / Path(scenario).stem if len(scenarios) > 1 else out
@@ -51,7 +55,10 @@ def run(
     if len(runs) < len(scenarios) * len(chosen):
         raise InputError("Two of these runs would share a folder")
 
-    work = [Job(call, (folder, algo, each)) for folder, (call, each) in runs.items()]
+    work = [
+        Job(call, (folder, algo, each), label=str(folder), writes=folder)
+        for folder, (call, each) in runs.items()
+    ]
     shares, rows, errors = [0.0] * len(work), {}, []
     with progress_bar("training") as progress:
 
@@ -67,12 +74,13 @@ def run(
                     errors.append(f"{list(runs)[index]}: {outcome.error}")
                     continue
                 folder, cost, baselines = outcome.value
-                best = min(baselines, key=baselines.get)
-                costs = (f"{each:.6g}" for each in (cost, baselines["idle"], baselines[best]))
+                planned, best = baselines.pop("mpc", None), min(baselines, key=baselines.get)
+                shown = cost, baselines["idle"], planned, baselines[best]
+                costs = ("" if each is None else f"{each:.6g}" for each in shown)
                 rows[index] = (str(folder), *costs, best)
     if rows:
-        header = ("Run", "Agent", "idle", "Best controller", "")
-        print_table(header, [rows[i] for i in sorted(rows)], "Validation cost", left=(0, 4))
+        header = ("Run", "Agent", "idle", "mpc", "Best rule", "")
+        print_table(header, [rows[i] for i in sorted(rows)], "Validation cost", left=(0, 5))
     if errors:
         raise InputError("\n".join(errors))
 

@@ -11,13 +11,17 @@ import storagegym as sg
 from helpers import battery_at_prices, standard_error
 from storagegym.agents import training
 from storagegym.agents.learner import Learner
-from storagegym.agents.recipes import ALGORITHMS, choose_recipe
+from storagegym.agents.recipes import choose_recipe
 from storagegym.envs.registry import SCENARIOS
-from storagegym.evaluation.saved.agent import SavedAgent
+from storagegym.evaluation.saved.agent import ALGORITHMS, SavedAgent
 
 ON_POLICY = {"steps": 40_000, "copies": 32, "batch": 512, "rollout": 32, "layers": [32]}
 OFF_POLICY = {"steps": 9_000, "copies": 16, "batch": 128, "layers": [32], "learning_rate": 0.005}
 TINY = {"steps": 600, "checkpoints": 3, "copies": 4, "batch": 32, "rollout": 8, "layers": [8]}
+
+
+def tiny(algorithm):
+    return {"steps": 600, "checkpoints": 3, "layers": [8, 8]} if algorithm == "marginal" else TINY
 
 
 def curve(folder):
@@ -36,7 +40,7 @@ def test_each_algorithm_beats_its_untrained_self(algorithm, tmp_path):
     recipe |= {"action_mode": "power"}
     trained = sg.train(name, tmp_path, algorithm, recipe=recipe, horizon=100)
     scenario = sg.make_scenario(name, horizon=100)
-    start = Learner(scenario, choose_recipe(scenario, algorithm, recipe), 0).actor()
+    start = Learner(scenario, choose_recipe(scenario, algorithm, recipe, name), 0).actor()
     after = sg.evaluate(scenario, tmp_path, 50).costs
     gain = sg.evaluate(scenario, SavedAgent(scenario, None, algorithm, start), 50).costs - after
     assert gain.mean() > 5 * standard_error(gain) > 0
@@ -51,18 +55,18 @@ def test_the_saved_actor_acts_as_the_model_does(algorithm):
     learner = Learner(scenario, choose_recipe(scenario, algorithm, TINY | {"layers": [8, 8]}), 0)
     learner.train_leg(2)
     observation = gym.make_vec("storagegym/IEEE6-v0", 20, random_start=True).reset(seed=0)[0]
-    expected = learner.model.predict(learner._view(observation), deterministic=True)[0]
+    expected = learner.model.predict(learner.env._view(observation), deterministic=True)[0]
     found = SavedAgent(scenario, None, algorithm, learner.actor()).output(observation)
     assert found.ravel() == pytest.approx(expected.ravel(), abs=1e-5)
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
+@pytest.mark.parametrize("algorithm", ["marginal", "ppo", "sac", "td3"])
 def test_an_interrupted_run_ends_as_an_unbroken_one(algorithm, tmp_path):
     def interrupt(share):
         if share > 0.5:
             raise KeyboardInterrupt
 
-    given = {"algorithm": algorithm, "recipe": TINY, "horizon": 30}
+    given = {"algorithm": algorithm, "recipe": tiny(algorithm), "horizon": 30}
     sg.train("OneBus-v0", tmp_path / "whole", **given)
     with pytest.raises(KeyboardInterrupt):
         sg.train("OneBus-v0", tmp_path / "broken", progress=interrupt, **given)
@@ -86,15 +90,23 @@ def test_the_first_weights_do_not_depend_on_the_threads():
     np.testing.assert_equal(*found)
 
 
-def test_training_never_reads_the_test_split(tmp_path):
+@pytest.mark.parametrize("algorithm", ["marginal", "ppo"])
+def test_training_never_reads_the_test_split(algorithm, tmp_path):
+    """At default bounds, with a spike in the last quarter, which is for testing."""
     prices, weights = np.random.default_rng(0).uniform(0, 100, 24 * 40), []
     for folder in (tmp_path / "a", tmp_path / "b"):
         devices = sg.Market(1, sg.Signal("p"), sg.Signal("p")), sg.Storage(1, 10, 2)
-        recorded = {"p": sg.Recorded(prices, low=0, high=100)}
-        scenario = sg.Scenario(sg.Network(), devices, recorded, horizon=24, forecast_horizon=6)
-        sg.train(scenario, folder, recipe=TINY)
+        scenario = sg.Scenario(
+            sg.Network(),
+            devices,
+            {"p": sg.Recorded(prices)},
+            horizon=24,
+            forecast_horizon=6,
+            version=1,
+        )
+        sg.train(scenario, folder, algorithm, recipe=tiny(algorithm))
         weights.append((dict(np.load(folder / "weights.npz")), curve(folder)[:, 2]))
-        prices[24 * 30 :] = 100 - prices[24 * 30 :]
+        prices[24 * 30 :] = 900 - prices[24 * 30 :]
     np.testing.assert_equal(*weights)
 
 
@@ -118,11 +130,12 @@ def test_shaping_moves_every_policys_return_alike(changes):
     assert np.ptp(differences, axis=0) == pytest.approx([0, 0], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if name.endswith("-v0")])
+@pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_has_a_recipe_that_runs(name):
     scenario = sg.make_scenario(name, horizon=12)
-    for algorithm in ("ppo", "mappo"):
-        learner = Learner(scenario, choose_recipe(scenario, algorithm, TINY | {"steps": 96}), 0)
+    for algorithm in ("ppo", "mappo") if scenario.version else (None,):
+        recipe = choose_recipe(scenario, algorithm, TINY | {"steps": 96}, name)
+        learner, algorithm = Learner(scenario, recipe, 0), recipe.algorithm
         learner.train_leg(0)
         actor = SavedAgent(scenario, None, algorithm, learner.actor())
         assert np.isfinite(sg.evaluate(scenario, actor, 2).mean)
@@ -166,7 +179,7 @@ def test_a_damaged_or_foreign_run_is_refused_and_never_unpickled(run, tmp_path, 
     for loader in ("load", "loads"):
         monkeypatch.setattr(pickle, loader, lambda *_, **__: pytest.fail("unpickled"))
     for changed_recipe, changed_weights, message in (
-        ({"version": 2}, {}, "has version 2, and this storagegym reads version 1"),
+        ({"version": 3}, {}, "has version 3, and this storagegym reads versions 1 to 2"),
         ({"format": "other"}, {}, "is not a recipe"),
         ({}, {"bias_0": np.array([{}], dtype=object)}, "more than plain arrays"),
         ({}, {"bias_0": np.zeros(3)}, "does not hold a ppo policy"),

@@ -1,0 +1,7 @@
+"""A price range that a reader chose, as against one that the user gave."""
+
+
+class DefaultRange(tuple[float, ...]):
+    """The range for version 0, in which test loads can widen it. Version 1 takes `of_training`."""
+
+    of_training: tuple[float, ...]

@@ -1,0 +1,91 @@
+"""The learner of marginal values, against hand-solved cases and dynamic programming."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import storagegym as sg
+from helpers import battery_at_prices
+from storagegym.dispatch.sloped import SlopedOffers
+
+QUICK = {"steps": 60_000, "checkpoints": 1, "rollout_steps": 2000, "batch": 128, "layers": [32, 32]}
+
+
+def fleet(sizes):
+    devices = [sg.Storage(1, 4 * mw, mw, None, 0, 1, 0.9, 0.9, initial_level=0) for mw in sizes]
+    scenario = battery_at_prices([10] * 6 + [30] * 6 + [90] * 6 + [30] * 6)
+    return dataclasses.replace(scenario, devices=(scenario.devices[0], *devices), version=1)
+
+
+def test_a_sloped_offer_stops_where_the_value_falls_below_the_price():
+    """By hand: blocks of 1 MW worth 70, 50, 30 and 10 buy two at 40; at 85, those below it sell."""
+    offers, limits = SlopedOffers(battery_at_prices([0])), np.array([[[-4.0]] * 2, [[4.0]] * 2])
+    value = 80 - 20 * offers.middles(*limits)
+    assert offers.solve(np.array([[40.0], [95.0]]), *limits, value).change.ravel() == pytest.approx(
+        [2, -1]
+    )
+
+
+@pytest.mark.parametrize(("changes", "kept"), [({}, 0.95), ({"discount": 0.9}, 0.95 * 0.9)])
+def test_it_learns_the_values_of_a_case_solved_by_hand(changes, kept, tmp_path):
+    """A MWh bought at 10 is sold an hour later at 60, with 80% efficiency and 2 of wear."""
+    figures = {"charge_rate": 10, "retention": 0.95, "discharge_efficiency": 0.8, "wear_cost": 2}
+    scenario = dataclasses.replace(battery_at_prices([10, 60], **figures), version=1, **changes)
+    sg.train(scenario, tmp_path, recipe=QUICK | {"steps": 20_000})
+    env = sg.vec_env(scenario, 1)
+    policy = sg.make_policy(tmp_path, env)
+    assert policy.name == "marginal"
+    assert policy.value(env.reset()) == pytest.approx(kept * (60 * 0.8 - 2), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["OneBus-v1", "Feeder-v1"])
+def test_it_comes_close_to_the_optimum_in_either_mode(name, tmp_path):
+    options = {"horizon": 24} | ({"buses": 1} if "Feeder" in name else {})
+    trained = sg.train(name, tmp_path, recipe=QUICK, **options)
+    idle, ours, best = (sg.evaluate(name, p, **options).mean for p in ("idle", tmp_path, "dp"))
+    priced = sg.evaluate(name, tmp_path, action_mode="price", **options).mean
+    assert (idle - ours) / (idle - best) > 0.96
+    assert (idle - priced) / (idle - best) > 0.85
+    assert trained.cost < trained.baselines["idle"] > trained.baselines["mpc"]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "recipe", "share"),
+    [
+        ("marginal", QUICK | {"shared": True}, 0.98),
+        (
+            "mappo",
+            {
+                "view": "fleet",
+                "steps": 20_000,
+                "checkpoints": 1,
+                "copies": 16,
+                "rollout": 24,
+                "batch": 256,
+            },
+            0.8,
+        ),
+    ],
+)
+def test_a_shared_network_runs_a_fleet_that_it_has_not_seen(algorithm, recipe, share, tmp_path):
+    """By hand: each MWh of capacity is bought at 10 / 0.9 and sold at 90 · 0.9, once a day."""
+    sg.train(fleet([1, 2]), tmp_path, algorithm, recipe=recipe)
+    profit = -24 * sg.evaluate(fleet([5, 1, 3]), tmp_path, 1).mean
+    assert share < profit / (36 * (90 * 0.9 - 10 / 0.9)) < 1 + 1e-6
+
+
+def test_it_trains_on_each_value_of_an_option(tmp_path):
+    recipe = QUICK | {"steps": 600, "train_on": {"capacity": [50, 100]}}
+    sg.train("Arbitrage-v1", tmp_path, recipe=recipe, horizon=6)
+    assert np.load(tmp_path / "weights.npz")["storages"] == 0  # it is shared
+    with pytest.raises(sg.InputError, match="Unknown option 'colour'"):
+        sg.train("Arbitrage-v1", tmp_path / "other", recipe={"train_on": {"colour": [1]}})
+
+
+def test_one_that_knows_its_storages_refuses_others(tmp_path):
+    sg.train(fleet([1, 2]), tmp_path, recipe=QUICK | {"steps": 100})
+    with pytest.raises(sg.NotApplicable, match=r"runs 2 storages.*shared=true"):
+        sg.evaluate(fleet([1]), tmp_path)
+    with pytest.raises(sg.NotApplicable, match="marginal does not model Reliability's shocks"):
+        sg.train("Reliability-v1", tmp_path / "other", "marginal")
