@@ -1,6 +1,7 @@
 """From a name, a run folder, the user's code or an object to a policy."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,8 +12,9 @@ from ..grid.features import AnyScenario
 from ..support.compiled import Array
 from ..support.errors import InputError, NotApplicable
 from ..support.options import parse_value
+from .own_agent import Adapter, Agent
 from .saved.loading import load_run
-from .user_code import Reference, instantiate, is_policy
+from .user_code import Reference, instantiate
 
 
 class Policy(Protocol):
@@ -27,22 +29,22 @@ class Policy(Protocol):
     ) -> tuple[Array, Any]: ...
 
 
-Entry = Policy | Callable[..., Policy] | str | os.PathLike[str]
+Entry = Policy | Agent | Callable[..., Any] | str | os.PathLike[str]
 
 
 def make_policy(entry: Entry, env: Any, /, **options: Any) -> Policy:
     """Build a policy for an environment, in its action mode.
 
     Args:
-        entry: A controller's name, the folder of a trained agent, `package.module:name`, or a
-            class or function that takes the scenario. A name may carry options, as in
-            `omg+tuning=minS`.
+        entry: A controller's name, the folder of a trained agent, a Stable-Baselines3 `.zip`,
+            `package.module:name`, or a class or function that takes the scenario. A name may carry
+            options, as in `omg+tuning=minS`.
         env: Any form of the environment, however wrapped; or a scenario or its id.
         options: The controller's own. With a scenario or an id, `action_mode` too.
     """
     action_mode = options.pop("action_mode", None)
     if isinstance(env, str | os.PathLike | AnyScenario):
-        return build(entry, make_scenario(env), action_mode, options)
+        return _plain(entry, make_scenario(env), action_mode, options)
     if hasattr(env, "get_attr") and not hasattr(env.unwrapped, "settings"):
         scenario, settings = (env.get_attr(name)[0] for name in ("scenario", "settings"))
     else:
@@ -54,7 +56,19 @@ def make_policy(entry: Entry, env: Any, /, **options: Any) -> Policy:
         scenario, settings = inner.scenario, inner.settings
     if action_mode not in (None, settings.action_mode):
         raise InputError(f"The environment's action_mode is {settings.action_mode!r}")
-    return build(entry, scenario, settings.action_mode, options)
+    return _plain(entry, scenario, settings.action_mode, options)
+
+
+def _plain(
+    entry: Entry, scenario: AnyScenario, action_mode: str | None, options: dict[str, Any]
+) -> Policy:
+    """An object with `predict` is handed back as it is, for the caller's own loop."""
+    found, _ = _find(entry, scenario, action_mode, options)
+    if isinstance(found, Agent):
+        return Adapter(found, scenario, action_mode).for_own_loop()
+    if action_mode not in (None, own := getattr(found, "action_mode", action_mode)):
+        raise NotApplicable(f"This policy acts in {own} mode, not in {action_mode} mode")
+    return found
 
 
 def build(
@@ -64,32 +78,49 @@ def build(
     options: dict[str, Any] | None = None,
 ) -> Policy:
     """The policy for a scenario. Without an `action_mode`, it takes the policy's own."""
+    found, ours = _find(entry, scenario, action_mode, options or {})
+    if ours:
+        return found
+    if isinstance(found, Adapter):
+        found = found.agent
+    return Adapter(found if isinstance(found, Agent) else Agent(found), scenario, action_mode)
+
+
+def _find(
+    entry: Entry, scenario: AnyScenario, action_mode: str | None, options: dict[str, Any]
+) -> tuple[Any, bool]:
+    """What an entry stands for, and whether storagegym built it for this scenario."""
     found: Any = entry
-    options = dict(options or {})
     if isinstance(entry, str | os.PathLike):
         found, written = parse(entry)
         options = written | options
-        if isinstance(found, str):
-            return make_controller(found, scenario, action_mode or "power", **options)
-        if isinstance(found, Path):
-            return load_run(found, scenario, action_mode)
-        found = found.load()
-    if not is_policy(found):
-        found = instantiate(found, scenario, action_mode, options)
-    elif options:
-        raise InputError(f"Policy {entry!r} is already built, so it takes no options")
-    own = getattr(found, "action_mode", action_mode)
-    if action_mode not in (None, own):
-        raise NotApplicable(f"This policy acts in {own} mode, not in {action_mode} mode")
-    return found
+        if isinstance(found, Reference):
+            found = found.load()
+        elif not is_zip(found):
+            mode = options.pop("action_mode", action_mode)
+            if action_mode not in (None, mode):
+                raise NotApplicable(f"This policy acts in {mode} mode, not in {action_mode} mode")
+            if isinstance(found, Path):
+                return load_run(found, scenario, mode), True
+            return make_controller(found, scenario, mode or "power", **options), True
+    return instantiate(found, scenario, action_mode, options), False
+
+
+def is_zip(found: Any) -> bool:
+    """Whether what `parse` found is a model's file, as against a run folder."""
+    return isinstance(found, Path) and found.suffix.lower() == ".zip" and not found.is_dir()
 
 
 def parse(entry: str | os.PathLike[str]) -> tuple[str | Path | Reference, dict[str, Any]]:
-    """The controller's name, the folder or the user's code that an entry means, and its options."""
+    """The controller's name, the path or the user's code that an entry means, and its options."""
     if not isinstance(entry, str):
         return Path(entry), {}
+    if entry not in CONTROLLERS and os.path.isfile(f"{entry}.zip") and not os.path.exists(entry):
+        return Path(f"{entry}.zip"), {}  # as Stable-Baselines3 takes it
     name, *pairs = entry.split("+")
-    reference = Reference.parse(name)
+    if file := re.match(r"([^=]*?\.zip)(?:\+(.*))?$", entry, re.I):
+        name, pairs = file[1], file[2].split("+") if file[2] else []
+    reference = Path(name) if file else Reference.parse(name)
     if name not in CONTROLLERS and (
         os.path.exists(entry) or (not reference and ("/" in entry or os.sep in entry))
     ):

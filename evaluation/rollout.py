@@ -1,17 +1,23 @@
 """Running a policy on the evaluation's episodes."""
 
+import math
 import time
+import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from numba.core import event
 
 from ..envs.catalog import Source
-from ..envs.simulator import Simulator
 from ..support.compiled import Array
+from .batches import Watcher, simulator_batches
 from .entries import Entry, Policy, build
 from .episodes import Episodes, choose_episodes
+from .own_agent import Adapter
+from .wrapped import wrapped_batches
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -22,12 +28,18 @@ class Result:
 
     `measures` holds, for each episode: `shed` and `curtailed` (MWh), `cycles` (the energy
     discharged over the storages' total range), `clipped` and `cut_back` (the share of periods in
-    which any request was) and `fallbacks`. `decision_time` is seconds per period and episode.
+    which any request was) and `fallbacks`.
+
+    `decision_time` is seconds per decision and episode, without the first call of the policy and
+    any call that compiles; NaN if that leaves none. `training_time` is the policy's, in CPU
+    seconds, if it has one. `note` is what to know when reading these costs.
     """
 
     costs: Array
     measures: dict[str, Array] = field(default_factory=dict, repr=False)
     decision_time: float = 0.0
+    training_time: float | None = field(default=None, kw_only=True)
+    note: str = field(default="", kw_only=True)
 
     @property
     def mean(self) -> float:
@@ -59,7 +71,8 @@ def evaluate(
 
     Args:
         source: An id, a scenario file or a scenario.
-        policy: A controller's name, a run folder, or anything with a batched `predict`.
+        policy: A controller's name, a run folder, a Stable-Baselines3 model or its `.zip`, anything
+            with a batched `predict`, a function or a torch module of observations, or an `Agent`.
         episodes: By default 100. Recorded data gives at most the windows of its test split.
         seed: Episode i is that of `reset(seed=seed + i)`.
         starts: The episodes' first hours, in place of the test split's.
@@ -70,47 +83,79 @@ def evaluate(
 
 
 def run(episodes: Episodes, policy: Policy, progress: Progress | None = None) -> Result:
-    """Run a policy that is already built."""
-    mode = getattr(policy, "action_mode", episodes.action_mode or "power")
-    weights, parts, seconds, done = episodes.scenario.weights, [], 0.0, 0
-    steps = episodes.count * len(weights)
-    for simulator, observation, results in episodes.blocks(mode):
-        tally, state = _Tally(simulator), None
-        for t, weight in enumerate(weights):
-            began = time.perf_counter()
-            action, state = policy.predict(
-                observation,
-                state=state,
-                episode_start=np.full(simulator.copies, t == 0),
-                deterministic=True,
-            )
-            seconds += time.perf_counter() - began
-            observation, results = simulator.step(action)
-            tally.add(simulator.info(results), weight)
-            done += simulator.copies
-            if progress:
-                progress(done / steps)
-        parts.append(tally.sums)
+    """Run a policy that is already built, and warn with its note."""
+    result = measure(episodes, policy, progress)
+    if result.note:
+        warnings.warn(f"The policy on {episodes.scenario.name}: {result.note}", stacklevel=3)
+    return result
+
+
+def measure(
+    episodes: Episodes,
+    policy: Policy,
+    progress: Progress | None = None,
+    watch: Watcher | None = None,
+) -> Result:
+    """As `run`, for a caller that shows the note itself."""
+    batches: Any = simulator_batches
+    if isinstance(policy, Adapter):
+        episodes = replace(episodes, scenario=policy.scenario)
+        batches = wrapped_batches if policy.wrap else batches
+    parts, clock, done, horizon = [], _Clock(), 0, episodes.scenario.horizon
+    with event.install_listener("numba:compiler_lock", clock):
+        for batch in batches(episodes, policy, watch):
+            state, first = None, True
+            while not all(tally.finished for tally in batch.tallies):
+                clock.start()
+                action, state = batch.decide(state, np.full(batch.count, first))
+                clock.stop(batch.count)
+                batch.step(action)
+                first = False
+                if progress:
+                    share = batch.tallies[0].periods / horizon
+                    progress((done + batch.count * share) / episodes.count)
+            parts += [tally.sums for tally in batch.tallies]
+            done += batch.count
     sums = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return Result(sums.pop("cost"), sums, seconds / steps)
+    spent: Any = getattr(policy, "training_time", None)
+    seconds = float(spent) if isinstance(spent, Real) and 0 < float(spent) < math.inf else None
+    note = getattr(policy, "note", None) or ""
+    return Result(sums.pop("cost"), sums, clock.mean, training_time=seconds, note=note)
 
 
-class _Tally:
-    def __init__(self, simulator: Simulator) -> None:
-        names = ("cost", "shed", "curtailed", "cycles", "clipped", "cut_back", "fallbacks")
-        self.sums = {name: np.zeros(simulator.copies) for name in names}
-        scenario, observer = simulator.scenario, simulator.observer
-        self._hours, self._periods = scenario.period, scenario.horizon
-        size = (observer.capacity - observer.min_level).sum() or np.inf
-        efficiency = np.array([s.discharge_efficiency for s in scenario.storages])
-        self._cycles_per_mw = self._hours / (efficiency * size)
+class _Clock(event.Listener):
+    """Times decisions, but not the first, nor one during which Numba compiles or loads a kernel."""
 
-    def add(self, info: dict[str, Array], weight: float) -> None:
-        sums = self.sums
-        sums["cost"] += weight * info["cost"]
-        sums["cycles"] -= (np.minimum(info["power"], 0) * self._cycles_per_mw).sum(axis=1)
-        sums["fallbacks"] += info["fallbacks"]
-        for name in ("shed", "curtailed"):
-            sums[name] += self._hours * info[name]
-        for name in ("clipped", "cut_back"):
-            sums[name] += info[name].any(axis=1) / self._periods
+    def __init__(self) -> None:
+        self._seconds, self._count, self._warm = 0.0, 0, False
+
+    def start(self) -> None:
+        self._counts, self._warm, self._began = self._warm, True, time.perf_counter()
+
+    def stop(self, decisions: int) -> None:
+        if self._counts:
+            self._seconds += time.perf_counter() - self._began
+            self._count += decisions
+
+    def on_start(self, _: Any) -> None:
+        self._counts = False
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+    @property
+    def mean(self) -> float:
+        return self._seconds / self._count if self._count else math.nan
+
+
+def slack_note(slack: float, idle: float, clairvoyant: float) -> str:
+    """What it means for scores that the clairvoyant cost may be `slack` too low, if anything."""
+    gain = idle - clairvoyant
+    if math.isnan(score(0, idle, clairvoyant)) or slack <= 5e-4 * gain:
+        return ""
+    if slack >= gain:
+        return "The clairvoyant cost is only a loose bound, so scores may be far too near 0."
+    return (
+        f"The clairvoyant cost is a bound, up to {slack:.3g} below the least cost with foresight. "
+        f"Against that cost, scores may be up to {slack / (gain - slack):.1%} larger."
+    )

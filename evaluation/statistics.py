@@ -42,7 +42,18 @@ class Sample(NamedTuple):
     key: int
 
 
-def mean(*tables: Array) -> Estimate:
+class Bootstrap(NamedTuple):
+    """An interquartile mean of scores, its draws, and the two sources of their spread."""
+
+    value: float
+    draws: Array
+    episode_draws: Array  # with the training seeds as they are
+    episode_freedom: int  # that of the scenario with the fewest episodes
+    seed_error: float = 0.0
+    seed_freedom: float = 1.0
+
+
+def mean(*tables: Array, level: float = LEVEL) -> Estimate:
     """The expectation of a sum of tables, whose episodes pair and whose training seeds do not.
 
     The episodes and each table's seeds give a Student interval each, and these add in squares.
@@ -54,7 +65,12 @@ def mean(*tables: Array) -> Estimate:
         return Estimate(value)
     parts = [(count, episodes.std(ddof=1) / np.sqrt(count))]
     parts += [(len(table), _seed_error(table)) for table in tables if len(table) > 1]
-    half = float(np.linalg.norm([stdtrit(size - 1, _UPPER) * error for size, error in parts]))
+    return _student(value, [(size - 1, error) for size, error in parts], level)
+
+
+def _student(value: float, parts: Sequence[tuple[float, float]], level: float) -> Estimate:
+    """Each part is some degrees of freedom and a standard error."""
+    half = float(np.linalg.norm([stdtrit(free, (1 + level) / 2) * error for free, error in parts]))
     return Estimate(value, value - half, value + half)
 
 
@@ -84,7 +100,7 @@ def interquartile_mean(values: Array) -> Array:
     return np.sort(values, axis=-1) @ _middle_weights(values.shape[-1])
 
 
-def resample(samples: Sequence[Sample]) -> tuple[float, Array]:
+def resample(samples: Sequence[Sample]) -> Bootstrap:
     """The interquartile mean of a policy's scores, and bootstrap draws of it.
 
     Episodes are resampled within each scenario. Resampling three training seeds would give far too
@@ -93,23 +109,30 @@ def resample(samples: Sequence[Sample]) -> tuple[float, Array]:
     """
     scores = np.array([score(*(part.mean() for part in sample[:3])) for sample in samples])
     value = float(interquartile_mean(scores))
-    if min(len(sample.idle) for sample in samples) < 2:
-        return value, np.full(RESAMPLES, np.nan)
+    fewest = min(len(sample.idle) for sample in samples) - 1
+    if not fewest:
+        unknown = np.full(RESAMPLES, np.nan)
+        return Bootstrap(value, unknown, unknown, fewest)
     draws = scores + np.column_stack(list(map(_episode_shifts, samples, scores)))
+    episodes = interquartile_mean(draws)
     spare = np.array([len(sample.costs) - 1 for sample in samples])
     errors = np.zeros(len(samples))
     for k in np.flatnonzero(spare).tolist():
         costs, idle, clairvoyant, _ = samples[k]
         errors[k] = _seed_error(costs) / np.mean(idle - clairvoyant)
-    if errors.any():
-        parts = (errors * _middle_weights(len(samples))[scores.argsort().argsort()]) ** 2
-        parts = parts if parts.any() else errors**2
-        freedom = parts.sum() ** 2 / (parts**2 / spare.clip(1)).sum()
-        # The seeds of different agents are independent, so each agent has a stream of its own.
-        seeds = np.random.default_rng(zlib.crc32(scores.astype(np.float32).tobytes()))
-        stretch = np.sqrt(freedom / seeds.chisquare(freedom, (RESAMPLES, 1)))
-        draws += errors * stretch * seeds.standard_normal(draws.shape)
-    return value, interquartile_mean(draws)
+    if not errors.any():
+        return Bootstrap(value, episodes, episodes, fewest)
+    parts = (errors * _middle_weights(len(samples))[scores.argsort().argsort()]) ** 2
+    parts = parts if parts.any() else errors**2
+    freedom = parts.sum() ** 2 / (parts**2 / spare.clip(1)).sum()
+    # The seeds of different agents are independent, so each agent has a stream of its own.
+    seeds = np.random.default_rng(zlib.crc32(scores.astype(np.float32).tobytes()))
+    stretch = np.sqrt(freedom / seeds.chisquare(freedom, (RESAMPLES, 1)))
+    noise = errors * seeds.standard_normal(draws.shape)
+    error = float(interquartile_mean(scores + noise).std())
+    return Bootstrap(
+        value, interquartile_mean(draws + stretch * noise), episodes, fewest, error, freedom
+    )
 
 
 def _episode_shifts(sample: Sample, value: float) -> Array:
@@ -131,15 +154,38 @@ def from_draws(value: float, draws: Array) -> Estimate:
     return Estimate(float(value), float(low), float(high))
 
 
-def ranks(count: int, lead: Callable[[int, int], Estimate], negligible: float) -> Sequence[Rank]:
-    """Rank policies that are sorted best first. `lead(i, j)` is how far i is ahead of j.
+def difference(a: Bootstrap, b: Bootstrap, level: float) -> Estimate:
+    """How far a is above b, at a level too high for the draws' own quantiles to be known.
 
-    Two tie if that interval holds 0, or if the lead is `negligible`.
+    The episodes' 95% interval is stretched as Student's would be, and the seeds' add in squares.
     """
+    value, low, _ = from_draws(a.value - b.value, a.episode_draws - b.episode_draws)
+    error = np.maximum(value - low, 0) / stdtrit(a.episode_freedom, _UPPER)
+    seeds = [(each.seed_freedom, each.seed_error) for each in (a, b)]
+    return _student(value, [(a.episode_freedom, error), *seeds], level)
+
+
+def ranks(
+    count: int, lead: Callable[[int, int, float], Estimate], negligible: float, corrected: bool
+) -> Sequence[Rank]:
+    """Rank policies that are sorted best first. `lead(i, j, level)` is how far i is ahead of j.
+
+    Two tie if that interval holds 0, or if the lead is `negligible`. Where ties are `corrected`,
+    by Holm's method, the chance of parting any pair of equals is at most 5%: the pairs that are
+    still tied share that risk, and are tested again until no more part.
+    """
+
+    def ties(pair: tuple[int, int], level: float) -> bool:
+        value, low, _ = lead(*pair, level)
+        return low <= 0 or value <= negligible
+
+    pairs, tested = list(combinations(range(count), 2)), None
+    while pairs and len(pairs) != tested:
+        level = 1 - (1 - LEVEL) / len(pairs) if corrected else LEVEL
+        pairs, tested = [pair for pair in pairs if ties(pair, level)], len(pairs)
     tied = np.zeros((count, count), dtype=bool)
-    for i, j in combinations(range(count), 2):
-        value, low, _ = lead(i, j)
-        tied[i, j] = tied[j, i] = low <= 0 or value <= negligible
+    for i, j in pairs:
+        tied[i, j] = tied[j, i] = True
     return [
         Rank(i + 1 - int(row[:i].sum()), i + 1 + int(row[i:].sum()), np.flatnonzero(row).tolist())
         for i, row in enumerate(tied)

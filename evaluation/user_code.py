@@ -1,4 +1,4 @@
-"""A policy in the user's own code, named `package.module:name` or `path/file.py:name`."""
+"""Finding the user's code, as `package.module:name` or `path/file.py:name`, and its policy."""
 
 import importlib
 import inspect
@@ -8,9 +8,15 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..envs.catalog import make_scenario
+from ..envs.registry import CUSTOM
 from ..grid.features import AnyScenario
 from ..support.digests import code_digest, locate
-from ..support.errors import InputError
+from ..support.errors import InputError, NotApplicable
+from .calls import has_predict, is_module
+from .own_agent import Agent
+
+_STATEMENTS = ("trained_on", "price_range", "wrap")  # options that describe an agent
 
 
 class Reference(NamedTuple):
@@ -65,27 +71,91 @@ def _is_dotted(text: str) -> bool:
     return all(part.isidentifier() for part in text.split("."))
 
 
-def is_policy(thing: Any) -> bool:
-    """Whether it is a policy, as against a class or a function that makes one."""
-    return not inspect.isclass(thing) and callable(getattr(thing, "predict", None))
+def is_entry(thing: Any) -> bool:
+    """Whether an object can be a policy, or make one."""
+    return isinstance(thing, Agent) or has_predict(thing) or callable(thing)
 
 
 def instantiate(
-    maker: Any, scenario: AnyScenario, action_mode: str | None, options: dict[str, Any]
+    thing: Any, scenario: AnyScenario, action_mode: str | None, options: dict[str, Any]
 ) -> Any:
-    """Call a class or a function with the public scenario and the action mode, if it takes them."""
-    name = getattr(maker, "__name__", repr(maker))
-    if not callable(maker):
+    """An `Agent` or an object with `predict`, from a model, a `.zip` or what makes a policy.
+
+    `action_mode` is the evaluation's. The options go to a maker, but for those that `Agent` takes.
+    """
+    if not (is_entry(thing) or isinstance(thing, Path)):
         raise InputError(
-            "A policy is a name, a run folder, package.module:name, an object with .predict or a "
-            f"class or function that makes one, unlike {name}"
+            "A policy is a name, a run folder, a .zip, package.module:name, an object with "
+            f".predict, a function of observations, or what makes one of these, unlike {thing!r}"
         )
+    options, maker = dict(options), _may_be_maker(thing)
+    stated = {"action_mode": options.pop("action_mode", None)}
+    for key in _STATEMENTS:
+        if key in options and not (maker and _takes(thing, key)):
+            stated[key] = options.pop(key)
+    if maker:
+        mode = stated["action_mode"] or action_mode
+        thing, given, remark = _make(thing, scenario, mode, options)
+        silent = not hasattr(thing, "action_mode") and not isinstance(thing, Agent)
+        if silent and (not has_predict(thing) or given != (action_mode or "power")):
+            stated["action_mode"] = stated["action_mode"] or given
+        if remark:
+            agent = _describe(thing, scenario, stated)
+            agent._remark = remark
+            return agent
+    elif options:
+        raise InputError(f"The policy is already built, so it takes no option {min(options)!r}")
+    if isinstance(thing, Agent) and any(stated.values()):
+        raise InputError("The policy is an Agent already, so state how it was trained there")
+    if isinstance(thing, Agent) or (has_predict(thing) and not any(stated.values())):
+        return thing
+    return _describe(thing, scenario, stated)
+
+
+def _describe(model: Any, scenario: AnyScenario, stated: dict[str, Any]) -> Agent:
+    if isinstance(wrap := stated.get("wrap"), str) and (reference := Reference.parse(wrap)):
+        stated["wrap"] = reference.load()
+    if stated.get("trained_on") in CUSTOM:
+        stated["trained_on"] = make_scenario(stated["trained_on"], scenario=scenario)
+    return Agent(model, **stated)
+
+
+def _first_parameter(function: Any) -> inspect.Parameter | None:
+    return next(iter(inspect.signature(function).parameters.values()), None)
+
+
+def _takes(function: Any, key: str) -> bool:
+    found = inspect.signature(function).parameters
+    return key in found or any(each.kind is each.VAR_KEYWORD for each in found.values())
+
+
+def _may_be_maker(thing: Any) -> bool:
+    """A function whose first parameter is `obs` or `observation` is a policy by itself."""
+    if isinstance(thing, Agent | Path) or has_predict(thing) or is_module(thing):
+        return False
+    try:
+        first = _first_parameter(thing)
+    except ValueError:  # compiled code may have no signature
+        return False
+    seen = first is not None and first.name in ("obs", "observation", "observations")
+    return inspect.isclass(thing) or not seen
+
+
+def _make(
+    maker: Any, scenario: AnyScenario, action_mode: str | None, options: dict[str, Any]
+) -> tuple[Any, str | None, str]:
+    """Call a class or a function with the public scenario and the action mode, if it takes them.
+
+    Return the policy and the mode that it was given. A function whose signature leaves it open,
+    and that makes no policy of a scenario, is itself the policy: then say what happened.
+    """
+    name = getattr(maker, "__name__", repr(maker))
     signature, keywords = inspect.signature(maker), dict(options)
     if mode := signature.parameters.get("action_mode"):
         keywords["action_mode"] = action_mode or (
             "power" if mode.default is mode.empty else mode.default
         )
-    first = next(iter(signature.parameters.values()), None)
+    first = _first_parameter(maker)
     takes_scenario = first is not None and first.name not in keywords and (
         first.name == "scenario"
         or (first.default is first.empty and first.kind is not first.VAR_KEYWORD)
@@ -95,7 +165,18 @@ def instantiate(
         signature.bind(*arguments, **keywords)
     except TypeError as error:
         raise InputError(f"Cannot call {name}{signature}: {error}") from None
-    policy = maker(*arguments, **keywords)
-    if not is_policy(policy):
-        raise InputError(f"{name} returned a {type(policy).__name__}, which has no .predict")
-    return policy
+    certain = (
+        inspect.isclass(maker) or keywords or not arguments or "scenario" in signature.parameters
+    )
+    try:
+        policy = maker(*arguments, **keywords)
+    except Exception as error:
+        if certain or isinstance(error, NotApplicable):
+            raise
+        return maker, None, f"Given the scenario: {type(error).__name__}: {error}"
+    if is_entry(policy) and not inspect.isclass(policy):
+        return policy, keywords.get("action_mode"), ""
+    fault = f"returned a {type(policy).__name__}, which has no .predict"
+    if certain:
+        raise InputError(f"{name} {fault}")
+    return maker, None, f"Given the scenario, it {fault}"

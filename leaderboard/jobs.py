@@ -1,10 +1,8 @@
 """The units of a leaderboard's work, as a worker does them."""
 
-import copy
 import platform
 import random
 import sys
-from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -16,12 +14,14 @@ from ..envs.rendering.renderer import line_loading
 from ..evaluation import rollout
 from ..evaluation.bounds.best import best_bound
 from ..evaluation.bounds.clairvoyance import foresee
-from ..evaluation.entries import Entry, Policy, build, parse
+from ..evaluation.entries import Entry, build, parse
 from ..evaluation.episodes import Episodes
 from ..evaluation.rollout import Progress
 from ..evaluation.user_code import Reference
+from ..grid.features import AnyScenario
 from ..support.compiled import Array
 from ..support.errors import InputError, NotApplicable
+from .policies import specs_of
 from .records import NOT_APPLICABLE, OK, Run
 
 TRACED = 168  # periods of the first episode that the report draws
@@ -33,18 +33,32 @@ def policy_run(episodes: Episodes, entry: Entry, own_code: bool, progress: Progr
     if own_code:
         _seed_global_generators(entry, episodes.seed)
     try:
-        policy = _Recorder(build(entry, episodes.scenario, episodes.action_mode), episodes)
+        policy = build(entry, episodes.scenario, episodes.action_mode)
     except NotApplicable as reason:
         return Run(NOT_APPLICABLE, reason=str(reason))
-    result = rollout.run(episodes, policy, progress)
+    trace = _Trace(episodes.scenario)
+    result = rollout.measure(episodes, policy, progress, trace.add)
     measures = {name: float(values.mean()) for name, values in result.measures.items()}
-    measures["decision_time"] = result.decision_time
-    return _finished(result.costs, measures=measures, trace=policy.trace())
+    if not np.isnan(result.decision_time):
+        measures["decision_time"] = result.decision_time
+    about = {"note": result.note, "training_time": result.training_time}
+    return _finished(result.costs, measures=measures, trace=trace.series(), **about)
+
+
+def checked_run(
+    episodes: Episodes, entry: Entry, own_code: bool, digest: str, progress: Progress
+) -> Run:
+    """As `policy_run`, on a machine whose files may not be the caller's."""
+    if [spec.digest for spec in specs_of(entry)] != [digest]:
+        raise InputError(f"Its files or storagegym's on {platform.node()} differ from the caller's")
+    return policy_run(episodes, entry, own_code, progress)
 
 
 def foresight(episodes: Episodes, progress: Progress) -> Run:
-    """The clairvoyant costs."""
-    return _finished(foresee(episodes, progress).costs)
+    """The clairvoyant costs, and how far below the least costs they may be."""
+    result = foresee(episodes, progress)
+    slack = float(np.nan_to_num(np.mean(result.measures.get("slack", 0.0))))
+    return _finished(result.costs, slack=slack)
 
 
 def bound(episodes: Episodes, progress: Progress) -> Run:
@@ -78,30 +92,19 @@ def _seed_global_generators(entry: Entry, seed: int) -> None:
             found.load()  # which may draw, and may import torch
 
 
-class _Recorder:
-    """Passes a policy's actions on, and keeps those that start the first episode."""
+class _Trace:
+    """The start of the first episode: total level, mean nodal price and highest line loading."""
 
-    def __init__(self, policy: Policy, episodes: Episodes) -> None:
-        self.action_mode = getattr(policy, "action_mode", episodes.action_mode or "power")
-        self._policy, self._episodes = policy, episodes
-        self._actions: list[Any] = []
-        self._wanted = min(TRACED, episodes.scenario.horizon)
+    def __init__(self, scenario: AnyScenario) -> None:
+        self._scenario, self._periods = scenario, list[tuple[float, float, Array]]()
 
-    def predict(self, observation: Array, *arguments: Any, **options: Any) -> tuple[Array, Any]:
-        answer = self._policy.predict(observation, *arguments, **options)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError(f"predict must return (action, state), not a {type(answer).__name__}")
-        if len(self._actions) < self._wanted:
-            self._actions.append(copy.copy(answer[0]))
-        return answer
+    def add(self, info: dict[str, Array]) -> None:
+        if len(self._periods) < TRACED:
+            self._periods.append((info["level"].sum(), info["price"].mean(), info["flow"].copy()))
 
-    def trace(self) -> dict[str, list[float]]:
-        """Replay them: the total level, the mean nodal price and the highest line loading."""
-        simulator, _, _ = next(replace(self._episodes, count=1).blocks(self.action_mode))
-        steps = [simulator.step(np.array(action, float)[:1])[1] for action in self._actions]
-        info = simulator.info(np.concatenate(steps))
-        series = {"level": info["level"].sum(axis=1), "price": info["price"].mean(axis=1)}
-        loading = line_loading(simulator.scenario, info["flow"])
+    def series(self) -> dict[str, list[float]]:
+        level, price, flow = map(np.array, zip(*self._periods, strict=True))
+        series, loading = {"level": level, "price": price}, line_loading(self._scenario, flow)
         if np.isfinite(loading).any():
             series["loading"] = np.nanmax(loading, axis=1)
         return {name: [float(f"{x:.4g}") for x in values] for name, values in series.items()}

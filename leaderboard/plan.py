@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
@@ -119,7 +120,7 @@ class Plan:
 
         for portable, place in ((True, (workers, ray)), (False, (0, None))):
             keys = [key for key in left if tasks[key].spec.portable == portable]
-            jobs = [tasks[key].job for key in keys]
+            jobs = [_for_cluster(tasks[key]) if place[1] else tasks[key].job for key in keys]
             outcomes = run_jobs(jobs, *place, partial(advance, keys))
             with closing(outcomes):
                 for index, outcome in outcomes:
@@ -140,6 +141,15 @@ class Plan:
                 write_text(self.store / f"{key}.log", f"{spec.entry}\n{outcome.details}")
 
 
+def _for_cluster(task: _Task) -> Job:
+    """An entry that is a name or a path may mean other code or weights on another machine."""
+    job, spec = task.job, task.spec
+    if job.function is not work.policy_run or not isinstance(spec.entry, str | os.PathLike):
+        return job
+    expected = specs_of(spec.entry)[0].digest
+    return job._replace(function=work.checked_run, arguments=(*job.arguments, expected))
+
+
 def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
     scenario, settings = episodes.scenario, dataclasses.asdict(episodes.settings)
     del settings["reward"]  # evaluation counts costs
@@ -152,4 +162,5 @@ def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
         fingerprint=fingerprint(scenario),
         period=float(scenario.period * (scenario.step_name == "period")),
         discounted=bool(scenario.step_discount < 1),
+        version=scenario.version,
     )

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..controllers.catalog import CONTROLLERS
-from ..evaluation.entries import Entry, parse
-from ..evaluation.user_code import Reference, is_policy
+from ..evaluation.entries import Entry, is_zip, parse
+from ..evaluation.own_agent import Agent, is_sb3_model
+from ..evaluation.user_code import Reference, is_entry
 from ..grid.features import AnyScenario
 from ..support.checks import one_of
 from ..support.digests import code_digest, digest
 from ..support.errors import InputError, NotApplicable
+from ..support.fingerprint import fingerprint
 from ..support.runs import RECIPE, WEIGHTS, read_recipe
 from ..support.workers.packing import pack
 
@@ -38,19 +40,23 @@ class NamedEntry(NamedTuple):
     specs: list[PolicySpec]
 
     def on(self, scenario: AnyScenario, options: Mapping[str, Any]) -> list[PolicySpec]:
-        """Its policies on a scenario: the runs trained for it, those with its options if any."""
+        """Its policies on a scenario: the runs trained for it, and of those the closest."""
         if self.specs[0].recipe is None:
             return self.specs
         recipes = [(spec, spec.recipe) for spec in self.specs if spec.recipe]
         unread = [spec for spec in self.specs if not spec.recipe]
         runs = [pair for pair in recipes if pair[1].get("scenario_name") == scenario.name]
-        runs = [pair for pair in runs if pair[1].get("options") == options] or runs
+        wanted = {"scenario_version": scenario.version, "options": options}
+        for key, value in (wanted | {"fingerprint": fingerprint(scenario)}).items():
+            absent = 0 if key == "scenario_version" else value  # in an older run's recipe
+            runs = [pair for pair in runs if pair[1].get(key, absent) == value] or runs
         if not runs and not unread:
             names = dict.fromkeys(str(recipe.get("scenario_name")) for _, recipe in recipes)
             raise NotApplicable(f"It was trained on {', '.join(names)}, not {scenario.name}")
         for i, (spec, recipe) in enumerate(runs):
             for other, earlier in runs[:i]:
-                keys = (recipe.keys() | earlier.keys()) - {"seed", "scenario"}
+                keys = (recipe.keys() | earlier.keys()) - {"seed", "scenario", "training_time"}
+                keys -= {"fingerprint", "scenario_version"} - (recipe.keys() & earlier.keys())
                 unlike = [key for key in sorted(keys) if recipe.get(key) != earlier.get(key)]
                 if unlike or recipe.get("seed") == earlier.get("seed"):
                     cause = f"differ in {unlike[0]}" if unlike else "have the same seed"
@@ -61,8 +67,10 @@ class NamedEntry(NamedTuple):
         return [spec for spec, _ in runs] + unread
 
 
-def name_entries(entries: Entries | None) -> list[NamedEntry]:
-    """Name and check the entries; by default every controller. None of the user's code is run."""
+def name_entries(
+    entries: Entries | None, controllers: Iterable[str] = CONTROLLERS
+) -> list[NamedEntry]:
+    """Name and check the entries, by default the controllers. None of the user's code is run."""
     if isinstance(entries, str):  # a comma within an option's brackets separates nothing
         entries = [part.strip() for part in re.split(r",(?![^\[]*\])", entries) if part.strip()]
     elif entries is not None and not isinstance(entries, Iterable):
@@ -72,7 +80,7 @@ def name_entries(entries: Entries | None) -> list[NamedEntry]:
     else:
         named = []
         for entry in ["all"] if entries is None else entries:
-            named += map(_named, CONTROLLERS if _is_word(entry, "all") else [entry])
+            named += map(_named, controllers if _is_word(entry, "all") else [entry])
     names = [name for name, _ in named]
     if not names:
         raise InputError("The list of policies is empty")
@@ -105,7 +113,11 @@ def _named(entry: Entry) -> tuple[str, Entry]:
     if isinstance(entry, str) and equals and "+" not in name and not os.path.exists(text):
         return name, rest
     # Published results should not spell out someone's home folder.
-    return Path(text).name if os.path.isabs(text) else text.rstrip("/"), entry
+    if os.path.isabs(text) and os.path.exists(text):
+        return Path(text).name, entry
+    if os.path.isabs(text):  # with options, which may be paths too
+        return re.sub(r"(^|=)[^=]*[/\\]", r"\1", text.rstrip("/\\")), entry
+    return text.rstrip("/"), entry
 
 
 def specs_of(entry: Entry) -> list[PolicySpec]:
@@ -113,8 +125,14 @@ def specs_of(entry: Entry) -> list[PolicySpec]:
     if not isinstance(entry, str | os.PathLike):
         return [_object(entry)]
     found, options = parse(entry)
+    wrap = Reference.parse(str(options.get("wrap")))
+    parts = [repr(options), *([wrap.digest()] if wrap else [])]
     if isinstance(found, Reference):
-        return [PolicySpec(entry, digest([found.digest(), found.name, repr(options)]), True)]
+        return [PolicySpec(entry, digest([found.digest(), found.name, *parts]), True)]
+    if isinstance(found, Path) and is_zip(found):
+        if not found.is_file():
+            raise InputError(f"Policy {os.fspath(entry)!r}: there is no such file")
+        return [PolicySpec(entry, digest([found.read_bytes(), *parts]), True)]
     if isinstance(found, str):
         one_of("policy", found, CONTROLLERS)
         code = code_digest(f"{_ROOT}.controllers.{CONTROLLERS[found].partition(':')[0]}")
@@ -149,8 +167,12 @@ def _run(folder: Path, code: str) -> PolicySpec:
 
 
 def _object(thing: Any) -> PolicySpec:
-    if not (is_policy(thing) or callable(thing)):
-        raise InputError(f"A policy is a name, a run folder or has .predict, unlike {thing!r}")
+    if not is_entry(thing):
+        raise InputError(
+            f"A policy is a name, a path, a function or has .predict, unlike {thing!r}"
+        )
+    if is_sb3_model(thing):
+        thing = Agent(thing)  # which reads its environment here, where that is alive
     try:
         pickled, modules = pack(thing)
     except Exception as error:

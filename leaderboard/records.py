@@ -28,6 +28,7 @@ class Protocol:
     fingerprint: str
     period: float = field(compare=False)  # hours, or 0 where the steps are shocks
     discounted: bool = field(compare=False)
+    version: int = field(default=0, compare=False)  # the scenario's; the fingerprint holds it too
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Run:
     measures: dict[str, float] = field(default_factory=dict)
     trace: dict[str, list[float]] = field(default_factory=dict)
     packages: dict[str, str] = field(default_factory=dict)
+    training_time: float | None = None  # CPU seconds
+    note: str = ""
+    slack: float = 0.0  # the most by which the mean clairvoyant cost may be too low
 
     def __post_init__(self) -> None:
         one_of("status", self.status, (OK, FAILED, NOT_APPLICABLE))

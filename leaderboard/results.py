@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,20 +16,29 @@ from .merging import merge
 from .records import ScenarioResults, from_json, to_json
 from .reports import exports
 from .reports.ranking import Ranking
+from .suites import labelled
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT, VERSION = "storagegym-leaderboard", 1
+FORMAT, VERSION = "storagegym-leaderboard", 2
 RESULTS = "results.json"
 
 
 @dataclass(frozen=True, repr=False)
 class Leaderboard:
-    """The results on each scenario. `suite` is like `all-v1` if they are a whole suite's."""
+    """The results on each scenario. `suite` is like `all-v1` if they are a whole suite's.
+
+    `corrects_ties` is whether ties allow for the number of comparisons. A suite settles it.
+    """
 
     scenarios: dict[str, ScenarioResults]
     suite: str | None = None
+    corrects_ties: bool = field(default=True, kw_only=True, compare=False)
+
+    def __post_init__(self) -> None:
+        if suite := labelled(self.suite):
+            object.__setattr__(self, "corrects_ties", suite.corrects_ties)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Leaderboard":
@@ -43,23 +52,26 @@ class Leaderboard:
             raise InputError(f"{path} is not JSON: {error}") from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise InputError(f"{path} is not a leaderboard: its format must be {FORMAT!r}")
-        if (version := stored.get("version")) != VERSION:
+        if (version := stored.get("version")) not in range(1, VERSION + 1):
             raise InputError(
-                f"{path} has version {version!r}, and this storagegym reads version {VERSION}"
+                f"{path} has version {version!r}, and this storagegym reads 1 to {VERSION}"
             )
         scenarios = from_json(
             dict[str, ScenarioResults], stored.get("scenarios"), f"{path}, scenarios"
         )
         if not scenarios:
             raise InputError(f"{path} holds no scenario")
-        return cls(scenarios, from_json(str | None, stored.get("suite"), f"{path}, suite"))
+        suite = from_json(str | None, stored.get("suite"), f"{path}, suite")
+        corrects = from_json(bool, stored.get("corrects_ties", False), f"{path}, corrects_ties")
+        return cls(scenarios, suite, corrects_ties=corrects)
 
     def merge(self, other: "Leaderboard", label: str = "other") -> "Leaderboard":
         """These results and the other's, which must have the same protocol on a shared scenario.
 
         If a name has different results in the two, the other's entry gets `label` after its name.
         """
-        return Leaderboard(*merge(self._ranking, other._ranking, label))
+        corrects = self.corrects_ties or other.corrects_ties
+        return Leaderboard(*merge(self._ranking, other._ranking, label), corrects_ties=corrects)
 
     def table(self, overall: bool = False) -> "DataFrame":
         """A row for each scenario and policy, as in the CSV; or the ranking over scenarios."""
@@ -75,8 +87,9 @@ class Leaderboard:
         from .reports.report import render
 
         check_folder(folder := Path(folder))
-        about = {"format": FORMAT, "version": VERSION, "suite": self.suite}
-        text = to_json(about | {"scenarios": self.scenarios}) + "\n"
+        about: dict[str, object] = {"format": FORMAT, "version": VERSION, "suite": self.suite}
+        about |= {"corrects_ties": self.corrects_ties, "scenarios": self.scenarios}
+        text = to_json(about) + "\n"
         if (path := folder / RESULTS).exists() and path.read_bytes() != text.encode():
             shutil.copyfile(path, folder / "results.previous.json")
         write_text(path, text)
@@ -95,7 +108,7 @@ class Leaderboard:
 
     @cached_property
     def _ranking(self) -> Ranking:
-        return Ranking(self.scenarios, self.suite)
+        return Ranking(self.scenarios, self.suite, self.corrects_ties)
 
 
 def check_folder(folder: Path) -> None:

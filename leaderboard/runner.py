@@ -1,10 +1,12 @@
 """Running a leaderboard."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..controllers.catalog import CONTROLLERS
 from ..envs.catalog import Source
 from ..envs.registry import SCENARIOS
 from ..evaluation.episodes import Episodes, choose_episodes
@@ -14,7 +16,11 @@ from ..support.errors import InputError
 from .plan import Plan
 from .policies import Entries, name_entries
 from .results import Leaderboard, check_folder
-from .suites import SUITES, TIME_LIMIT
+from .suites import SUITES, TIME_LIMIT, label
+
+
+class PolicyNote(UserWarning):
+    """A note that the leaderboard's tables show too."""
 
 
 def compare(
@@ -38,7 +44,7 @@ def compare(
         policies: What `evaluate` takes, in a list or in a dictionary by name. A folder of run
             folders is one entry. By default every controller.
         episodes, seed, options: As for `evaluate`. A suite fixes them.
-        suite: `papers`, `real` or `all`.
+        suite: `classic`, or on the -v0 ids `papers`, `real` or `all`.
         out: The folder for the results. Work that was finished there is not done again.
         jobs: Worker processes; by default one a core. With 0 all runs in this process.
         ray: `local` to start a Ray on this machine, or the address of a cluster.
@@ -49,7 +55,8 @@ def compare(
     if jobs is not None:
         whole("The leaderboard", "jobs", jobs)
     chosen = _choose(scenarios, suite, episodes, seed, options)
-    entries, folder = name_entries(policies), None if out is None else Path(out)
+    controllers = (suite and SUITES[suite].controllers) or CONTROLLERS
+    entries, folder = name_entries(policies, controllers), None if out is None else Path(out)
     plan = Plan(time_limit)
     pending = {name: plan.add(name, each, options, entries) for name, each in chosen.items()}
     if folder:
@@ -59,10 +66,13 @@ def compare(
         if not fresh:
             plan.resume()
     plan.execute(jobs, ray, progress or (lambda share: None))
-    label = suite and f"{suite}-v{SUITES[suite].version}"
-    board = Leaderboard({name: collect() for name, collect in pending.items()}, label)
+    board = Leaderboard(
+        {name: collect() for name, collect in pending.items()}, suite and label(suite)
+    )
     if folder:
         board.save(folder)
+    for name, note in board._ranking.notes:
+        warnings.warn(f"{name}: {note}", PolicyNote, stacklevel=2)
     return board
 
 
@@ -77,7 +87,7 @@ def _choose(
             raise InputError(
                 "A suite fixes its scenarios, their options, the episodes and the seed"
             )
-        _, counts, first = SUITES[suite]
+        counts, first = SUITES[suite].episodes, SUITES[suite].seed
         return {name: choose_episodes(name, size, first) for name, size in counts.items()}
     if not sources:
         raise InputError(f"Name a scenario, or a suite: {', '.join(SUITES)}")
@@ -85,7 +95,9 @@ def _choose(
     for source in sources:
         episodes = choose_episodes(source, count, 0 if seed is None else seed, **options)
         name = source.rpartition("/")[2] if isinstance(source, str) else ""
-        name = name if name in SCENARIOS else episodes.scenario.name
+        if name not in SCENARIOS:
+            version = episodes.scenario.version
+            name = episodes.scenario.name + f"-v{version}" * bool(version)
         if name in chosen:
             raise InputError(f"Two scenarios are named {name!r}")
         chosen[name] = episodes

@@ -1,16 +1,21 @@
-"""The suites. A change to a suite's scenarios, episodes or seed takes a new version."""
+"""The suites. A change to a suite's scenarios, episodes, seed or ranking takes a new version."""
 
 from typing import NamedTuple
 
-TIME_LIMIT = 1800.0  # seconds for one policy on one scenario, unless the user says otherwise
+TIME_LIMIT = 1800.0  # seconds for one job, unless the user says otherwise
 
 
 class Suite(NamedTuple):
-    """The number of episodes on each scenario, which has its default options."""
+    """The number of episodes on each scenario, which has its default options.
+
+    `controllers` is what `all` stands for, if not for every one.
+    """
 
     version: int
     episodes: dict[str, int]
     seed: int = 0
+    controllers: tuple[str, ...] | None = None
+    corrects_ties: bool = True
 
 
 _PAPERS = {
@@ -28,4 +33,23 @@ _PAPERS = {
 }
 _REAL = {"IEEE14-v0": 13, "RTS-v0": 13}
 
-SUITES = {"papers": Suite(1, _PAPERS), "real": Suite(1, _REAL), "all": Suite(1, _PAPERS | _REAL)}
+_FIRST_CONTROLLERS = (
+    *("idle", "random", "greedy", "myopic", "omg", "omg-admm"),
+    *("lopn", "losb", "tesm", "dp", "mpc", "sddp"),
+)
+_CLASSIC = {name.replace("-v0", "-v1"): count for name, count in (_PAPERS | _REAL).items()}
+
+SUITES = {"classic": Suite(1, _CLASSIC)} | {
+    name: Suite(1, episodes, 0, _FIRST_CONTROLLERS, corrects_ties=False)
+    for name, episodes in (("papers", _PAPERS), ("real", _REAL), ("all", _PAPERS | _REAL))
+}
+
+
+def label(name: str) -> str:
+    """A suite's name in results, such as `all-v1`."""
+    return f"{name}-v{SUITES[name].version}"
+
+
+def labelled(text: str | None) -> Suite | None:
+    """The suite that results name, if this release has it."""
+    return next((suite for name, suite in SUITES.items() if label(name) == text), None)

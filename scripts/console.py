@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 _QUIET = 30.0  # seconds of work after which a pipe is told the progress
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="An id such as Star-v0, or a TOML file.")
+    str, typer.Argument(metavar="SCENARIO", help="An id such as Star-v1, or a TOML file.")
 ]
 SetOption = Annotated[
     list[str] | None,

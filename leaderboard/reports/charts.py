@@ -57,14 +57,16 @@ def _bars(axes: Any, rows: Sequence[Standing], several: bool) -> None:
             words = "not ranked" if several else f"no score; cost {row.cost.value:.6g}"
             axes.text(0.02, y, words, va="center", size=9, color="grey")
             continue
-        colour = _TRAINED if row.seeds else _POLICY if row.status == OK else _REFERENCE
+        colour = _TRAINED if row.trained else _POLICY if row.status == OK else _REFERENCE
         axes.barh(y, value, 0.68, color=colour)
         if high - low > 1e-9:
             axes.plot([low, high], [y, y], "k|-", linewidth=1.2, markersize=7)
         end = min(np.nanmax([high, value, 0]), right)
         axes.text(end + 0.02, y, f"{value:z.3f}", va="center", size=9)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(range(len(rows)), [_short(row.name, 32) for row in rows], parse_math=False)
+    axes.set_yticks(
+        range(len(rows)), [_short(tables.marked(row), 32) for row in rows], parse_math=False
+    )
     axes.set(xlim=(left - 0.01, right + 0.18), ylim=(max(len(rows), 1) - 0.4, -0.6))
     what = "Interquartile mean score" if several else "Score (idle 0, clairvoyant 1)"
     axes.set_xlabel(f"{what}, with its 95% interval")

@@ -25,8 +25,9 @@ def _spread(row: Standing, *names: str) -> dict[str, float]:
     }
 
 
-def _words(row: Standing) -> dict[str, str]:
-    return {"ties": "; ".join(row.ties), "reason": row.reason}
+def _words(row: Standing) -> dict[str, Any]:
+    words = {"ties": "; ".join(row.ties), "reason": row.reason}
+    return words | {"training_time": row.training_time, "note": row.note, "flag": row.flag}
 
 
 def scenario_records(
@@ -46,7 +47,9 @@ def scenario_records(
 
 def overall_records(rows: Iterable[Standing]) -> list[dict[str, Any]]:
     """A flat record of each row of the ranking over scenarios."""
-    return [_common(row) | _spread(row, "score") | _words(row) for row in rows]
+    return [
+        _common(row) | _spread(row, "score") | _words(row) | {"ran_on": row.ran_on} for row in rows
+    ]
 
 
 def as_markdown(tables: Iterable[Table]) -> str:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..overall import overall
 from ..records import FAILED, ScenarioResults
-from ..standings import Standing, overall, standings
+from ..standings import Standing, standings
 from . import exports, tables
 
 
@@ -14,6 +15,7 @@ class Ranking:
 
     scenarios: dict[str, ScenarioResults]
     suite: str | None
+    corrects_ties: bool
 
     @property
     def title(self) -> str:
@@ -24,11 +26,11 @@ class Ranking:
 
     @cached_property
     def standings(self) -> dict[str, list[Standing]]:
-        return {name: standings(results) for name, results in self.scenarios.items()}
+        return {name: standings(each, self.corrects_ties) for name, each in self.scenarios.items()}
 
     @cached_property
     def overall(self) -> list[Standing]:
-        return overall(self.scenarios)
+        return overall(self.scenarios, self.standings, self.corrects_ties)
 
     @property
     def failures(self) -> list[str]:
@@ -38,6 +40,12 @@ class Ranking:
             for row in rows
             if row.status == FAILED
         ]
+
+    @property
+    def notes(self) -> list[tuple[str, str]]:
+        """Each policy's notes, once."""
+        rows = (row for each in self.standings.values() for row in each)
+        return list(dict.fromkeys((row.name, row.note) for row in rows if row.note))
 
     @property
     def records(self) -> list[dict[str, object]]:

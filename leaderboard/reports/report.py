@@ -15,6 +15,8 @@ from . import tables
 from .charts import score_range
 from .ranking import Ranking
 
+_CORRECTED = "interval of their paired difference, corrected for the number of pairs,"
+
 
 def render(board: Ranking) -> str:
     """The page. Its tables and score charts need no script; sorting and the episodes do."""
@@ -39,6 +41,7 @@ def render(board: Ranking) -> str:
     return Template(page).substitute(
         title=_text(board.title if links else next(iter(board.scenarios))),
         links=" ".join(links),
+        level=_CORRECTED if board.corrects_ties else "95% interval of their paired difference",
         sections="\n".join(sections),
         style=style,
         script=script,
@@ -81,10 +84,12 @@ def _bars(rows: Sequence[Standing]) -> str:
     lines = []
     for row in rows:
         value, low, high = row.score
-        kind = "trained" if row.seeds else "policy" if row.status == OK else "reference"
+        kind = "trained" if row.trained else "policy" if row.status == OK else "reference"
         marks = span(f"bar {kind}", 0, value) + span("zero", 0, 0)
         marks += span("interval", low, high) if high - low > 1e-9 else ""
-        lines.append(f"<span>{_text(row.name)}</span><div>{marks}</div><b>{value:z.3f}</b>")
+        lines.append(
+            f"<span>{_text(tables.marked(row))}</span><div>{marks}</div><b>{value:z.3f}</b>"
+        )
     block = f'<h3>Scores, with 95% intervals</h3><div class="bars">{"".join(lines)}</div>'
     return block if rows else ""
 

@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...evaluation.rollout import slack_note
 from ...evaluation.statistics import Estimate
 from ...support.tabular import plain
+from ..overall import counts_as_idle, scored
 from ..records import FAILED, NOT_APPLICABLE, OK, ScenarioResults
-from ..standings import REFERENCE, Standing, best_bound, scored
+from ..standings import REFERENCE, Standing, best_bound, score_ends
 
 # Each measure's heading, and the factor from its stored unit.
 MEASURES = {
@@ -61,7 +63,27 @@ def _estimate(estimate: Estimate, decimals: int) -> Cell:
 
 def _start(row: Standing) -> list[Cell]:
     rank = Cell("–".join(map(str, dict.fromkeys(row.rank))), sum(row.rank)) if row.rank else None
-    return [rank or Cell(""), Cell(plain(row.name))]
+    return [rank or Cell(""), Cell(plain(marked(row)))]
+
+
+def marked(row: Standing) -> str:
+    """A row's name, with a mark if its result is too good to trust."""
+    return row.name + " (!)" * bool(row.flag)
+
+
+def _training(rows: Sequence[Standing]) -> dict[str, list[Cell]]:
+    cells = [_number(row.training_time, int(row.training_time < 10)) for row in rows]
+    return {"Training, CPU s": cells} if any(cell.text for cell in cells) else {}
+
+
+def _remarks(rows: Sequence[Standing]) -> list[str]:
+    flags = [f"{marked(row)}: {row.flag}" for row in rows if row.flag]
+    return flags + [f"{row.name}: {row.note}" for row in rows if row.note]
+
+
+def _slack(results: ScenarioResults) -> str:
+    ends, slack = score_ends(results), results.references["clairvoyant"].slack
+    return slack_note(slack, ends[0].mean(), ends[1].mean()) if ends else ""
 
 
 def _ties(rows: Sequence[Standing]) -> list[str]:
@@ -107,9 +129,11 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Ta
         columns["Seed SD"] = [
             _number(row.seed_spread, _decimals(row.seed_spread, 2)) for row in shown
         ]
+    columns |= _training(shown)
     cost = "an episode's discounted total" if results.protocol.discounted else "the mean per period"
     sure = "± is a 95% interval" if results.protocol.episodes > 1 else "one episode tests no rank"
-    notes = [f"Cost is {cost}; {sure}.", *_ties(rows)]
+    notes = [f"Cost is {cost}; {sure}.", *_ties(rows), *_remarks(rows)]
+    notes += filter(None, [_slack(results)])
     if not scored({name: results}):
         notes.append("There is no score, which needs a clairvoyant cost below idle's.")
     for status, verb in ((FAILED, "failed"), (NOT_APPLICABLE, "does not apply")):
@@ -139,18 +163,29 @@ def summary(
     title: str, by_scenario: Mapping[str, ScenarioResults], rows: Sequence[Standing]
 ) -> Table:
     """The ranking over all scenarios."""
-    cells = []
-    for row in rows:
-        if row.rank:
-            value, low, high = row.score
-            interval = "" if math.isnan(low) else f"{low:z.3f} to {high:z.3f}"
-            cells.append([*_start(row), _number(value, 3), Cell(interval, low)])
-    notes = ["The score is the interquartile mean over the scenarios.", *_ties(rows)]
-    if left := [name for name in by_scenario if name not in scored(by_scenario)]:
+    shown, counted = [row for row in rows if row.rank], scored(by_scenario)
+    columns = {
+        "Score": [_number(row.score.value, 3) for row in shown],
+        "95% interval": [
+            Cell("" if math.isnan(low) else f"{low:z.3f} to {high:z.3f}", low)
+            for _, low, high in (row.score for row in shown)
+        ],
+    }
+    notes = ["The score is the interquartile mean over the scenarios."]
+    if counts_as_idle(by_scenario):
+        columns["Ran on"] = [Cell(f"{row.ran_on} of {len(counted)}", row.ran_on) for row in shown]
+        notes.append("Where a policy does not apply, it counts as idle.")
+    if training := _training(shown):
+        columns |= training
+        notes.append("Training is the sum over the scenarios, for one training seed.")
+    notes += [*_ties(rows), *_remarks(rows)]
+    if loose := [name for name, results in by_scenario.items() if _slack(results)]:
+        notes.append(f"A loose clairvoyant bound may shrink the scores on {', '.join(loose)}.")
+    if left := [name for name in by_scenario if name not in counted]:
         notes.append(f"Left out, for want of a score: {', '.join(left)}.")
     notes += [f"{row.name} is not ranked: {row.reason}" for row in rows if not row.rank]
-    header = ["Rank", "Policy", "Score", "95% interval"]
-    return Table(title, header, cells, [*map(plain, notes)])
+    cells = [[*_start(row), *own] for row, *own in zip(shown, *columns.values(), strict=True)]
+    return Table(title, ["Rank", "Policy", *columns], cells, [*map(plain, notes)])
 
 
 def scores(order: Sequence[Standing], standings: Mapping[str, Sequence[Standing]]) -> Table:

@@ -1,9 +1,10 @@
 """`storagegym evaluate`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ...support.tabular import plain
 from ..console import (
     EpisodesOption,
     ScenarioArgument,
@@ -17,7 +18,9 @@ from ..console import (
 
 def run(
     scenario: ScenarioArgument,
-    policy: Annotated[str, typer.Argument(help="A name, a run folder or package.module:name.")],
+    policy: Annotated[
+        str, typer.Argument(help="A name, a run folder, a .zip or package.module:name.")
+    ],
     episodes: EpisodesOption = None,
     seed: SeedOption = 0,
     options: SetOption = None,
@@ -28,12 +31,13 @@ def run(
     from ...evaluation.doubts import warn_about
     from ...evaluation.entries import build
     from ...evaluation.episodes import choose_episodes
+    from ...evaluation.own_agent import Adapter
 
     warn_about(scenario, parse_options(options))
     chosen = choose_episodes(scenario, episodes, seed, **parse_options(options))
     built = build(policy, chosen.scenario, chosen.action_mode)
     with progress_bar(policy) as progress:
-        result = rollout.run(chosen, built, progress)
+        result = rollout.measure(chosen, built, progress)
     idle = rollout.run(chosen, build("idle", chosen.scenario, "power"))
     with progress_bar("clairvoyant") as progress:
         best = foresee(chosen, progress)
@@ -45,7 +49,14 @@ def run(
         *((name, f"{values.mean():.4g}") for name, values in result.measures.items()),
         ("decision time, µs", f"{1e6 * result.decision_time:.3g}"),
     ]
-    if getattr(built, "bound", None) is not None:
-        low, high = built.value_of_storage(idle.mean, result.mean)  # type: ignore[attr-defined]
+    if result.training_time is not None:
+        rows.append(("training time, CPU s", f"{result.training_time:.3g}"))
+    rows.append(("action mode", getattr(built, "action_mode", "power")))
+    inner: Any = built.model if isinstance(built, Adapter) else built
+    if getattr(inner, "bound", None) is not None and hasattr(inner, "value_of_storage"):
+        low, high = inner.value_of_storage(idle.mean, result.mean)
         rows.append(("value of storage", f"{low:.6g} to {high:.6g}"))
     print_table((policy, f"mean of {chosen.count} episodes"), rows, chosen.scenario.name)
+    slack = best.measures["slack"].mean() if "slack" in best.measures else 0.0
+    for note in filter(None, (result.note, rollout.slack_note(slack, idle.mean, best.mean))):
+        print(plain(f"Note: {note}"))

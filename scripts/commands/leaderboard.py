@@ -1,6 +1,7 @@
 """`storagegym leaderboard`."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +15,7 @@ from ..console import EpisodesOption, JobsOption, RayOption, SetOption, parse_op
 def run(
     scenarios: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SCENARIO]...", help="Ids such as Star-v0, or TOML files."),
+        typer.Argument(metavar="[SCENARIO]...", help="Ids such as Star-v1, or TOML files."),
     ] = None,
     suite: Annotated[
         str | None, typer.Option(help=f"In place of scenarios: {', '.join(SUITES)}.")
@@ -23,8 +24,8 @@ def run(
         list[str] | None,
         typer.Option(
             metavar="A,B,...",
-            help="Names, run folders or package.module:name, each perhaps as NAME=ENTRY. "
-            "By default every controller, for which `all` stands too.",
+            help="Names, run folders, .zip files or package.module:name, each perhaps as "
+            "NAME=ENTRY. By default every controller, for which `all` stands too.",
         ),
     ] = None,
     episodes: EpisodesOption = None,
@@ -46,14 +47,18 @@ def run(
     """Rank policies on a scenario or a suite. Run it again to resume."""
     from ...envs.catalog import configure
     from ...evaluation.doubts import warn_about
-    from ...leaderboard.runner import compare
+    from ...leaderboard.runner import PolicyNote, compare
 
+    settings = parse_options(options)
     name = suite or "+".join(Path(each).stem for each in scenarios or ())
-    out, settings = out or Path("results", re.sub(r"[^\w+-]", "_", name)), parse_options(options)
+    if name == "Custom-v1":
+        name = f"{Path(str(settings.get('scenario'))).stem}-v1"
+    out = out or Path("results", re.sub(r"[^\w+-]", "_", name))
     for scenario in scenarios if scenarios and settings else ():
         configure(scenario, settings)  # so that no option is taken for an argument of `compare`
     for scenario in scenarios or ():
         warn_about(scenario, settings)
+    warnings.filterwarnings("ignore", category=PolicyNote)
     with progress_bar("leaderboard") as progress:
         board = compare(
             scenarios,

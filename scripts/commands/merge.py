@@ -32,7 +32,8 @@ def run(
     if without:
         for name in without:
             one_of("scenario", name, board.scenarios)
-        board = Leaderboard({k: each for k, each in board.scenarios.items() if k not in without})
+        kept = {name: each for name, each in board.scenarios.items() if name not in without}
+        board = Leaderboard(kept, corrects_ties=board.corrects_ties)
         if not board.scenarios:
             raise InputError("--without leaves no scenario")
     board.save(out)

@@ -1,10 +1,13 @@
+from types import SimpleNamespace
+
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 
 import storagegym as sg
 from helpers import battery_at_prices, trajectory
-from storagegym.evaluation import episodes
+from storagegym.evaluation import episodes, rollout
 
 
 @pytest.mark.parametrize(
@@ -66,3 +69,20 @@ def test_foresight_of_shocks_helps_only_where_the_cost_is_convex(exponent):
 def test_an_unknown_policy_is_explained(policy, message):
     with pytest.raises(sg.InputError, match=message):
         sg.evaluate("Star-v0", policy)
+
+
+def test_the_decision_time_leaves_out_the_first_call_and_compiling(monkeypatch):
+    """On a clock that only the policy moves, a decision for two episodes takes 6 s."""
+    now = SimpleNamespace(calls=0, time=0.0)
+    monkeypatch.setattr(rollout, "time", SimpleNamespace(perf_counter=lambda: now.time))
+
+    def policy(observation):
+        now.calls += 1
+        now.time += 1000 if now.calls in (1, 3) else 6
+        if now.calls == 3:
+            numba.njit(lambda: 0)()
+        return np.zeros((2, 5))
+
+    options = {"episodes": 2, "action_mode": "power"}
+    assert sg.evaluate("Star-v0", policy, horizon=5, **options).decision_time == 3
+    assert np.isnan(sg.evaluate("Star-v0", policy, horizon=1, **options).decision_time)

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -44,7 +46,7 @@ def test_the_bootstrap_covers_a_known_interquartile_mean(monkeypatch, seeds, see
             for score in (-2, 0.3, 0.5, 0.6, 0.8, 0.9)
         ]
         truth = (0.5 * 0.3 + 0.5 + 0.6 + 0.5 * 0.8) / 3
-        hits.append(covers(statistics.from_draws(*statistics.resample(samples)), truth))
+        hits.append(covers(statistics.from_draws(*statistics.resample(samples)[:2]), truth))
     print("coverage of the interquartile mean:", np.mean(hits))
     assert 0.925 < np.mean(hits) < most
 
@@ -76,7 +78,66 @@ def test_the_interquartile_mean_is_the_trimmed_mean():
 def test_a_chain_of_ties_does_not_tie_its_ends():
     costs = [0, 0.8, 1.6, 9]
 
-    def lead(i, j):
+    def lead(i, j, level):
         return Estimate(*(costs[j] - costs[i] + np.array([0, -1, 1])))
 
-    assert statistics.ranks(4, lead, 0) == [(1, 2, [1]), (1, 3, [0, 2]), (2, 3, [1]), (4, 4, [])]
+    expected = [(1, 2, [1]), (1, 3, [0, 2]), (2, 3, [1]), (4, 4, [])]
+    assert statistics.ranks(4, lead, 0, corrected=True) == expected
+
+
+def ranked(costs, corrected):
+    costs = costs[np.argsort(costs.mean(axis=1))]
+
+    def lead(i, j, level):
+        return statistics.mean(costs[j], -costs[i], level=level)
+
+    return costs, statistics.ranks(len(costs), lead, 0, corrected)
+
+
+def test_corrected_ties_are_holms_method_on_paired_t_tests():
+    """The expected ties come from SciPy's p-values, taken through Holm's steps in their order."""
+    rng, stepped = np.random.default_rng(0), 0
+    for _ in range(30):
+        costs, ranks = ranked(rng.normal(np.arange(5)[:, None], 1, (5, 10)), corrected=True)
+        p = {pair: stats.ttest_rel(*costs[list(pair)]).pvalue for pair in combinations(range(5), 2)}
+        tied = sorted(p, key=p.get)
+        while tied and p[tied[0]] < 0.05 / len(tied):
+            stepped += p[tied.pop(0)] > 0.05 / len(p)
+        assert [(i, j) for i in range(5) for j in ranks[i].ties if i < j] == sorted(tied)
+    assert stepped > 10  # where Bonferroni's correction would differ
+
+
+@pytest.mark.parametrize(("corrected", "least", "most"), [(True, 0.01, 0.06), (False, 0.3, 1)])
+def test_how_often_some_of_six_equal_policies_are_ranked_apart(corrected, least, most):
+    rng = np.random.default_rng(0)
+    boards = [ranked(rng.normal(size=(6, 13)), corrected)[1] for _ in range(400)]
+    share = np.mean([any(len(rank.ties) < 5 for rank in ranks) for ranks in boards])
+    print("share of leaderboards that part equals:", share)
+    assert least < share < most
+
+
+@pytest.mark.parametrize(("seeds", "seed_spread"), [(1, 0), (3, 1)])
+def test_the_overall_ranking_seldom_parts_equal_policies(monkeypatch, seeds, seed_spread):
+    monkeypatch.setattr(statistics, "RESAMPLES", 400)
+    rng, parted = np.random.default_rng(0), []
+    for _ in range(150):
+        ends = [simulate(rng, 0, 13, 1, 0)[1:] for _ in range(4)]
+
+        def policy(lift, ends=ends):
+            noise = rng.normal(0, 1.5, (4, seeds, 13)) + rng.normal(0, seed_spread, (4, seeds, 1))
+            return statistics.resample([
+                Sample(idle - (0.2 * k + lift) * (idle - best) + noise[k], idle, best, key=k)
+                for k, (idle, best) in enumerate(ends)
+            ])  # fmt: skip
+
+        found = sorted(map(policy, (0, 0, 0, 0, 1)), key=lambda each: -each.value)
+
+        def lead(i, j, level, found=found):
+            return statistics.difference(found[i], found[j], level)
+
+        first, *equals = statistics.ranks(5, lead, 0, corrected=True)
+        parted.append([not first.ties, any(len({*rank.ties} - {0}) < 3 for rank in equals)])
+    power, mistakes = np.mean(parted, axis=0)
+    print("share that part the best, and that part equals:", power, mistakes)
+    assert power > 0.9
+    assert mistakes < 0.06

@@ -1,5 +1,7 @@
 import threading
 import time
+from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -7,8 +9,14 @@ import pytest
 
 import storagegym as sg
 from helpers import command
-from storagegym.envs.registry import SCENARIOS
+from storagegym.controllers.catalog import CONTROLLERS
+from storagegym.envs.registry import CLASSIC
+from storagegym.evaluation.bounds import clairvoyance
 from storagegym.evaluation.episodes import choose_episodes
+from storagegym.leaderboard import jobs
+from storagegym.leaderboard.plan import Plan
+from storagegym.leaderboard.policies import specs_of
+from storagegym.leaderboard.records import Run
 from storagegym.leaderboard.suites import SUITES
 
 SMALL = {"episodes": 4, "seed": 3, "horizon": 24}
@@ -94,7 +102,7 @@ def test_nonsense_is_recorded_with_its_reason():
         "is NaN": lambda zeros: (zeros * np.nan, None),
         "has shape (4,)": lambda zeros: (zeros[:, 0], None),
         "array of numbers": lambda zeros: ("charge", None),
-        "must return (action, state)": lambda zeros: zeros,
+        "has shape ()": lambda zeros: None,
     }
     policies = {words: Scripted(act) for words, act in cases.items()}
     policies |= {"has no .predict": lambda scenario: 5, "Unknown option": "omg+x=1"}
@@ -122,8 +130,70 @@ def test_in_price_mode_idle_is_still_the_reference():
 
 def test_the_suites_cover_every_scenario_with_episodes_that_exist():
     papers, real, everything = (SUITES[name].episodes for name in ("papers", "real", "all"))
-    assert sorted([*papers, *real]) == sorted(everything) == sorted(SCENARIOS)
+    classic = SUITES["classic"].episodes
+    assert sorted([*papers, *real]) == sorted(everything)
+    assert sorted([*everything, *classic]) == sorted(CLASSIC)
+    assert classic == {name[:-1] + "1": count for name, count in everything.items()}
     assert {name: choose_episodes(name).count for name in real} == real
+
+
+def test_a_released_suite_keeps_its_controllers_and_its_ties(monkeypatch):
+    monkeypatch.setitem(CONTROLLERS, "later", CONTROLLERS["idle"])
+    monkeypatch.setattr(
+        Plan, "execute", lambda plan, *_: plan.runs.update(dict.fromkeys(plan.tasks, Run("failed")))
+    )
+    boards = {}
+    for suite, name in (("all", "Star-v0"), ("classic", "Star-v1")):
+        monkeypatch.setitem(SUITES, suite, SUITES[suite]._replace(episodes={name: 2}))
+        board = sg.compare(suite=suite)
+        boards[board.suite] = " ".join(board.scenarios[name].policies), board.corrects_ties
+    assert boards == {
+        "all-v1": ("idle random greedy myopic omg omg-admm lopn losb tesm dp mpc sddp", False),
+        "classic-v1": (" ".join(CONTROLLERS), True),
+    }
+
+
+def test_both_versions_of_a_scenario_have_their_own_name(monkeypatch):
+    monkeypatch.setattr(jobs, "best_bound", lambda *_: None)
+    file = Path(__file__).parents[1] / "stored/scenario-1.toml"
+    both = [file, sg.make_scenario("Custom-v1", scenario=file), "storagegym/Star-v1", "Star-v0"]
+    board = sg.compare(both, "idle", 2, horizon=4, jobs=0)
+    versions = {name: each.protocol.version for name, each in board.scenarios.items()}
+    assert versions == {"Port": 0, "Port-v1": 1, "Star-v1": 1, "Star-v0": 0}
+
+
+def test_training_time_notes_and_slack_are_stored_and_shown(tmp_path, monkeypatch, capsys):
+    """With a gain of G and a slack of G / 5, a score of s may truly be s / 0.8."""
+    gain = (
+        sg.evaluate("IEEE14-v0", "idle", **SMALL).mean - sg.clairvoyant("IEEE14-v0", **SMALL).mean
+    )
+
+    def loose(*arguments, exact=clairvoyance.foresee):
+        return replace(exact(*arguments), measures={"slack": np.full(4, gain / 5)})
+
+    for module in (jobs, clairvoyance):
+        monkeypatch.setattr(module, "foresee", loose)
+    policy = Scripted(lambda zeros: zeros)
+    policy.training_time, policy.note = 12.0, "It was interrupted."
+    with pytest.warns(UserWarning, match="mine: It was interrupted"):
+        sg.compare("IEEE14-v0", {"mine": policy, "greedy": "greedy"}, jobs=0, out=tmp_path, **SMALL)
+    board = sg.Leaderboard.read(tmp_path)
+    row = board.table().set_index("policy").loc["mine"]
+    assert (row.training_time, row.note) == (12, "It was interrupted.")
+    for words in ("Training, CPU s", "mine: It was interrupted.", "up to 25.0% larger"):
+        assert words in str(board)
+        assert words in (tmp_path / "report.html").read_text("utf-8")
+    words = "evaluate IEEE14-v0 greedy --episodes 4 --seed 3 --set horizon=24"
+    assert command(*words.split()) == 0
+    assert "up to 25.0% larger" in capsys.readouterr().out
+
+
+def test_a_node_with_other_files_fails_the_entry():
+    episodes = choose_episodes("Star-v0", 1, horizon=2)
+    [spec] = specs_of("greedy")
+    assert jobs.checked_run(episodes, "greedy", False, spec.digest, None).status == "ok"
+    with pytest.raises(sg.InputError, match="differ from the caller's"):
+        jobs.checked_run(episodes, "greedy", False, "another", None)
 
 
 def test_the_command_runs_a_suite(tmp_path, monkeypatch, capsys):
@@ -135,7 +205,7 @@ def test_the_command_runs_a_suite(tmp_path, monkeypatch, capsys):
     )
     printed = capsys.readouterr().out
     assert "Suite real-v1" in printed
-    assert "rule does not apply: omg needs periods" in printed
+    assert "rule does not apply: omg does not model" in printed
     board = sg.Leaderboard.read("results/real")
     assert {name: each.protocol.episodes for name, each in board.scenarios.items()} == episodes
     assert (tmp_path / "results/real/leaderboard.png").read_bytes().startswith(b"\x89PNG")
@@ -153,6 +223,7 @@ def test_the_command_runs_a_suite(tmp_path, monkeypatch, capsys):
         ("Star-v0 --policies omg,omg", "Two policies are named 'omg'"),
         ("Star-v0 --policies ,", "is empty"),
         ("Star-v0 --policies runs/none", "no such folder"),
+        ("Star-v0 --policies none.zip", "no such file"),
         ("Star-v0 --policies .", "holds no run folder"),
         ("Star-v0 --policies nowhere.at_all:Mine", "there is no module"),
         ("Star-v0 --time-limit 0", "time_limit must be above 0"),

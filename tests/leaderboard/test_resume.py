@@ -10,6 +10,8 @@ import pytest
 import storagegym as sg
 from helpers import command
 from storagegym.envs.observation import Observer
+from storagegym.leaderboard.policies import name_entries
+from storagegym.support.fingerprint import fingerprint
 from storagegym.support.runs import write_arrays, write_recipe
 
 GATED = """
@@ -158,3 +160,19 @@ def test_runs_are_chosen_by_their_options_and_unlike_ones_are_not_pooled():
     write_run("runs/c", 0.5, 0)
     with pytest.raises(sg.InputError, match="have the same seed"):
         sg.compare("IEEE14-v0", "runs")
+
+
+def test_of_runs_for_both_versions_those_of_the_scenarios_version_are_entered():
+    write_run("runs/old", 0.0, 0)
+    write_run(
+        "runs/later",
+        0.0,
+        1,
+        scenario_version=0,
+        fingerprint=fingerprint(sg.make_scenario("IEEE14-v0")),
+    )
+    write_run("runs/other", 0.5, 2, scenario_version=0, fingerprint="of other figures")
+    write_run("runs/new", 0.5, 0, scenario_version=1)
+    [entry] = name_entries("runs")
+    for name, folders in (("IEEE14-v0", ["later", "old"]), ("IEEE14-v1", ["new"])):
+        assert [spec.entry.name for spec in entry.on(sg.make_scenario(name), {})] == folders

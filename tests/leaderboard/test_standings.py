@@ -1,7 +1,9 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from boards import IDLE, WOBBLE, results, run
 from storagegym.leaderboard.records import FAILED, NOT_APPLICABLE, OK, Run
@@ -71,3 +73,39 @@ def test_costs_are_ranked_where_the_clairvoyant_cost_failed():
     assert table["rank"][["b", "a"]].tolist() == [1, 2]
     assert table.score.isna().all()
     assert "Left out, for want of a score: A." in str(board)
+
+
+def test_on_version_1_not_applicable_counts_as_idle_and_a_failure_does_not():
+    """The middle half of 0, 0.5, 0.7 and 0.9 has the mean 0.6."""
+    absent, broken = [Run(NOT_APPLICABLE)], [Run(FAILED, reason="No")]
+    scores = {"A": (0.9, 0.9), "B": (0.7, 0.9), "C": (0.5, 0.9), "D": (absent, broken)}
+    seeds = [run(IDLE - 8, training_seed=i, training_time=time) for i, time in enumerate((2, 4))]
+    board = Leaderboard({
+        name: results({"part": part, "broken": other, "agent": seeds, "never": absent}, version=1)
+        for name, (part, other) in scores.items()
+    })  # fmt: skip
+    table = board.table(overall=True).set_index("policy")
+    assert table.score.dropna().to_dict() == pytest.approx({"agent": 0.8, "part": 0.6, "never": 0})
+    assert table.ran_on.to_dict() == {"agent": 4, "part": 3, "never": 0, "broken": 3}
+    assert table.training_time.dropna().to_dict() == {"agent": 4 * 3}
+    assert re.search(r"2 +part +0.600 .* 3 of 4", str(board))
+    assert "broken is not ranked: It has a score on 3 of 4 scenarios, and failed on D" in str(board)
+
+
+@pytest.mark.parametrize(("suite", "tied"), [(None, True), ("classic-v1", True), ("all-v1", False)])
+def test_ties_are_corrected_but_for_the_released_suites(suite, tied):
+    """By SciPy, a parts from b in one test at 5%, and not in one of three."""
+    scores = {"a": 0.66 + WOBBLE, "b": 0.5, "c": 0.5 + WOBBLE[::-1]}
+    assert 0.05 / 3 < stats.ttest_1samp(scores["a"], 0.5).pvalue < 0.05
+    board = Leaderboard({"A": results(scores)}, suite)
+    assert ("b" in board.table().set_index("policy").ties["a"]) == tied
+
+
+def test_a_policy_that_beats_the_bound_by_more_than_its_interval_is_flagged():
+    bound = Run(OK, name="relaxation", costs=list(IDLE - 7))
+    scores = {"peeks": 0.95 + WOBBLE, "lucky": 0.75 + WOBBLE, "optimal": 0.7}
+    board = Leaderboard({"A": results(scores, bound), "B": results(scores)})
+    for table in (board.table(), board.table(overall=True)):
+        assert list(table.policy[table.flag != ""]) == ["peeks"]
+    assert "peeks (!): It beats the relaxation bound by more than its interval" in str(board)
+    assert "peeks (!): It beats the bound on A." in str(board)

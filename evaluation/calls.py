@@ -1,0 +1,113 @@
+"""One way to call whatever decides: a `predict` of any signature, a function or a torch module."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..support.compiled import Array
+from ..support.errors import InputError
+
+
+def has_predict(thing: Any) -> bool:
+    """Whether it is a policy with `predict`, as against a class of such."""
+    return not inspect.isclass(thing) and callable(getattr(thing, "predict", None))
+
+
+def is_module(thing: Any) -> bool:
+    """Whether it is a torch module. This imports nothing."""
+    return "torch" in sys.modules and isinstance(thing, sys.modules["torch"].nn.Module)
+
+
+def each_part(function: Callable[..., Any], *observations: Any) -> Any:
+    """Apply a function to arrays, or to those under each key of dictionaries."""
+    if not isinstance(first := observations[0], dict):
+        return function(*observations)
+    return {key: each_part(function, *(each[key] for each in observations)) for key in first}
+
+
+def _array(action: Any) -> Any:
+    return action.detach().cpu().numpy() if hasattr(action, "detach") else action
+
+
+class PredictCall:
+    """Passes `predict` the keywords that it takes. It may return a state too, or only actions."""
+
+    def __init__(self, policy: Any) -> None:
+        self._predict = policy.predict
+        try:
+            taken = inspect.signature(policy.predict).parameters
+        except ValueError:  # compiled code may have no signature
+            self._keywords = set()
+        else:
+            takes_all = any(each.kind is each.VAR_KEYWORD for each in taken.values())
+            every = {"state", "episode_start", "deterministic"}
+            self._keywords = every if takes_all else every & taken.keys()
+
+    def __call__(self, observation: Any, shape: tuple[int, ...], **keywords: Any) -> Any:
+        answer = self._predict(observation, **{key: keywords[key] for key in self._keywords})
+        pair = isinstance(answer, tuple | list) and len(answer) == 2
+        if pair and (isinstance(answer, tuple) or np.shape(answer[0]) == shape):
+            return _array(answer[0]), answer[1]
+        return _array(answer), None
+
+
+class FunctionCall:
+    """Gives a function the whole batch, or one observation at a time if it was written for one.
+
+    `remark` is added to the error if neither works.
+    """
+
+    def __init__(self, function: Callable[[Any], Any], remark: str = "") -> None:
+        self._function, self._remark = function, remark
+        self._way: Callable[[Any, tuple[int, ...]], Array] | None = None
+
+    def __call__(self, observation: Any, shape: tuple[int, ...], **_: Any) -> Any:
+        if self._way:
+            return self._way(observation, shape), None
+        ways = [("a batch", self._together), ("one observation", self._singly)]
+        if shape[0] in np.shape(observation)[1:]:  # rows and entries could be taken for each other
+            ways.reverse()
+        faults, cause = [], None
+        for words, way in ways:
+            try:
+                action, self._way = way(observation, shape), way
+                return action, None
+            except Exception as error:
+                faults.append(f"Given {words}: {type(error).__name__}: {error}")
+                cause = cause or error
+        name = getattr(self._function, "__name__", type(self._function).__name__)
+        sentences = f"{name} gives no actions", *faults, self._remark
+        raise InputError(". ".join(filter(None, sentences))) from cause
+
+    def _together(self, observation: Any, shape: tuple[int, ...]) -> Array:
+        action = self._evaluate(observation)
+        if action.shape != shape and (*action.shape, 1) != shape:
+            raise ValueError(f"it returned shape {action.shape}, not {shape}")
+        return action.reshape(shape)
+
+    def _singly(self, observation: Any, shape: tuple[int, ...]) -> Array:
+        rows = (each_part(lambda part, i=i: part[i], observation) for i in range(shape[0]))
+        return np.array([self._evaluate(row).reshape(shape[1:]) for row in rows])
+
+    def _evaluate(self, observation: Any) -> Array:
+        function = self._function
+        answer = _forward(function, observation) if is_module(function) else function(observation)
+        if isinstance(answer, tuple) and any(np.ndim(_array(part)) for part in answer):
+            raise TypeError("it returned a tuple of arrays, and must return the actions alone")
+        return np.asarray(_array(answer))
+
+
+def _forward(module: Any, observation: Any) -> Any:
+    """Run a module without dropout or gradients, and leave it as it was."""
+    torch, modes = sys.modules["torch"], [(each, each.training) for each in module.modules()]
+    like = next(module.parameters(), torch.zeros(0))
+    module.eval()
+    try:
+        with torch.no_grad():
+            return module(each_part(lambda part: torch.tensor(part).to(like), observation))
+    finally:
+        for each, training in modes:
+            each.training = training
