@@ -60,8 +60,8 @@ class MarginalRecipe:
     """The settings of a run that learns marginal values. docs/training.md describes each."""
 
     algorithm: str = "marginal"
-    steps: int = 600_000
-    checkpoints: int = 6
+    steps: int = 400_000
+    checkpoints: int = 5
     rollout_steps: int = 20_000
     layers: tuple[int, ...] = (128, 64)
     learning_rate: float = 3e-3

@@ -4,7 +4,7 @@ import gymnasium as gym
 
 import storagegym as sg
 
-env = gym.make("storagegym/IEEE14-v0", split="test", render_mode="ansi")
+env = gym.make("storagegym/IEEE14-v1", split="test", render_mode="ansi")
 policy = sg.make_policy("omg", env)
 
 observation, info = env.reset(seed=0)

@@ -11,7 +11,7 @@ import storagegym as sg
 
 NAME = "storagegym/ieee14/omg-v0"
 
-env = minari.DataCollector(gym.make("storagegym/IEEE14-v0"), record_infos=True)
+env = minari.DataCollector(gym.make("storagegym/IEEE14-v1"), record_infos=True)
 policy = sg.make_policy("omg", env)
 for seed in range(10):
     observation, _ = env.reset(seed=seed)

@@ -20,4 +20,4 @@ class Taper(sg.Controller):
 
 
 if __name__ == "__main__":
-    print(sg.compare("DayNight-v0", [Taper, "greedy", "omg"], episodes=20))
+    print(sg.compare("DayNight-v1", [Taper, "greedy", "omg"], episodes=20))

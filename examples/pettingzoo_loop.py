@@ -4,7 +4,7 @@ import numpy as np
 
 import storagegym as sg
 
-env = sg.parallel_env("Star-v0", action_mode="price", horizon=200)
+env = sg.parallel_env("Star-v1", action_mode="price", horizon=200)
 
 
 def bid(observation):

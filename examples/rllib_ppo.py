@@ -10,10 +10,10 @@ import storagegym as sg
 ray = sg.connect_ray(cpus=2)  # a Ray that stays on loopback; `ray.init()` serves too
 
 # RLlib's workers do not see Gymnasium's registry. The prefix has them import storagegym.
-register_env("OneBus", lambda options: gym.make("storagegym:storagegym/OneBus-v0", **options))
+register_env("OneBus", lambda options: gym.make("storagegym:storagegym/OneBus-v1", **options))
 algorithm = (
     PPOConfig()
-    .environment("OneBus", env_config={"reward": "savings", "random_start": True, "horizon": 240})
+    .environment("OneBus", env_config={"random_start": True, "horizon": 240})
     .env_runners(num_env_runners=1, num_envs_per_env_runner=16)
     .training(lr=1e-3, lambda_=0.95, num_epochs=8, minibatch_size=256)
     .rl_module(model_config={"fcnet_hiddens": [64, 64]})

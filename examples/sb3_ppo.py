@@ -4,10 +4,10 @@ from stable_baselines3 import PPO
 
 import storagegym as sg
 
-# 64 copies in one process. `savings` takes most of the noise out of the reward.
-env = sg.vec_env("OneBus-v0", num_envs=64, reward="savings", random_start=True)
+# 64 copies in one process.
+env = sg.vec_env("OneBus-v1", num_envs=64, random_start=True)
 model = PPO("MlpPolicy", env, n_steps=64, batch_size=512, learning_rate=1e-3, seed=0, device="cpu")
 model.learn(60_000)
 
-policies = {"PPO": model.policy, "greedy": "greedy", "tesm": "tesm"}
-print(sg.compare("OneBus-v0", policies, episodes=5))
+policies = {"PPO": model, "greedy": "greedy", "tesm": "tesm"}
+print(sg.compare("OneBus-v1", policies, episodes=5))

@@ -27,7 +27,7 @@ def score(name, table):
 
 
 def test_the_gymnasium_loop_costs_what_evaluate_says(output):
-    assert f"168 hours: {sg.evaluate('IEEE14-v0', 'omg', 1).mean:.2f}" in output("gymnasium_loop")
+    assert f"168 hours: {sg.evaluate('IEEE14-v1', 'omg', 1).mean:.2f}" in output("gymnasium_loop")
 
 
 def test_the_pettingzoo_loop_costs_what_its_team_does(output):
@@ -38,10 +38,15 @@ def test_the_pettingzoo_loop_costs_what_its_team_does(output):
 def test_the_own_controller_runs_as_a_script_and_as_an_entry(output):
     assert score("Taper", output("own_controller")) > 0.8
     entry = f"{EXAMPLES / 'own_controller.py'}:Taper+empty=1.5"
-    assert sg.make_policy(entry, "Star-v0", action_mode="price").empty == 1.5
+    assert sg.make_policy(entry, "Star-v1", action_mode="price").empty == 1.5
 
 
 def test_stable_baselines3_learns(output):
     pytest.importorskip("stable_baselines3")
     table = output("sb3_ppo")
     assert score("PPO", table) > score("greedy", table)
+
+
+def test_a_table_learns_from_nodal_prices(output):
+    table, greedy = map(float, re.findall(r": (\S+)", output("price_gradient")))
+    assert table > greedy + 0.02
