@@ -1,6 +1,7 @@
 """A pandapower network as a scenario with constant demands. Only its tables are read."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,8 +10,9 @@ from ...grid.network import Network
 from ...grid.scenario import Scenario
 from ...support import limits
 from ...support.errors import InputError
-from .pandapower_lines import Row, Topology, rows
-from .places import at
+from ..remarks import WARNING
+from .pandapower_lines import Row, Topology, element, rows
+from .references import shared_references
 
 _SUPPLY = ("ext_grid", "gen", "sgen")
 _TABLES = (*_SUPPLY, "load", "motor", "storage", "shunt", "ward", "xward")
@@ -45,6 +47,11 @@ def from_pandapower(net: Mapping[str, Any], *, generators: bool = True) -> Scena
         notes.append(f"Merged {len(merged)} bus(es) across closed switches: {shown}.")
     buses = tuple(bus for bus in home if home[bus] == bus)
     network = Network(buses, tuple(topology.lines), base_mva=topology.base)
+    slacks = [row for _, row in rows(net, "ext_grid")]
+    slacks += [row for _, row in rows(net, "gen") if row.get("slack")]
+    if generators:
+        references = (home[row["bus"]] for row in slacks if row["bus"] in home)
+        notes += shared_references(network, references, "pandapower")
     return Scenario(network, tuple(devices), name=net.get("name") or "Custom", notes=tuple(notes))
 
 
@@ -59,19 +66,24 @@ def _all_devices(
     }
     if generators and not costs:
         notes.append("The network has no costs, so all supply is free.")
+    remarks: dict[str, list[str]] = defaultdict(list)
     for table in _TABLES if generators else _TABLES[2:]:
         for index, row in rows(net, table):
             if row["bus"] in topology.home:
                 bus, name = topology.home[row["bus"]], f"{table} {index}"
-                with at(f"net.{name}"):
+                with element(table, index):
                     if table in ("ext_grid", "gen") or (
                         table != "storage" and row.get("controllable")
                     ):
                         yield _dispatched(table, row, bus, name, costs.get((table, index), {}))
                     elif table == "storage":
-                        yield _storage(row, bus, name)
+                        yield _storage(row, bus, name, remarks)
                     else:
                         yield _constant(table, row, bus, name, topology.kv[row["bus"]])
+    for remark, names in remarks.items():
+        notes.append(
+            remark.format(", ".join(names[:5]) + f" and {len(names) - 5} more" * bool(names[5:]))
+        )
 
 
 def _dispatched(table: str, row: Row, bus: Bus, name: str, cost: Row) -> Device:
@@ -86,7 +98,11 @@ def _dispatched(table: str, row: Row, bus: Bus, name: str, cost: Row) -> Device:
     if table == "load":
         if points or high == math.inf:
             raise InputError("a controllable load needs max_p_mw, and a polynomial cost")
-        low, high, linear = -high, -low, -linear
+        if square > 0:
+            raise InputError(
+                "pandapower negates a load's costs, so cp2_eur_per_mw2 must be 0 or less"
+            )
+        low, high, square, linear, fixed = -high, -low, -square, -linear, -fixed
     elif table == "gen" and not row.get("controllable", True):
         low = high = row["p_mw"]
     elif table == "ext_grid" and row.get("min_p_mw", -math.inf) == -math.inf:
@@ -96,12 +112,20 @@ def _dispatched(table: str, row: Row, bus: Bus, name: str, cost: Row) -> Device:
     return Generator(bus, high, linear, square, fixed, low, tuple(points), name=name)
 
 
-def _storage(row: Row, bus: Bus, name: str) -> Storage:
-    rate = row.get("sn_mva", abs(row.get("p_mw", 0.0)))
+def _storage(row: Row, bus: Bus, name: str, remarks: dict[str, list[str]]) -> Storage:
+    rated = row.get("sn_mva", abs(row.get("p_mw", 0.0)))
     low, high = row.get("min_e_mwh", 0.0), row["max_e_mwh"]
     level = max(row["soc_percent"] / 100 * high, low) if "soc_percent" in row else None
-    rates = row.get("max_p_mw", rate), -row.get("min_p_mw", -rate)
-    return Storage(bus, high, *rates, low, initial_level=level, name=name)
+    rates = [row.get("max_p_mw", rated), -row.get("min_p_mw", -rated)]
+    # pandapower holds only a controllable storage to its limits, so another's 0 is no limit.
+    if min(rates) == 0 < (rated := rated or max(rates)) and not row.get("controllable"):
+        rates = [rate or rated for rate in rates]
+        remarks["Took the rated power in place of a limit of 0 for {}."].append(name)
+    elif min(rates) == 0:
+        remarks[WARNING + "max_p_mw or min_p_mw keeps {} from charging or discharging."].append(
+            name
+        )
+    return Storage(bus, high, rates[0], rates[1], low, initial_level=level, name=name)
 
 
 def _constant(table: str, row: Row, bus: Bus, name: str, kv: float) -> Device:

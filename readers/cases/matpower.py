@@ -15,11 +15,12 @@ from ...support.checks import one_of
 from ...support.errors import InputError
 from .matlab import Matrix, read_fields
 from .places import at
+from .references import shared_references
 
 _WIDTHS = {"baseMVA": 1, "bus": 5, "gen": 10, "branch": 11, "gencost": 5}
 _CUSTOM = ("A", "N", "H", "Cw")  # MATPOWER adds these constraints and costs to every OPF
 _EXTENSIONS = ("dcline", "if", "reserves", "softlims", "storage", "switch", "branchdc", "bus3p")
-_ISOLATED = 4
+_REFERENCE, _ISOLATED = 3, 4
 
 
 def read_matpower(
@@ -49,6 +50,9 @@ def read_matpower(
     limits.check_count(len(bus.values), limits.MAX_BUSES, "buses", path)
 
     live, loads = _buses(bus, notes)
+    if branch.values.shape[1] > 13 and _is_version_1(fields):
+        branch = branch._replace(values=branch.values[:, :11])
+        notes.append("Left out the solved flows, which version 1 has in place of angle limits.")
     lines = list(_lines(branch, live, convention, notes))
     units: list[Device] = []
     if generators:
@@ -62,6 +66,8 @@ def read_matpower(
     with at(path):
         buses = tuple(number for number, used in live.items() if used)
         network = Network(buses, tuple(lines), base_mva=base.values.item())
+        references = bus.values[bus.values[:, 1] == _REFERENCE, 0].astype(int).tolist()
+        notes += shared_references(network, references, "MATPOWER")
         return Scenario(network, (*units, *loads), name=Path(path).stem, notes=tuple(notes))
 
 
@@ -76,6 +82,12 @@ def _field(path: object, fields: dict[str, Matrix | None], name: str) -> Matrix:
             f"least {_WIDTHS[name]}."
         )
     return matrix
+
+
+def _is_version_1(fields: dict[str, Matrix | None]) -> bool:
+    """As in MATPOWER, a case that states no version is told by the width of gen."""
+    version, gen = fields.get("version"), fields.get("gen")
+    return version.values.item() == 1 if version else bool(gen and gen.values.shape[1] < 21)
 
 
 def _rows(matrix: Matrix) -> Iterator[tuple[str, list[float]]]:

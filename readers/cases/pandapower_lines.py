@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -24,6 +25,18 @@ def rows(net: Mapping[str, Any], table: str) -> Iterator[tuple[int, Row]]:
         row = {k: v for k, v in cells.items() if not (pd.api.types.is_scalar(v) and pd.isna(v))}
         if row.get("in_service", True):
             yield index, row
+
+
+@contextmanager
+def element(table: str, index: int) -> Iterator[None]:
+    """Name the element in any error of the block, such as that a cell is empty."""
+    with at(f"net.{table} {index}"):
+        try:
+            yield
+        except KeyError as error:
+            raise InputError(
+                f"it lacks a value for {error}. Give it one, or take it out of service"
+            ) from None
 
 
 class Topology:
@@ -57,7 +70,7 @@ class Topology:
                 ends = [bus for key, bus in row.items() if key.endswith("_bus")]
                 live = table == "trafo3w" or all(bus in self.kv for bus in ends)
                 if live and (kind, index) not in self._open:
-                    with at(f"net.{table} {index}"):
+                    with element(table, index):
                         add(index, row)
 
     def _add(self, source: Bus, target: Bus, *figures: float) -> None:

@@ -104,6 +104,22 @@ def test_piecewise_costs():
     assert unit.cost_points == ((5, 50), (30, 300), (200, 2850))
 
 
+@pytest.mark.parametrize(
+    ("controllable", "rate", "note"), [(False, 0.3, "rated power"), (True, 0, "Warning: ")]
+)
+def test_a_storage_with_a_limit_of_0(controllable, rate, note):
+    row = {"bus": 1, "p_mw": 0.0, "sn_mva": 0.3, "max_e_mwh": 1, "min_p_mw": -0.2, "max_p_mw": 0.0}
+    scenario = sg.from_pandapower(stand_in(storage=[row | {"controllable": controllable}]))
+    assert (scenario.storages[0].charge_rate, scenario.storages[0].max_discharge) == (rate, 0.2)
+    assert note in scenario.notes[0]
+    assert "storage 0" in scenario.notes[0]
+
+
+def test_two_external_grids_in_one_island_are_a_warning():
+    notes = sg.from_pandapower(stand_in(ext_grid=[{"bus": 0}, {"bus": 2}], poly_cost=[])).notes
+    assert notes[-1].startswith("Warning: The reference buses 0, 2 share an island")
+
+
 def test_the_generators_can_be_left_out():
     names = [each.name for each in sg.from_pandapower(stand_in(), generators=False).devices]
     assert "sgen 0" in names
@@ -116,7 +132,12 @@ def test_the_generators_can_be_left_out():
         ({"dcline": [{"from_bus": 0, "to_bus": 1}]}, r"net.dcline 0 is not supported"),
         ({"trafo": [ELEMENTS["trafo"][0] | {"tap_dependency_table": True}]}, "net.trafo 0: tap"),
         ({"line": [ELEMENTS["line"][0] | {"x_ohm_per_km": 0}]}, "net.line 0: .*reactance"),
-        ({"load": [{"bus": 1, "p_mw": np.nan}]}, "lacks a value for 'p_mw'"),
+        ({"load": [{"bus": 1, "p_mw": np.nan}]}, "net.load 0: it lacks a value for 'p_mw'"),
+        ({"storage": [{"bus": 1, "p_mw": 1.0}]}, "net.storage 0: .*'max_e_mwh'"),
+        (
+            {"poly_cost": [{"element": 4, "et": "load", "cp2_eur_per_mw2": 1}]},
+            "net.load 4: .*negates",
+        ),
     ],
 )
 def test_refusals(changes, message):
@@ -124,12 +145,14 @@ def test_refusals(changes, message):
         sg.from_pandapower(stand_in(**changes))
 
 
-@pytest.mark.parametrize("name", ["mixed", "case30", "case118"])
+@pytest.mark.parametrize("name", ["mixed", "elastic", "case30", "case118"])
 def test_against_pandapower_itself(name):
     pp = pytest.importorskip("pandapower", reason="pandapower, which needs pandas 2, is absent")
     networks = pytest.importorskip("pandapower.networks")
     with warnings.catch_warnings(action="ignore"):
-        net = real(pp) if name == "mixed" else getattr(networks, name)()
+        net = getattr(networks, name)() if name.startswith("case") else real(pp)
+        if name == "elastic":  # the load stops short of its limit, where it is worth the price
+            net.poly_cost.loc[2, ["cp2_eur_per_mw2", "cp0_eur"]] = -9.0, 11.0
         found = sg.dc_opf(sg.from_pandapower(net))
         pp.rundcopp(net)
     assert found.cost == pytest.approx(net.res_cost, rel=1e-6)
@@ -137,5 +160,14 @@ def test_against_pandapower_itself(name):
     assert found.prices[buses].tolist() == pytest.approx(
         net.res_bus.lam_p[buses].tolist(), rel=1e-4
     )
-    flows = net.res_line.p_from_mw[: 3 if name == "mixed" else None].tolist()
+    flows = net.res_line.p_from_mw[: None if name.startswith("case") else 3].tolist()
     assert found.flows.iloc[: len(flows)].tolist() == pytest.approx(flows, abs=1e-3)
+
+
+def test_cigres_storages_lack_a_capacity():
+    networks = pytest.importorskip("pandapower.networks", reason="pandapower is absent")
+    net = networks.create_cigre_network_mv(with_der="all")
+    with pytest.raises(sg.InputError, match=r"net.storage 0: .*max_e_mwh"):
+        sg.from_pandapower(net)
+    net.storage["max_e_mwh"] = 1.0
+    assert [each.charge_rate for each in sg.from_pandapower(net).storages] == [0.6, 0.2]
