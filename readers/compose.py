@@ -1,5 +1,6 @@
 """A scenario from a case, more devices and series."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta, tzinfo
@@ -18,10 +19,12 @@ from ..support.checks import number, one_of, whole
 from ..support.errors import InputError
 from . import defaults
 from .loads import Driver, drive_loads
+from .remarks import WARNING, DataWarning, warnings_in
 from .series.align import Timeline, align
+from .series.options import read_duration, read_zone
 from .series.periods import span
-from .series.read import read_duration, read_zone
 from .series.stamps import DAY
+from .uses import running_totals
 
 SETTINGS = (
     *("name", "horizon", "forecast_horizon", "discount", "lost_load", "spill_cost"),
@@ -52,6 +55,8 @@ def build_scenario(
 ) -> Scenario:
     """Add devices and series to a case, as a scenario file does. `notes` says what was done.
 
+    Data that is probably not what was meant, such as a load that only rises, gives a warning.
+
     Args:
         base: A case, as `read_matpower` gives it, or a network. By default one bus, named 1.
         series: What each `Signal` follows: a pandas Series, a list of numbers or a disturbance.
@@ -76,7 +81,8 @@ def build_scenario(
     base = base if isinstance(base, Scenario) else Scenario(base or Network(), ())
     notes = list(base.notes)
     if base.disturbances:  # a whole scenario rather than a case, so its own settings stand
-        settings = {key: getattr(base, key) for key in (*SETTINGS, "test_periods")} | settings
+        own_settings = (*SETTINGS, "test_periods", "version")
+        settings = {key: getattr(base, key) for key in own_settings} | settings
         period = base.period if period is None else period
     zone = read_zone("The scenario", timezone)
     added, timeline = _disturbances(series or {}, forecasts or {}, _seconds(period), zone, notes)
@@ -108,6 +114,9 @@ def build_scenario(
         scenario = replace(scenario, horizon=defaults.horizon(scenario))
     chosen = {key: value for key, value in defaults.prices(scenario).items() if key not in settings}
     notes += [f"Set {key} to {value}, {_WHY[key]}." for key, value in chosen.items()]
+    notes += running_totals(scenario, added)
+    for doubt in warnings_in(notes):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     return replace(scenario, notes=tuple(notes), **chosen)
 
 
@@ -145,7 +154,9 @@ def _disturbances(
             raise InputError(f"{label} has an index that is not of times. Use pandas.to_datetime")
         for note in each.attrs.get("notes", ()):
             said.setdefault(note, []).append(label)
-    notes += [f"{'; '.join(labels)}: {note}" for note, labels in said.items()]
+    for note, labels in said.items():
+        mark = WARNING * note.startswith(WARNING)
+        notes.append(f"{mark}{'; '.join(labels)}: {note.removeprefix(WARNING)}")
     values, timeline = align(given, step, zone, notes)
     if timeline.first is not None:
         notes.append(f"The data runs from {timeline.label(0)} to {timeline.label(timeline.count)}.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..grid import margins
+from ..grid.default_range import DefaultRange
 from ..grid.devices import Generator, Imbalance, Load, Market, Quantity, Renewable, Signal
 from ..grid.disturbances import Recorded, Withheld
 from ..grid.scenario import Scenario
@@ -67,9 +68,15 @@ def prices(scenario: Scenario) -> dict[str, Any]:
         for low, high in [np.quantile(each.values[rows], [0.01, 0.99])]
     }
     if usual:  # rare spikes would squeeze every ordinary price into a sliver of the actions
-        calm = replace(scenario, disturbances={**scenario.disturbances, **usual}, test_periods=None)
-        found["price_range"] = tuple(float(f"{end:.3g}") for end in margins.price_range(calm))
+        default = found["price_range"] = DefaultRange(_price_range(scenario, usual))
+        trains = not scenario.held_out.all()
+        default.of_training = _price_range(scenario.training if trains else scenario, usual)
     return found
+
+
+def _price_range(scenario: Scenario, usual: dict[str, Withheld]) -> tuple[float, ...]:
+    calm = replace(scenario, disturbances={**scenario.disturbances, **usual}, test_periods=None)
+    return tuple(float(f"{end:.3g}") for end in margins.price_range(replace(calm, version=0)))
 
 
 Offer = tuple[float, float, Quantity, float]  # least and most MW, the price at 0 MW, and its slope

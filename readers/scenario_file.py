@@ -16,6 +16,7 @@ from .cases.places import at
 from .compose import SETTINGS, build_scenario
 from .sources import read_source
 from .toml import check_keys, construct, field_names, path_from, read_toml
+from .uses import QUANTITIES, uses_of
 
 VERSION = 1
 DEVICES = {
@@ -26,7 +27,6 @@ _TOP = ("version", *OPTIONS)
 _CHANGES = ("total_load", "load_multiplier", "must_run")
 _OF_A_CASE = ("convention", "generators", *_CHANGES)
 NETWORK = ("case", *_OF_A_CASE, "buses", "base_mva", "line_scale")
-_QUANTITIES = ("available", "demand", "injection", "buy_price", "sell_price")
 
 
 def read_scenario(path: limits.FilePath) -> Scenario:
@@ -60,12 +60,22 @@ def read_scenario(path: limits.FilePath) -> Scenario:
             for place, table in _entries(tables, key, DEVICES[key]):
                 with at(place):
                     devices += _devices(DEVICES[key], table, base.network, list(sources))
-        series, forecasts = {}, {}
+        series, forecasts, refusals = {}, {}, []
+        drivers = [network.get(key) for key in ("total_load", "load_multiplier")]
+        driven = [name for each in drivers for name in (each if isinstance(each, dict) else [each])]
         for name, table in sources.items():
-            with at(f"[series.{name}]"):
-                series[name], forecast = read_source(table, folder, options.get("timezone"), _TOP)
+            uses = uses_of(name, devices) | ({"power"} if name in driven else set())
+            try:
+                series[name], forecast = read_source(
+                    table, folder, options.get("timezone"), _TOP, uses
+                )
+            except InputError as error:
+                refusals.append(f"[series.{name}]: {error}")
+                continue
             if forecast is not None:
                 forecasts[name] = forecast
+        if refusals:
+            raise InputError("\n".join(refusals))
         return build_scenario(base, devices, series, forecasts=forecasts, **options)
 
 
@@ -133,7 +143,7 @@ def _devices(kind: type, table: dict[str, Any], network: Network, series: list[s
         raise InputError("the key 'bus' is missing")
     given = table.get("bus", network.buses[0])
     buses = _buses("bus", given if isinstance(given, list) else [given])
-    for key in (key for key in _QUANTITIES if key in table):
+    for key in (key for key in QUANTITIES if key in table):
         with at(key):
             table[key] = _quantity(table[key], series)
     devices = []

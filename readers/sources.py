@@ -11,9 +11,10 @@ from ..grid import disturbances
 from ..support.checks import number, one_of
 from ..support.errors import InputError
 from .cases.places import at
-from .series.align import edges_of
 from .series.read import read_series
+from .series.table import as_list
 from .toml import check_keys, construct, field_names, path_from
+from .units import POWERS, convert
 
 DISTRIBUTIONS = {
     name.lower(): getattr(disturbances, name)
@@ -29,13 +30,15 @@ DISTRIBUTIONS = {
 }
 READING = ("file", *list(inspect.signature(read_series).parameters)[1:])
 SCALING = ("unit", "scale", "peak", "mean", "offset", "low", "high")
-_POWERS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
 
 
 def read_source(
-    table: Any, folder: Path, timezone: Any, top: tuple[str, ...]
+    table: Any, folder: Path, timezone: Any, top: tuple[str, ...], uses: set[str]
 ) -> tuple[Any, pd.Series | None]:
-    """A series or a disturbance, and the series' forecasts if it has any."""
+    """A series or a disturbance, and the series' forecasts if it has any.
+
+    `uses` says whether devices take it as a "price" or a "power".
+    """
     if isinstance(table, dict) and "distribution" in table:
         name = str(table["distribution"]).lower().replace("normal", "gaussian", 1)
         one_of(
@@ -50,6 +53,9 @@ def read_source(
         raise InputError("give one of file, values and distribution")
     if "values" in table:
         check_keys(table, ("values", *SCALING, "forecast"))
+    scaled = table.keys() & {"scale", "peak", "mean"}
+    if table.get("cumulative") is True and (table.get("unit", "" if scaled else "MW") in [*POWERS]):
+        raise InputError('a running total is an energy. Give its unit, as in unit = "kWh"')
     reading = {"timezone": timezone} | {key: table[key] for key in READING if key in table}
     series = [_listed("values", table["values"]) if "values" in table else _read(reading, folder)]
     with at("forecast"):
@@ -68,7 +74,7 @@ def read_source(
             series.append(
                 _read(({"timezone": timezone} if "file" in own else reading) | own, folder)
             )
-    series = _scale(series, table)
+    series = _scale(series, table, uses)
     return series[0], series[1] if len(series) > 1 else None
 
 
@@ -79,17 +85,21 @@ def _listed(key: str, values: Any) -> pd.Series:
 
 
 def _read(options: dict[str, Any], folder: Path) -> pd.Series:
-    path = path_from(folder, "file", options.get("file"))
-    return read_series(path, **{key: value for key, value in options.items() if key != "file"})
+    paths = [path_from(folder, "file", name) for name in as_list(options.get("file")) or [[]]]
+    return read_series(
+        paths if paths[1:] else paths[0],
+        **{key: value for key, value in options.items() if key != "file"},
+    )
 
 
-def _scale(series: list[pd.Series], table: dict[str, Any]) -> list[pd.Series]:
+def _scale(series: list[pd.Series], table: dict[str, Any], uses: set[str]) -> list[pd.Series]:
     """Apply `SCALING`, in its order. A forecast gets the factor of its series."""
     given = {key: number("scaling", key, table[key]) for key in SCALING[1:] if key in table}
     notes = [list(each.attrs.get("notes", ())) for each in series]
     if "unit" in table:
-        series = [_in_megawatts(each, table["unit"]) for each in series]
-        notes[0].append(f"Converted from {table['unit']} to MW.")
+        converted = [convert(each, table["unit"], uses) for each in series]
+        series = [each for each, _ in converted]
+        notes[0].append(converted[0][1])
     ways = [key for key in ("scale", "peak", "mean") if key in given]
     if len(ways) > 1:
         raise InputError(f"give one of scale, peak and mean, not {' and '.join(ways)}")
@@ -113,12 +123,3 @@ def _scale(series: list[pd.Series], table: dict[str, Any]) -> list[pd.Series]:
         scaled.append(moved.clip(low, high))
         scaled[-1].attrs = {"notes": said}
     return scaled
-
-
-def _in_megawatts(series: pd.Series, unit: Any) -> pd.Series:
-    one_of("unit", unit, [*_POWERS, *(f"{power}h" for power in _POWERS)])
-    if unit in _POWERS:
-        return series * _POWERS[unit]
-    if not isinstance(series.index, pd.DatetimeIndex):
-        raise InputError(f"unit={unit!r} needs the length of a period. Set start= and step=")
-    return series * _POWERS[unit[:-1]] * 3600 / np.diff(edges_of("The series", series.index))

@@ -12,6 +12,7 @@ from ..support import limits
 from ..support.errors import InputError
 from ..support.text import read_text
 
+_LEGACY = "the text is in a legacy encoding, and TOML must be UTF-8. Save it as UTF-8."
 # What a line that does not parse most likely means.
 _SLIPS = {
     "[“”‘’„«»]": 'Use straight quotes, as in "text".',
@@ -41,6 +42,7 @@ _SYNONYMS = {
     "case": "file path matpower",
     "period": "step resolution timestep",
     "test": "split train",
+    "skip_rows": "skip skiprows skip_lines",
 }
 
 
@@ -58,11 +60,13 @@ def read_toml(path: limits.FilePath) -> dict[str, Any]:
         advice = next((f" {say}" for rule, say in _SLIPS.items() if re.search(rule, line)), "")
         if re.match(r"Cannot declare .* twice", cause):
             advice = " Each device begins with double brackets, as in [[storage]]."
+        if text.assumed and not line.isascii():
+            raise InputError(f"{path}, line {number}: {_LEGACY}") from None
         raise InputError(
             f"{path}, line {number}: `{line[:80]}` is not valid TOML ({cause}).{advice}"
         ) from None
     if text.assumed and not repr(tables).isascii():
-        raise InputError(f"{path}: the text is not UTF-8, as TOML must be. Save it as UTF-8.")
+        raise InputError(f"{path}: {_LEGACY}")
     return tables
 
 

@@ -2,6 +2,9 @@
 
 import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
 
 from .errors import InputError
 
@@ -23,7 +26,14 @@ def check_count(count: int, limit: int, what: str, place: object) -> None:
 
 
 def read_bytes(path: FilePath, max_bytes: int | None = None) -> bytes:
-    """The content of a regular file. Its size is checked before any of it is read."""
+    """The content of a file, as `opened` allows it."""
+    with opened(path, max_bytes) as file:
+        return file.read()
+
+
+@contextmanager
+def opened(path: FilePath, max_bytes: int | None = None) -> Iterator[IO[bytes]]:
+    """A regular file to read. Its size is checked before any of it is."""
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
@@ -31,7 +41,7 @@ def read_bytes(path: FilePath, max_bytes: int | None = None) -> bytes:
             raise InputError(f"{path}: this is {kind}, not a file.")
         check_count(status.st_size, max_bytes or MAX_FILE_BYTES, "bytes", path)
         with open(path, "rb") as file:
-            return file.read()
+            yield file
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.") from None
     except OSError as error:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...support import limits
 from ...support.errors import InputError
-from .clocks import CLOCKS_CHANGE, index_of, step_of, to_instants, wall_of
+from .clocks import CLOCKS_CHANGE, index_of, standard_time, step_of, to_instants, wall_of
 from .periods import span
 from .stamps import DAY
 
@@ -135,10 +135,15 @@ def _common_zone(dated: Mapping[str, pd.Series], chosen: tzinfo | None) -> tzinf
     zoned = [name for name, each in dated.items() if each.index.tz]
     naive = [name for name in dated if name not in zoned]
     if naive and (zoned or chosen):
-        other = f"{zoned[0]} has one" if zoned else "the scenario has one"
+        zone = chosen or dated[zoned[0]].index.tz
+        fixed = standard_time(zone, dated[naive[0]].index[0].year)
+        same = f'"{fixed}"'
+        if "/" in str(zone):
+            same = f'"{zone}", or {same} if it keeps standard time all year'
         raise InputError(
-            f"{naive[0]} has no time zone, and {other}. Set timezone= where it is read, such as "
-            '"Europe/Oslo", or "UTC+1" for a clock that never changes'
+            f"{naive[0]} has no time zone{''.join(f', nor has {name}' for name in naive[1:])}, and "
+            f"{zoned[0] if zoned else 'the scenario'} has one. Set timezone= where it is read. If "
+            f"it has the same clock, that is {same}"
         )
     # After a clock change, a series without a zone keeps the clock of its own first period.
     clocks = {

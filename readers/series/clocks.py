@@ -1,7 +1,7 @@
 """From wall-clock times to the instants at which periods start, across clock changes."""
 
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,11 +12,12 @@ from .table import Table
 from .times import Times
 from .zones import zone_named, zones_above, zones_in
 
-# One zone for each rule of daylight saving that is recognised where a file names no zone.
+# One zone for each rule of daylight saving that is recognised where a file names no zone. Europe's
+# change at the same instant, so numbered periods do not tell them apart.
 _RULES = {
-    "Europe/Berlin": "central Europe",
-    "Europe/London": "western Europe",
-    "Europe/Helsinki": "eastern Europe",
+    "Europe/Berlin": "Europe",
+    "Europe/London": "Europe",
+    "Europe/Helsinki": "Europe",
     "America/New_York": "North America",
     "Australia/Sydney": "Australia",
     "Pacific/Auckland": "New Zealand",
@@ -56,6 +57,24 @@ def find_starts(
     table: Table, times: Times, empty: np.ndarray, chosen: tzinfo | None, step: int | None
 ) -> Starts:
     """Place every row in time. `empty` marks the rows without a value."""
+    starts = _place(table, times, empty, chosen, step)
+    step = 0 if times.stated else step or step_of(times.wall)
+    if not step or 3600 % step:
+        return starts
+    # Stamps that all lie equally far into the clock's periods, as at minute 30, stand for those.
+    late = times.wall % step
+    if late[0] and not np.ptp(late) and wall_of(starts.seconds[:1], starts.zone)[0] % step:
+        starts.seconds = starts.seconds - late
+        table.notes.append(
+            f"Took each stamp, {late[0] / 60:g} min into a period of the clock, for that period. "
+            'If the periods start at the stamps, set stamps="start".'
+        )
+    return starts
+
+
+def _place(
+    table: Table, times: Times, empty: np.ndarray, chosen: tzinfo | None, step: int | None
+) -> Starts:
     no = np.zeros(len(empty), bool)
     step = step_of(times.wall) or step or 0
     if times.ending and not step:
@@ -105,13 +124,26 @@ def find_starts(
             if faults(ruled) < faults(starts) and not (ruled.skipped & ~empty).any():
                 starts = _on_one_clock(table, ruled)
     for row in np.flatnonzero(starts.skipped & ~empty)[:1]:
-        raise table.error(
-            row,
-            f"{index_of(times.wall[[row]] - back)[0]} does not exist in {starts.zone}, where the "
-            'clocks go forward then. If the file keeps one clock all year, set timezone="UTC+1" '
-            "or whichever offset it has.",
-        )
+        when = index_of(times.wall[[row]] - back)[0]
+        cause = f"{when} does not exist in {starts.zone}, where the clocks go forward then."
+        if declared:
+            raise table.error(
+                row,
+                f"the file gives its times in {declared[0]}, where the clocks skip {when}. Correct "
+                "the row, or leave it out with skip_rows=.",
+            )
+        steady = standard_time(chosen or UTC, when.year)
+        advice = f'If the file keeps standard time all year, set timezone="{steady}".'
+        raise table.error(row, f"{cause} {advice}", timezone=steady)
     return starts
+
+
+def standard_time(zone: tzinfo, year: int) -> str:
+    """The zone's offset without daylight saving, as the option `timezone` takes it."""
+    offset = min(
+        datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7)
+    )
+    return str(timezone(offset)).replace(":00", "").replace("+0", "+").replace("-0", "-")
 
 
 def _on_one_clock(table: Table, starts: Starts) -> Starts:

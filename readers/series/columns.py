@@ -1,11 +1,9 @@
 """Which columns tell the time, and which one holds the values."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from .numbers import is_missing, is_number
 from .stamps import is_clock, is_date
@@ -27,6 +25,7 @@ _QUALIFIERS = re.compile(
 _TIMELY = re.compile(r"date|datum|time|stamp|zeit|fecha|epoch|unix|^ts$|hour|start|^mtu")
 _CLERICAL = re.compile(r"publi|creat|updat|modif|issue|revis|insert|export|lastchanged|^run")
 _ENDS = {"end", "ending", "ended", "to", "until", "bis", "ende", "fin", "he", "hasta", "tot"}
+_THINGS = re.compile(r"bus|node|zone|area|region|site|station|unit|meter|customer|scenario|\bid\b")
 _SAMPLE = 2000
 
 
@@ -99,6 +98,38 @@ def _role(name: str, cells: list[str], forced: bool) -> str | None:
     return "date" if forced else None
 
 
+def has_time_of_day(cells: Iterable[str]) -> bool:
+    """Whether any of these cells holds a time other than midnight."""
+    return any(re.search(r"[1-9]\d?:\d\d|:[1-9]\d", cell[:16]) for cell in cells)
+
+
+def find_counter(table: Table, roles: dict[int, str], taken: set[int]) -> int | None:
+    """The column, of whatever name, that numbers the periods of each date from first to last."""
+    dated = [i for i, role in roles.items() if role in ("date", "serial", "day")]
+    if not dated or {"clock", "hour", "period"} & set(roles.values()):
+        return None
+    dates = table.cells(dated[0], _SAMPLE)
+    same = dates[1:] == dates[:-1]
+    if not same.any() or has_time_of_day(set(dates)):
+        return None
+    for i in sorted(set(range(len(table.names))) - taken - roles.keys()):
+        cells, named = table.cells(i, _SAMPLE), _THINGS.search(" ".join(words(table.names[i])))
+        if named or not all(re.fullmatch("[0-9]{1,3}", cell) for cell in set(cells)):
+            continue
+        number = cells.astype(int)
+        low, counts_on = number.min(), (np.diff(number)[same] == 1).all()
+        if low < 2 and counts_on and (number[1:][~same] == low).all():
+            return i if periods_a_day(number) else None
+    return None
+
+
+def periods_a_day(number: np.ndarray) -> int | None:
+    """How many periods make a day, by their numbers. The longest may have an hour more or less."""
+    most = number.max() + (number.min() == 0)
+    fits = (n for n in (24, 48, 96, 144, 288) if most in (n * 23 // 24, n, n * 25 // 24))
+    return next(fits, None)
+
+
 def choose_time(table: Table, roles: dict[int, str]) -> dict[str, int]:
     """The column for each role. Of several, the finest wins, then one in UTC, then a start."""
 
@@ -153,42 +184,9 @@ def choose_values(table: Table, taken: set[int]) -> int:
     if not found:
         raise table.error(0, f"no column holds numbers. The columns are {listing(table.names)}.")
     names = listing([table.names[i] for i in found], 30)
-    raise table.error(None, f"several columns hold numbers. Set column= to one of {names}.")
-
-
-def stack_days(table: Table) -> Table:
-    """Turn a row for each day, with a column for each hour, into a row for each period."""
-    hours = {}
-    for i, name in enumerate(table.names):
-        found = re.fullmatch(r"(?i)(he|hr?|hour|hora|hh|period|sp)? ?(\d\d?[ab]?)", name)
-        if is_clock(name):
-            hours[i] = name
-        elif found:
-            hours[i] = found[2]
-    others = [i for i in range(len(table.names)) if i not in hours]
-    if len(hours) < 23:
-        return table
-    roles = {role for i, role in roles_of(table).items() if i in others}
-    examples = (table.cells(i, 2)[-1] for i in others)
-    daily = not any(re.search(r"[1-9]\d?:\d\d|:[1-9]\d", cell[:16]) for cell in examples)
-    numbered = all(table.names[i].isdigit() for i in hours)
-    if roles & {"clock", "hour", "period"} or not daily:
-        return table
-    if numbered and not (roles & {"date", "serial", "day"} and len(hours) in (24, 25, 48, 50, 96)):
-        return table
-    values = np.stack([table.cells(i) for i in hours], axis=1).ravel()
-    labels = np.tile(list(hours.values()), len(table.lines))
-    # The columns for the extra hour of the autumn's long day are empty on all the others.
-    usual = len(hours) // 24 * 24
-    spare = [h for h in hours.values() if h[-1] in "bB" or (h.isdecimal() and int(h) > usual > 0)]
-    keep = ~(np.isin(labels, spare) & (values == ""))
-    rows = table.take(np.repeat(np.arange(len(table.lines)), len(hours))[keep])
-    table.notes.append(f"Read the {len(hours)} columns of hours in each row one after another.")
-    return replace(
-        rows,
-        names=[*(table.names[i] for i in others), "hour" if usual <= 24 else "period", "value"],
-        columns=[
-            *(rows.columns[i] for i in others),
-            *(pa.chunked_array([cells[keep].tolist()], pa.string()) for cells in (labels, values)),
-        ],
+    first = table.names[found[0]]
+    raise table.error(
+        None,
+        f"several columns hold numbers. Set column= to one of {names}.",
+        column=first if table.names.count(first) == 1 else found[0] + 1,
     )

@@ -1,11 +1,14 @@
 """Delimited text, spreadsheets and Parquet, each told by its content and read to a table."""
 
-import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
+from functools import partial
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -15,139 +18,106 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from ...support import limits
 from ...support.errors import InputError
-from ...support.text import decode
-from .layout import HEAD, Row, find_table, kind
-from .numbers import is_number
-from .table import Table, listing, matches
-
-_ARCHIVES = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
-_LONE = "\x1f"  # a separator that splits nothing
+from .delimited import read_delimited
+from .files import PARQUET, WORKBOOKS, Source, sources_in
+from .layout import HEAD, find_table
+from .options import Options
+from .table import Table, listing, matches, pick
 
 
-def read_delimited(
-    data: bytes,
-    place: str,
-    column: str | int | None,
-    expected: list[str],
-    most: int,
-    *,
-    encoding: str | None,
-    separator: str | None,
-    decimal: str | None,
-) -> Table:
-    """Read CSV and its kin, of at most `most` lines. The text should hold the `expected` names."""
-    if data.startswith(_ARCHIVES):
-        raise InputError(f"{place}: the file is compressed. Unpack it first.")
-    text = decode(data, place, encoding, expected)
-    limits.check_count(text.content.count("\n") - HEAD, most, "lines of data", place)
-    lines = text.content.split("\n")
-    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[]|%PDF)', text.content):
-        raise InputError(f"{place}: this is HTML, XML, JSON or PDF. Export the table as CSV.")
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.I):
-        separator, lines[0] = separator or declared[1], ""
-    separator = separator or _separator(lines[:HEAD], place, decimal)
-    table = find_table(_split(lines, separator, place), place, "line", column)
-    table.decimal = "." if separator == "," else None
-    table.assumed_encoding = text.assumed
-    if not text.encoding.startswith("utf-8"):
-        table.notes.insert(
-            0, f"{'Assumed' if text.assumed else 'Used'} the encoding {text.encoding}."
-        )
-    return table
+def read_tables(paths: list[str], place: str, options: Options) -> list[Table]:
+    """The table of each file, and of each sheet or archive's member that may hold the series."""
+    files = [sources_in(path, options.sheet) for path in paths]
+    _check_size([source for sources in files for source in sources], place, options)
+    tables = []
+    for sources in files:
+        first = sources[0]
+        own = replace(options, sheet=None) if first.chosen else options
+        readers = {each.member or "": partial(_read, each, own) for each in sources}
+        found = _fitting(readers, "member", options) if first.chosen else _read(first, own)
+        tables += [replace(table, file=first.path) for table in found]
+    _check_rows(sum(len(table.lines) for table in tables), place, options)
+    return tables
 
 
-def _split(lines: list[str], separator: str, place: str) -> Iterator[Row]:
-    def prepared() -> Iterator[str]:
-        for line in lines:
-            if line.startswith("#"):  # a stray quote in a comment must not open a field
-                line = line.replace('"', "")
-            yield (" ".join(line.split()) if separator == " " else line) + "\n"
+def _check_size(sources: list[Source], place: str, options: Options) -> None:
+    """Refuse too many bytes or rows, without holding them."""
+    size, lines = 0, list[int]()
+    for source in sources:
+        top = HEAD + sum(len(each) for each in options.skipped if each.start == 1)
+        own = source.measure(options.most_rows + top)
+        size, lines = size + own[0], [*lines, own[1]]
+        limits.check_count(size, limits.MAX_FILE_BYTES, "unpacked bytes", place)
+        _check_rows(sum(lines) - top * len(lines), place, options)
+    if (rows := sum(lines)) > options.most_rows:  # by so few that the headers decide
+        for source in sources:
+            with suppress(InputError):
+                rows -= read_delimited(source.head(), place, options).lines[0] - 1
+        _check_rows(rows, place, options)
 
-    reader = csv.reader(prepared(), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if reader.line_num > line and any(_runs_on(cell, separator) for cell in cells):
-                raise csv.Error
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
+
+def _check_rows(rows: int, place: str, options: Options) -> None:
+    if rows > options.most_rows:
         raise InputError(
-            f"{place}, line {line}: a quotation mark is never closed, or a field is far too long."
-        ) from None
-
-
-def _runs_on(cell: str, separator: str) -> bool:
-    """Whether a field has swallowed rows of data."""
-    return any(
-        separator in line and {"t", "n"} <= set(map(kind, line.split(separator)))
-        for line in cell.split("\n")[1:4]
-    )
-
-
-def _separator(lines: list[str], place: str, decimal: str | None) -> str:
-    """The separator that leaves the most rows with a time and a number."""
-
-    def score(separator: str) -> float:
-        total = 0.0
-        for line in lines:
-            cells = next(csv.reader([line[:5000]], delimiter=separator, skipinitialspace=True), [])
-            if len(cells) > 1 or separator == _LONE:
-                kinds = set(map(kind, cells[:40]))
-                unsplit = any(re.search(r"[\t;|]", cell) for cell in cells)
-                total += (2 * ("t" in kinds) + ("n" in kinds)) / (1 + unsplit)
-        return total
-
-    scores = {separator: score(separator) for separator in ("\t", ";", "|", ",", _LONE)}
-    best = max(scores, key=scores.__getitem__)
-    if score(" ") > 1.6 * scores[best] + 1 or not scores[best]:
-        return " "
-    commas = [i for i, line in enumerate(lines) if "," in line and not line.startswith("#")]
-    if best in ("," + _LONE) and commas and all(is_number(lines[i].strip()) for i in commas):
-        titled = any(kind(line) == "w" and line[0] != "#" for line in lines[: commas[0]])
-        if titled or decimal == "," or best == _LONE:
-            return _LONE
-        raise InputError(
-            f"{place}, line {commas[0] + 1}: {lines[commas[0]]!r} may be one number or two. "
-            'Set decimal="," for one, or separator="," for two.'
+            f"{place}: the rows of data are more than the limit of {options.most_rows:,}."
+            + f" A long table that is read with where= may have {limits.MAX_ROWS:,}."
+            * (not options.where)
         )
-    return best
 
 
-def read_workbook(
-    data: bytes, place: str, column: str | int | None, sheet: str | None, decimal: str | None
-) -> Table:
-    """Read the named sheet, or else the only one that has a table with the column."""
+def _read(source: Source, options: Options) -> list[Table]:
+    with source.open() as file:
+        mark = file.read(4)
+        file.seek(0)
+        if mark == PARQUET:
+            return [_parquet(file, source.place, options)]
+        data = file.read()
+    if mark.startswith(WORKBOOKS):
+        return _workbook(data, source.place, options)
+    return [read_delimited(data, source.place, options)]
+
+
+def _fitting(
+    readers: Mapping[str, Callable[[], list[Table]]], what: str, options: Options
+) -> list[Table]:
+    """The tables of the sheets or members that were named, or else of those with the column."""
+    tables, errors, column = [], [], options.column
+    for name, read in readers.items():
+        try:
+            tables += [replace(table, sheet=name) for table in read()]
+        except InputError as error:
+            if options.sheet is not None:
+                raise
+            errors.append((name, error))
+    if not tables:
+        raise errors[0][1]
+    if options.sheet is None:
+        tables = [table for table in tables if column and matches(table.names, column)] or tables
+    if not tables[1:]:
+        tables[0].notes.insert(0, f"Read the {what} {tables[0].sheet!r}.")
+    elif left := [name for name in readers if name not in {table.sheet for table in tables}]:
+        tables[0].notes.insert(0, f"Found no table of the series in the {what}(s) {listing(left)}.")
+    return tables
+
+
+def _workbook(data: bytes, place: str, options: Options) -> list[Table]:
+    def read(name: str) -> list[Table]:
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        return [_sheet(rows, f"{place}, sheet {name!r}", options)]
+
     try:
         if data.startswith(b"PK"):
             _check_archive(data, place)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if sheet is not None:
-            names = [names[i] for i in matches(names, sheet)]
-            if not names:
-                known = listing(book.sheet_names)
-                raise InputError(f"{place}: there is no sheet {sheet!r}. The sheets are {known}.")
-        tables, errors = {}, []
-        for name in names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            try:
-                tables[name] = _sheet(rows, f"{place}, sheet {name!r}", column, decimal or ".")
-            except InputError as error:
-                errors.append(error)
+        if not book.sheet_names:
+            raise InputError(f"{place}: the workbook has no sheets.")
+        names = pick(place, book.sheet_names, options.sheet)
+        return _fitting({name: partial(read, name) for name in names}, "sheet", options)
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise InputError(
-            f"{place}: this is not a workbook that can be read ({error}). If it is an archive, "
-            "unpack it; if it has a password, save it without."
+            f"{place}: this is not a workbook or an archive that can be read ({error}). If it has "
+            "a password, save it without."
         ) from None
-    if not tables:
-        raise errors[0] if errors else InputError(f"{place}: the workbook has no sheets.")
-    fits = [n for n, table in tables.items() if column and matches(table.names, column)]
-    fits = fits or list(tables)
-    if len(fits) > 1:
-        raise InputError(f"{place}: the sheets {listing(fits)} all hold tables. Set sheet= to one.")
-    tables[fits[0]].notes.insert(0, f"Read the sheet {fits[0]!r}.")
-    return tables[fits[0]]
 
 
 def _check_archive(data: bytes, place: str) -> None:
@@ -164,7 +134,9 @@ def _check_archive(data: bytes, place: str) -> None:
                     limits.check_count(width * int(found[2]), limits.MAX_CELLS, "cells", place)
 
 
-def _sheet(rows: list[list], place: str, column: str | int | None, decimal: str) -> Table:
+def _sheet(rows: list[list], place: str, options: Options) -> Table:
+    decimal = options.decimal or "."
+
     def text(cell: object) -> str:
         if isinstance(cell, float):
             return str(int(cell)) if cell.is_integer() else repr(cell).replace(".", decimal)
@@ -174,18 +146,19 @@ def _sheet(rows: list[list], place: str, column: str | int | None, decimal: str)
         return str(cell)
 
     texts = ((i, [text(cell) for cell in row]) for i, row in enumerate(rows, 1))
-    table = find_table(texts, place, "row", column)
+    table = find_table(texts, place, "row", options)
     if any(isinstance(c, float) and not c.is_integer() for r in rows for c in r):
         table.decimal = decimal
     return table
 
 
-def read_parquet(data: bytes, place: str, most: int, decimal: str | None) -> Table:
+def _parquet(data: IO[bytes], place: str, options: Options) -> Table:
     """Read every column that is not nested, a stored index included."""
+    decimal = options.decimal
     try:
-        file = pq.ParquetFile(pa.BufferReader(data))
+        file = pq.ParquetFile(data)
         size = file.metadata.num_rows
-        limits.check_count(size, most, "rows", place)
+        _check_rows(size, place, options)
         limits.check_count(size * file.metadata.num_columns, limits.MAX_CELLS, "cells", place)
         stored = file.read()
         table = Table(place, [], [], np.arange(1, size + 1), "row", decimal=".")
@@ -202,8 +175,12 @@ def read_parquet(data: bytes, place: str, most: int, decimal: str | None) -> Tab
                 texts = pc.replace_substring(texts, ".", decimal)
             table.names.append("index" if name.startswith("__index_level") else name.strip())
             table.columns.append(pc.utf8_trim_whitespace(texts.fill_null("")))
+    except MemoryError:  # Arrow's is one of its own errors too
+        raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{place}: the Parquet file cannot be read ({error}).") from None
-    if not size or not table.names:
+    for each in options.skipped:
+        table = table.take(np.flatnonzero((table.lines < each.start) | (table.lines >= each.stop)))
+    if not len(table.lines) or not table.names:
         raise InputError(f"{place}: the file has no rows of numbers.")
     return table

@@ -108,4 +108,5 @@ def _decimal(
         row,
         f"the mark in {cells[row]!r} may be a decimal mark or a thousands mark. "
         'Set decimal="." or decimal=",".',
+        decimal=".",
     )

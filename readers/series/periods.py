@@ -1,21 +1,19 @@
 """One value for each period, in order: duplicates, gaps and missing values."""
 
+import json
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...support import limits
 from .clocks import Starts, index_of, step_of, to_instants, wall_of
+from .gaps import FILL, Missing
 from .numbers import is_number
 from .stamps import DAY, read_stamps
 from .table import Table, listing
 from .times import counts
-
-DUPLICATES = ("first", "last", "mean", "sum")
-MISSING = ("interpolate", "previous", "keep", "drop")
-Missing = str | float | None
-_FILL = 'Set missing= to "interpolate", "previous", a number, "keep" (as NaN) or "drop".'
 
 
 def span(seconds: int) -> str:
@@ -32,8 +30,11 @@ def in_time_order(
     step: int | None,
     missing: Missing,
     duplicates: str | None,
-) -> pd.Series:
-    """The values on a regular index. `labels` are the columns that may tell series apart."""
+) -> tuple[pd.Series, np.ndarray]:
+    """The values on a regular index, with NaN in the gaps, and the rows that had no value.
+
+    `labels` are the columns that may tell series apart.
+    """
     rows = np.flatnonzero(~starts.skipped)
     for row in np.flatnonzero(starts.skipped)[:1]:
         table.notes.append(
@@ -48,17 +49,20 @@ def in_time_order(
     slots, to_index = _slots(table, starts, rows, step)
     limits.check_count(int(slots[-1]) + 1, limits.MAX_PERIODS, "periods", _reach(table, rows))
     series = pd.Series(values[rows], slots)
+    unzoned = "" if starts.zone else " If the clocks change there, set timezone=."
     again = np.flatnonzero(np.diff(slots) == 0)
     if len(again) and not duplicates:
         when = to_index(slots[again[:1]])[0]
-        advice = _selection(table, starts.seconds, labels) or (
-            'Set duplicates= to "first", "last", "mean" or "sum".'
-            + ("" if starts.zone else " If the clocks change there, set timezone=.")
+        advice, trial = _selection(table, starts.seconds, labels) or (
+            'Set duplicates= to "first", "last", "mean" or "sum".' + unzoned,
+            {"duplicates": "first"},
         )
         if not (wall_of(starts.seconds, starts.zone) % DAY).any():
             advice += " If another column has the time of day, set time= to both columns."
         one, two = sorted(rows[again[0] : again[0] + 2])
-        raise table.error(two, f"the time {when} is a duplicate of {table.at(one)}. {advice}")
+        raise table.error(
+            two, f"the time {when} is a duplicate of {table.at(one)}. {advice}", **trial
+        )
     for row in np.flatnonzero(starts.unsure)[:1]:
         if not len(again) and len(set(values[starts.unsure])) > 1 and not duplicates:
             raise table.error(
@@ -66,6 +70,7 @@ def in_time_order(
                 "this hour occurs twice as the clocks go back, and the rows are not in an order "
                 'that tells which is which. Sort them, or set duplicates="first" if the first '
                 "in the file is the earlier.",
+                duplicates="first",
             )
     if len(again):
         groups = series.groupby(level=0)
@@ -73,16 +78,22 @@ def in_time_order(
         table.notes.append(f"Merged {len(again)} row(s) that repeat a time, by the {duplicates}.")
     for gap in np.flatnonzero(np.diff(slots) > 1)[: int(missing is None)]:
         first, last = to_index(slots[gap : gap + 2])
-        raise table.error(
-            rows[gap + 1],
+        cause = (
             f"there is a gap of {slots[gap + 1] - slots[gap] - 1} period(s) between {first} "
-            f"({table.at(rows[gap])}) and {last}. {_FILL}"
-            + ("" if starts.zone else " If the clocks change there, set timezone=."),
+            f"({table.at(rows[gap])}) and {last}."
         )
+        share = 1 - len(series) / (slots[-1] + 1)
+        if share > 0.5 and np.diff(starts.seconds[rows]).max() > 7 * DAY:
+            raise table.error(
+                rows[gap + 1],
+                f"{cause} Gaps are {share:.0%} of the time, too much to fill. Check the dates, or "
+                "set time=false with start= and step= to take the rows as they come.",
+            )
+        raise table.error(rows[gap + 1], f"{cause} {FILL}{unzoned}", missing="interpolate")
     empty = rows[np.isin(slots, series.index[series.isna()])]
     series = series.reindex(np.arange(slots[-1] + 1))
     series.index = to_index(series.index.to_numpy())
-    return fill(table, series, empty, missing)
+    return series, empty
 
 
 def _reach(table: Table, rows: np.ndarray) -> str:
@@ -125,15 +136,18 @@ def _slots(
                 f"this time is {span(int(distances[off]))} after that of {table.at(rows[off])}, "
                 f'but most are {span(step)} apart. Set step="{span(step)}" to put each row in '
                 "the period that holds it.",
+                step=span(step),
             )
         origin -= (origin if by_wall else wall_of(seconds[:1], zone)[0]) % min(step, DAY)
         table.notes.append(f"Put each row in the period of {span(step)} that holds it.")
     return (seconds - origin) // step, lambda slots: index(origin + slots * step)
 
 
-def _selection(table: Table, times: np.ndarray, labels: list[int]) -> str:
-    """Advice on `where`, if some of the `labels` columns tell apart the rows that share a time."""
-    left, where, choices = np.arange(len(times)), [], []
+def _selection(
+    table: Table, times: np.ndarray, labels: list[int]
+) -> tuple[str, dict[str, Any]] | None:
+    """Advice and a value for `where`, if `labels` columns tell apart rows that share a time."""
+    left, where, choices = np.arange(len(times)), {}, []
     # Names come before codes, and a column that differs in most rows is a measurement.
     for i in sorted(labels, key=lambda i: is_number(table.cells(i, 1)[0])):
         present = table.columns[i].unique().to_pylist()
@@ -142,14 +156,14 @@ def _selection(table: Table, times: np.ndarray, labels: list[int]) -> str:
         rows = pd.DataFrame({"time": times[left], "label": table.cells(i)[left]})
         if rows.duplicated().sum() < rows.duplicated("time").sum():
             left = left[(rows["label"] == rows["label"][0]).to_numpy()]
-            where.append(f'"{table.names[i]}": "{rows["label"][0]}"')
+            where[table.names[i]] = rows["label"][0]
             choices.append(f"{table.names[i]} has {listing(present)}")
     if not where:
-        return ""
+        return None
     return (
-        f"The table holds several series: {'; '.join(choices)}. "
-        f"Choose one, such as where={{{', '.join(where)}}}."
-    )
+        f"The table holds several series: {'; '.join(choices)}. Choose one, such as "
+        f"where={json.dumps(where, ensure_ascii=False)}, or a list of values that take turns."
+    ), {"where": where}
 
 
 def _measured(cell: str) -> bool:
@@ -176,43 +190,14 @@ def count_order(table: Table, chosen: dict[str, int], labels: list[int]) -> np.n
     distances = np.diff(number[rows])
     for at in np.flatnonzero(((distances != step) & ~wraps) | (distances == 0))[:1]:
         row, cells = rows[at + 1], table.cells(column)
-        advice = _selection(table, number, labels) or (
-            "Correct it, or set time=false to take the rows as they come."
+        advice, trial = _selection(table, number, labels) or (
+            "Correct it, or set time=false to take the rows as they come.",
+            {"time": False},
         )
         raise table.error(
             row,
             f"{table.names[column]!r} goes from {cells[rows[at]]} to {cells[row]}: a gap or a "
             f"duplicate. {advice}",
+            **trial,
         )
     return rows
-
-
-def fill(table: Table, series: pd.Series, empty: np.ndarray, missing: Missing) -> pd.Series:
-    """Deal with NaN as `missing` says. `empty` are the rows whose cell had no value."""
-    count = int(series.isna().sum())
-    if not count:
-        return series
-    if count == len(series):
-        raise table.error(0, "the column has no values.")
-    if missing is None:
-        more = f", as in {count - 1} more row(s)" if count > 1 else ""
-        raise table.error(empty.min(), f"the value is missing{more}. {_FILL}")
-    done = f"{count} missing value(s), the first at {series.index[series.isna()][0]}"
-    if missing == "keep":
-        table.notes.append(f"Kept as NaN {done}.")
-    elif missing == "drop":
-        table.notes.append(f"Dropped {done}.")
-        series = series.dropna()
-    elif isinstance(missing, str):
-        series = (
-            series.ffill() if missing == "previous" else series.interpolate(limit_area="inside")
-        )
-        how = "with the previous value" if missing == "previous" else "by interpolation"
-        table.notes.append(f"Filled {how} {done}.")
-        if ends := int(series.isna().sum()):
-            table.notes.append(f"Of those, dropped {ends} at the ends, which cannot be filled so.")
-            series = series.dropna()
-    else:
-        table.notes.append(f"Filled with {missing} {done}.")
-        series = series.fillna(float(missing))
-    return series

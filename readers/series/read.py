@@ -1,29 +1,34 @@
-"""Read one time series from a CSV, Excel or Parquet file."""
+"""Read one time series from CSV, Excel or Parquet files."""
 
-import math
+import json
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, timedelta, tzinfo
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from ...support import limits
 from ...support.errors import InputError
+from .across import stack_days
 from .clocks import find_starts
-from .columns import choose_time, choose_values, roles_of, stack_days
-from .formats import read_delimited, read_parquet, read_workbook
+from .columns import choose_time, choose_values, find_counter, roles_of
+from .files import paths_of
+from .formats import read_tables
+from .gaps import differences, fill
 from .numbers import read_numbers
-from .periods import DUPLICATES, MISSING, count_order, fill, in_time_order
-from .table import Table, matches
-from .times import has_dates, read_times
-from .zones import zone_named
+from .options import Options, read_duration, read_zone
+from .parts import check_succession, join
+from .periods import count_order, in_time_order
+from .table import Table, as_list, listing
+from .times import dated_rows, has_dates, read_times
 
 
 def read_series(
-    path: limits.FilePath,
+    path: limits.FilePath | Sequence[limits.FilePath],
     column: str | int | None = None,
     where: Mapping[str, object] | None = None,
     timezone: str | tzinfo | None = None,
@@ -38,18 +43,22 @@ def read_series(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    skip_rows: int | Sequence[int | str] | None = None,
+    header: bool | None = None,
+    cumulative: bool = False,
 ) -> pd.Series:
     """Read a column as floats in time order, indexed by the start of each period.
 
     The index has a zone if the file or `timezone` gives one, and is 0, 1, ... for a file without
     dates. `attrs["notes"]` lists what was done. What the file leaves open raises `InputError`,
-    which names the line and the option that settles it.
+    which names each line in doubt and the option that settles it.
 
     Args:
-        path: Delimited text, a workbook (.xlsx, .xls, .xlsb, .ods) or Parquet.
+        path: Delimited text, a workbook (.xlsx, .xls, .xlsb, .ods) or Parquet, perhaps compressed.
+            A list of files, or a pattern such as "prices_*.csv", is read as one series.
         column: The values' column, by name or by number from 1. Needed if several hold numbers.
-        where: Keeps the rows in which each given column has the given value.
+        where: Keeps the rows in which each given column has the given value, or one of a list.
         timezone: Such as "Europe/Oslo" or "UTC-7". Times without a zone are read in it, and times
             with one are converted to it.
         time: The column or columns that give the time, or False to take the rows as they come.
@@ -62,66 +71,102 @@ def read_series(
         decimal: The decimal mark, "." or ",".
         separator: The character between fields.
         encoding: The code page of text that is not Unicode, such as "cp1250".
-        sheet: The name of a workbook's sheet.
+        sheet: The name of a workbook's sheet or of an archive's member, or a list of them.
+        skip_rows: How many lines to pass over at the top, or a list such as [5, "30-40", "900-"].
+        header: True if the first row names the columns, and False if no row does.
+        cumulative: The column is a running total, and the series is what each period adds.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"The path of a series must be text or a Path, not {path!r}.")
-    place = os.fspath(path)
-    _check_choices(place, stamps=stamps, date_order=date_order, duplicates=duplicates)
-    _check_choices(place, decimal=decimal)
-    _check_types(place, column, where, time, missing, separator, encoding, sheet)
-    zone, seconds, where = read_zone(place, timezone), read_duration(place, step), where or {}
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    paths = paths_of(path)
+    place = str(path) if isinstance(path, str | os.PathLike) else listing(paths, 3).replace("'", "")
+    options.check(place)
+    # After a refusal, reading goes on with a trial value, to name every option that is needed.
+    tables: list[Table] = []
+    refusals: list[str] = []
+    tried: dict[str, Any] = {}
+    while True:
+        try:
+            tables = tables or read_tables(paths, place, options)
+            series = _read(tables, place, options)
+        except InputError as error:
+            message, trial = str(error), getattr(error, "trial", {})
+            if not trial and (sheets := _unasked(tables, options)):
+                message += f" {listing(sheets)} all hold tables: set sheet= to one, or to a list."
+                trial, tables = {"sheet": sheets[0]}, []
+            given = ", ".join(f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in tried.items())
+            rest = message.removeprefix(place).lstrip(",: ")
+            refusals.append(f"Also, with {given}: {rest}" if tried else message)
+            if "where" in trial:
+                trial = {"where": {**(options.where or {}), **trial["where"]}}
+            if any(tried.get(name) != value for name, value in trial.items()):
+                tried, options = tried | trial, replace(options, **trial)
+                continue
+        if refusals:
+            raise InputError("\n".join(refusals))
+        return series
 
-    data = limits.read_bytes(path)
-    most = limits.MAX_ROWS if where else limits.MAX_PERIODS
-    if data.startswith(b"PAR1"):
-        table = read_parquet(data, place, most, decimal)
-    elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        table = read_workbook(data, place, column, sheet, decimal)
+
+def _unasked(tables: list[Table], options: Options) -> list[str]:
+    """The sheets of one file that are joined only because the user named none."""
+    sheets = [table.sheet for table in tables if table.sheet and options.sheet is None]
+    return list(dict.fromkeys(sheets)) if len({t.file for t in tables}) < len(tables) else []
+
+
+def _read(tables: list[Table], place: str, options: Options) -> pd.Series:
+    column, where, missing = options.column, options.where or {}, options.missing
+    zone, step = read_zone(place, options.timezone), read_duration(place, options.step)
+    if len(tables) == 1:
+        table = stack_days(tables[0].select(where), column)
     else:
-        names = [name for name in (column, *where, *where.values()) if isinstance(name, str)]
-        table = read_delimited(
-            data,
-            place,
-            column,
-            names,
-            most,
-            encoding=encoding,
-            separator=separator,
-            decimal=decimal,
-        )
-    if where:
-        table = table.select(where)
-    selectors = [table.names[table.find(name)] for name in where]
-    if column is None or (column == "value" and not matches(table.names, column)):
-        table = stack_days(table)
+        table = join([stack_days(each, column) for each in tables], place, options).select(where)
+    position, chosen, labels = _columns(table, options)
+    if has_dates(chosen):
+        table = dated_rows(table, chosen, drop=missing is not None)
+    values = read_numbers(table, position, options.decimal)
 
-    named = [time] if isinstance(time, str | int) else time
-    forced = [] if time is False or not named else [table.find(name) for name in named]
+    if not has_dates(chosen):
+        if _unasked(tables, options):
+            raise table.error(None, "no dates put the tables in order.")
+        rows, at_ends = count_order(table, chosen, labels), options.stamps == "end"
+        series = pd.Series(values[rows], _index(table, options.start, step, zone))
+        empty = rows[np.isnan(values[rows])]
+    elif options.start is not None:
+        raise table.error(None, "the file has its own dates. Set time=false to use start= instead.")
+    else:
+        times = read_times(table, chosen, options.date_order, options.stamps)
+        starts = find_starts(table, times, np.isnan(values), zone, step)
+        if _unasked(tables, options):
+            check_succession(table, times.wall)
+        series, empty = in_time_order(
+            table, values, starts, labels, step, missing, options.duplicates
+        )
+        at_ends = times.ending or ((times.spans or times.counted) and options.stamps != "start")
+    if options.cumulative:
+        series = differences(table, series, empty, missing, at_ends)
+    else:
+        series = fill(table, series, empty, missing)
+    series.name = table.names[position]
+    series.attrs["notes"] = table.notes
+    return series
+
+
+def _columns(table: Table, options: Options) -> tuple[int, dict[str, int], list[int]]:
+    """The column of the values, those of the time by their role, and the rest."""
+    time = options.time
+    forced = [] if time is False or time is None else [table.find(name) for name in as_list(time)]
     roles = roles_of(table, forced)
-    taken = {*roles, *(i for i, name in enumerate(table.names) if name in selectors)}
-    position = choose_values(table, taken) if column is None else table.find(column)
+    taken = {table.find(name) for name in options.where or {}}
+    position = None if options.column is None else table.find(options.column)
+    if time is None and options.duplicates is None:
+        counter = find_counter(table, roles, taken if position is None else {*taken, position})
+        roles |= {} if counter is None else {counter: "period"}
+    position = choose_values(table, {*roles, *taken}) if position is None else position
     roles.pop(position, None)
     labels = [i for i in range(len(table.names)) if i != position and i not in roles]
     if time is not None:
         marks = ("zone", "repeat") if forced else ()
         roles = {i: role for i, role in roles.items() if i in forced or role in marks}
-    chosen = choose_time(table, roles)
-    values = read_numbers(table, position, decimal)
-
-    if not has_dates(chosen):
-        rows = count_order(table, chosen, labels)
-        index = _index(table, start, seconds, zone)
-        series = fill(table, pd.Series(values[rows], index), rows[np.isnan(values[rows])], missing)
-    elif start is not None:
-        raise table.error(None, "the file has its own dates. Set time=false to use start= instead.")
-    else:
-        times = read_times(table, chosen, date_order, stamps)
-        starts = find_starts(table, times, np.isnan(values), zone, seconds)
-        series = in_time_order(table, values, starts, labels, seconds, missing, duplicates)
-    series.name = table.names[position]
-    series.attrs["notes"] = table.notes
-    return series
+    return position, choose_time(table, roles), labels
 
 
 def _index(table: Table, start: object, step: int | None, zone: tzinfo | None) -> pd.Index:
@@ -144,70 +189,3 @@ def _index(table: Table, start: object, step: int | None, zone: tzinfo | None) -
         raise table.error(None, f"start={start!r} is not a usable time ({error}).") from None
     table.notes.append(f"Took the rows as consecutive periods from {first}.")
     return index
-
-
-def _check_choices(place: str, **options: object) -> None:
-    allowed = {
-        "stamps": ("start", "end"),
-        "date_order": ("dmy", "mdy", "ymd"),
-        "duplicates": DUPLICATES,
-        "decimal": (".", ","),
-    }
-    for name, value in options.items():
-        if value is not None and value not in allowed[name]:
-            choices = " or ".join(f'"{choice}"' for choice in allowed[name])
-            raise InputError(f"{place}: {name}= must be {choices}, not {value!r}.")
-
-
-def _check_types(place: str, *values: object) -> None:
-    column, where, time, missing, separator, encoding, sheet = values
-
-    def names(value: object) -> bool:
-        return isinstance(value, str | int) and not isinstance(value, bool)
-
-    number = isinstance(missing, int | float) and not isinstance(missing, bool)
-    several = isinstance(time, list | tuple) and bool(time) and all(map(names, time))
-    rules = {
-        "column": (names(column), "a name or a number"),
-        "where": (isinstance(where, Mapping) and all(map(names, where)), "{column: value}"),
-        "time": (time is False or names(time) or several, "a column, a list of them or false"),
-        "missing": (
-            missing in MISSING or (number and math.isfinite(float(str(missing)))),
-            f"a number or one of {', '.join(map(repr, MISSING))}",
-        ),
-        "separator": (
-            isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n',
-            "one character",
-        ),
-        "encoding": (isinstance(encoding, str), "a name"),
-        "sheet": (isinstance(sheet, str), "a name"),
-    }
-    for value, (name, (valid, wanted)) in zip(values, rules.items(), strict=True):
-        if value is not None and not valid:
-            raise InputError(f"{place}: {name}= must be {wanted}, not {value!r}.")
-
-
-def read_zone(place: str, timezone: object) -> tzinfo | None:
-    """The zone of a `timezone` option."""
-    if timezone is None or isinstance(timezone, tzinfo):
-        return timezone
-    if zone := zone_named(str(timezone)):
-        return zone
-    raise InputError(
-        f'{place}: timezone={timezone!r} is not known. Give a name such as "America/Chicago" or '
-        'an offset such as "UTC-7".'
-    )
-
-
-def read_duration(place: str, step: object, option: str = "step") -> int | None:
-    """The seconds in a duration such as "15min"."""
-    if step is None:
-        return None
-    units = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
-    units |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
-    found = re.fullmatch(r"(\d{1,7}(?:\.\d+)?)? ?([a-z]+?)s?", str(step).strip().lower())
-    seconds = float(found[1] or 1) * units.get(found[2], 0) if found else 0
-    seconds = step.total_seconds() if isinstance(step, timedelta) else seconds
-    if seconds < 1 or seconds % 1:
-        raise InputError(f'{place}: {option}= must be a duration such as "15min", not {step!r}.')
-    return int(seconds)

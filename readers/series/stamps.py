@@ -198,6 +198,7 @@ def read_days(table: Table, stamps: Stamps, column: int, order: str | None) -> n
                 row,
                 f"{table.cells(column)[row]!r} may be {one} or {two}: is the day or the month "
                 f'first? Set date_order="{fits[0]}" or date_order="{other}".',
+                date_order=fits[0],
             )
     if stamps.loose.any():
         first = {"d": "day", "m": "month", "y": "year"}[fits[0][0]]

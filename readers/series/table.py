@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,14 @@ from ...support.errors import InputError
 from ...support.text import fold
 
 _ZEROS = str.maketrans("123456789", "000000000")
+
+
+class Refusal(InputError):
+    """An error that options settle. With those of `trial`, reading can go on to the next."""
+
+    def __init__(self, message: str, **trial: Any) -> None:
+        super().__init__(message)
+        self.trial = trial
 
 
 @dataclass
@@ -30,19 +39,29 @@ class Table:
     zone: str | None = None  # the zone that the format declares
     assumed_encoding: bool = False
     notes: list[str] = field(default_factory=list)
+    file: str = ""
+    sheet: str | None = None  # the name of the sheet, or of the archive's member
+    parts: list[tuple[str, str]] = field(default_factory=list)  # each joined table's unit and name
+    part: np.ndarray | None = None  # which of them each row is from
 
     def cells(self, column: int, rows: int | None = None) -> np.ndarray:
         """A column's cells, or the first `rows` of them."""
         return self.columns[column][:rows].to_numpy(zero_copy_only=False)
 
     def at(self, row: int) -> str:
-        return f"{self.unit} {self.lines[row]}"
+        if self.part is None:
+            return f"{self.unit} {self.lines[row]}"
+        unit, name = self.parts[self.part[row]]
+        return f"{unit} {self.lines[row]} of {name!r}"
 
-    def error(self, row: int | None, message: str) -> InputError:
-        return InputError(f"{self.place}{'' if row is None else ', ' + self.at(row)}: {message}")
+    def error(self, row: int | None, message: str, **trial: Any) -> Refusal:
+        place = self.place if row is None else f"{self.place}, {self.at(row)}"
+        return Refusal(f"{place}: {message}", **trial)
 
     def take(self, rows: np.ndarray) -> "Table":
-        return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows])
+        columns, part = [c.take(rows) for c in self.columns], self.part
+        part = None if part is None else part[rows]
+        return replace(self, columns=columns, lines=self.lines[rows], part=part)
 
     def find(self, name: str | int) -> int:
         """The position of a column, given its name or its number (the first is 1)."""
@@ -50,25 +69,28 @@ class Table:
         if len(found) == 1:
             return found[0]
         if found:
-            choices = ", ".join(f"{i + 1} ({self.names[i]!r})" for i in found)
-            raise self.error(None, f"{name!r} fits several columns. Give a number: {choices}.")
+            choices = " and ".join(f"{i + 1} ({self.names[i]!r})" for i in found)
+            raise self.error(None, f"{name!r} fits several columns: {choices}. Give a number.")
         if isinstance(name, int) and 1 <= name <= len(self.names):
             return name - 1
         hint = self._choices(name, self.names, "columns")
         raise self.error(None, f"there is no column {name!r}. {hint}")
 
     def select(self, where: Mapping[str, object]) -> "Table":
-        """The rows in which each named column has the given value."""
+        """The rows in which each named column has the given value, or one of those listed."""
+        if not where:
+            return self
         table = self
-        for name, value in where.items():
+        for name, values in where.items():
             column = table.find(name)
             present = pc.unique(table.columns[column]).to_pylist()
-            same = [c for c in present if c == str(value)] or [
-                c for c in present if _equal(c, value)
-            ]
-            if not same:
-                hint = self._choices(value, present, "values")
-                raise self.error(None, f"no row has {name} = {value!r}. {hint}")
+            same = []
+            for value in as_list(values):
+                found = [c for c in present if c == str(value)]
+                if not (found := found or [c for c in present if _equal(c, value)]):
+                    hint = self._choices(value, present, "values")
+                    raise self.error(None, f"no row has {name} = {value!r}. {hint}")
+                same += found
             keep = pc.is_in(table.columns[column], pa.array(same, pa.string())).to_numpy()
             table = table.take(np.flatnonzero(keep))
         chosen = " and ".join(f"{name} is {value!r}" for name, value in where.items())
@@ -83,6 +105,25 @@ class Table:
         if self.assumed_encoding:
             hint += ' The file is not UTF-8: if letters look wrong, set encoding="cp1250" or such.'
         return hint
+
+
+def as_list(value: Any) -> list[Any]:
+    """The values of an option that takes one or several."""
+    return list(value) if isinstance(value, list | tuple | set) else [value]
+
+
+def pick(place: str, names: list[str], sheet: Any) -> list[str]:
+    """The sheets, or the members of an archive, that the option `sheet` names. None names all."""
+    chosen = []
+    for name in [] if sheet is None else as_list(sheet):
+        if not (found := matches(names, name)):
+            raise InputError(
+                f"{place}: there is no sheet {name!r}. There are {listing(names, 30)}."
+            )
+        if found[1:]:
+            raise InputError(f"{place}: sheet={name!r} fits {listing([names[i] for i in found])}.")
+        chosen.append(names[found[0]])
+    return chosen or names
 
 
 def listing(items: Sequence[object], most: int = 8) -> str:

@@ -1,12 +1,16 @@
 """The time columns of a table, put together as one wall-clock time for each row."""
 
-from dataclasses import dataclass
+import calendar
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...support.text import fold
-from .columns import says_end, says_start
+from .columns import periods_a_day, says_end, says_start
+from .numbers import is_missing
 from .stamps import DAY, Stamps, days_of, is_clock, read_days, read_stamps
 from .table import Table, listing
 from .zones import OFFSETS
@@ -26,6 +30,8 @@ class Times:
     label: str | None = None  # a zone's abbreviation found in the cells
     ending: bool = False  # the stamps are the ends of the periods
     counted: bool = False  # the periods are numbered through the day
+    spans: bool = False  # the cells give both ends of each period
+    stated: bool = False  # the file or the user says where in its period a stamp lies
 
     @property
     def wall(self) -> np.ndarray:
@@ -34,6 +40,34 @@ class Times:
 
 def has_dates(chosen: dict[str, int]) -> bool:
     return bool({"date", "serial", "epoch"} & chosen.keys()) or {"year", "month"} <= chosen.keys()
+
+
+def dated_rows(table: Table, chosen: dict[str, int], drop: bool) -> Table:
+    """The table with a date in every row. With `drop`, rows that lack one are left out."""
+    column = next(chosen[role] for role in ("date", "serial", "epoch", "year") if role in chosen)
+    cells = table.columns[column]
+    short = cells.filter(pc.less(pc.utf8_length(cells), 8)).unique().to_pylist()
+    blank = pc.is_in(cells, pa.array([*filter(is_missing, short)], pa.string())).to_numpy()
+    if not blank.any():
+        return table
+    first, count = int(blank.argmax()), int(blank.sum())
+    if first and blank.mean() > 0.75 and chosen.keys() & {"clock", "hour", "period"}:
+        table.notes.append("Took each date for the rows under it, which have none.")
+        above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+        columns = [c.take(above) if i == column else c for i, c in enumerate(table.columns)]
+        return replace(table, columns=columns)
+    more = f", nor have {count - 1} more" if count > 1 else ""
+    if blank.mean() > 0.5:
+        raise table.error(first, f"the row has no date{more}. Correct them, or set time=.")
+    if not drop:
+        raise table.error(
+            first,
+            f'the row has no date{more}. Set missing="drop" to leave such rows out, or another '
+            "value of missing= to fill the gap that this may leave.",
+            missing="drop",
+        )
+    table.notes.append(f"Left out {count} row(s) without a date, from {table.at(first)}.")
+    return table.take(np.flatnonzero(~blank))
 
 
 def read_times(
@@ -54,6 +88,8 @@ def read_times(
         flags = pd.Series(table.cells(chosen["repeat"])).str.lower()
         times.repeat = times.repeat | flags.isin(["y", "yes", "true", "1"]).to_numpy()
     table.notes.append(f"Took the time from {listing(times.names)}.")
+    _as_one_year(table, times)
+    times.spans, times.stated = interval, True
     if times.counted:
         return times
     if not interval:
@@ -62,7 +98,8 @@ def read_times(
     # The Australian market operator's SETTLEMENTDATE is the end of the interval.
     named = says_end(name) or (name == "SETTLEMENTDATE" and times.seconds.any())
     times.ending = stamps == "end" if stamps else not interval and bool(named or midnights)
-    if not (stamps or times.ending or interval or says_start(name)):
+    times.stated = bool(stamps or times.ending or interval or says_start(name))
+    if not times.stated:
         first, last = times.wall.min(), times.wall.max()
         if last % DAY == 0 and 0 < first % DAY <= 3600:
             table.notes.append(
@@ -150,7 +187,7 @@ def _add_time_of_day(
     if "minute" in chosen and "hour" in chosen:
         minutes = counts(table, chosen["minute"])
         times.names.append(table.names[chosen["minute"]])
-        if number.min() == 0 or number.max() < 24 or minutes.max() == 0:
+        if number.min() == 0 or (number.max() < 24 and minutes.min() < 60) or minutes.max() == 0:
             times.seconds = number * 3600 + minutes * 60
         else:  # hours 1 to 24, and minutes up to 60 within them
             times.seconds = (number - 1) * 3600 + minutes * 60
@@ -169,6 +206,7 @@ def _add_time_of_day(
             0,
             f"column {name!r} has neither hour 0 nor hour 24, so hour 1 may start or end at "
             '01:00. Set stamps="start" or stamps="end".',
+            stamps="end",
         )
     times.seconds, times.counted = (number - from_one) * (DAY // per_day), True
     if from_one:
@@ -184,11 +222,9 @@ def _add_time_of_day(
 
 
 def _per_day(table: Table, name: str, number: np.ndarray, times: Times) -> int:
-    """How many numbered periods make a day. The longest may have an hour more or less."""
+    if per_day := periods_a_day(number):
+        return per_day
     most = number.max() + (number.min() == 0)
-    for per_day in (24, 48, 96, 144, 288):
-        if most in (per_day * hours // 24 for hours in (23, 24, 25)):
-            return per_day
     if "settlement" in fold(name) and most <= 50:
         return 48
     raise table.error(
@@ -205,3 +241,27 @@ def _close_days(times: Times) -> None:
     always = late.any() and late.sum() == (times.seconds == 0).sum()
     if always and np.mean(np.diff(times.wall + late * DAY) >= 0) > 0.9:
         times.seconds = times.seconds + late * DAY
+
+
+def _as_one_year(table: Table, times: Times) -> None:
+    """A typical year takes each month from another year. Its dates run on but for the year."""
+    moves = np.abs(np.diff(times.days))
+    leaps = np.flatnonzero(moves > 300)
+    if not len(leaps) or np.diff(np.unique(times.days)).max() < 28:
+        return
+    dates = times.days.astype("M8[D]")
+    months = dates.astype("M8[M]")
+    day, month = (dates - months).astype(np.int64), months.astype(np.int64) % 12
+    if day[leaps + 1].any():
+        return
+    month += 12 * np.r_[0, np.cumsum((np.diff(month) == -11) & (moves <= 1))]
+    first = dates[0].item().year
+    for leap in (False, True):
+        year = next(y for y in range(first, 0, -1) if calendar.isleap(y) == leap)
+        days = ((year - 1970) * 12 + month).astype("M8[M]").astype("M8[D]").astype(np.int64) + day
+        steps = np.diff(days * DAY + times.seconds)
+        even = (steps[leaps] == np.median(steps)).all() and 0 < np.median(steps) <= DAY
+        if even and steps.min() >= -3600 and np.ptp(days) <= 366:
+            times.days = days
+            table.notes.append(f"Took months of different years as one typical year, {year}.")
+            return

@@ -1,10 +1,14 @@
 """Resampling, alignment, a case's loads and the defaults, through `build_scenario`."""
 
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import storagegym as sg
+from storagegym.agents.recipes import choose_recipe
 from storagegym.grid.splits import windows
 from storagegym.support import limits
 
@@ -92,6 +96,20 @@ def test_what_cannot_be_aligned(other, message):
         aligned(first=timed([1, 2, 3]), other=other)
 
 
+def test_the_advice_on_a_missing_zone_keeps_to_the_one_given():
+    with pytest.raises(sg.InputError, match=r'nor has .*b.*"America/Denver", or "UTC-7"'):
+        aligned(a=timed([1, 2]), b=timed([1, 2]), c=timed([1, 2], zone="America/Denver"))
+
+
+@pytest.mark.parametrize("values", [np.arange(48), np.arange(96) % 24], ids=["total", "daily"])
+def test_a_load_that_only_rises_is_a_warning(values, recwarn):
+    trading(timed(values))
+    sg.build_scenario(None, [sg.Load(1, sg.Signal("mw"))], {"mw": np.sin(values / 2) + 2})
+    assert not recwarn
+    with pytest.warns(UserWarning, match="'mw' is a power that only rises.*cumulative"):
+        sg.build_scenario(CASE, series={"mw": timed(values)}, total_load="mw")
+
+
 def test_too_many_periods_are_refused_before_they_are_made():
     with pytest.raises(sg.InputError, match=f"more than the limit of {limits.MAX_PERIODS:,}"):
         aligned("1s", daily=timed(range(20_000), step="D"))
@@ -143,6 +161,26 @@ def test_price_defaults_ignore_the_test_data_and_rare_spikes():
     assert idle.mean == pytest.approx(prices[96 : 96 + scenario.horizon].mean())
 
 
+def test_a_default_price_range_knows_the_training_loads_alone():
+    """The unit's marginal cost is 2 · (load + 1 MW of charging), and the range adds 5%."""
+    devices = sg.Market(1, PRICE, buy_limit=1), sg.Generator(1, quadratic_cost=1), BATTERY
+    series = {"price": [10, 20] * 48, "mw": [49] * 72 + [99] * 24}
+    scenario = sg.build_scenario(None, [*devices, sg.Load(1, sg.Signal("mw"))], series, test=0.25)
+    for each in (scenario, pickle.loads(pickle.dumps(scenario)), sg.build_scenario(scenario)):
+        assert (each.price_range, each.price_range.of_training) == ((-10, 210), (-5, 105))
+
+
+def test_only_a_price_range_that_the_user_gave_overrules_the_recipes():
+    """A recipe takes 1.3 times the span of the 10th to the 90th percentile, about its middle."""
+    prices = timed(np.random.default_rng(0).uniform(0, 100, 2000))
+    default, given = (
+        choose_recipe(replace(trading(prices, **options), version=1), "ppo").price_range
+        for options in ({}, {"price_range": (0, 60)})
+    )
+    assert default == pytest.approx((50 - 1.3 * 40, 50 + 1.3 * 40), abs=5)
+    assert given is None
+
+
 def test_the_settlement_price_is_the_marginal_cost_at_the_median_load():
     units = sg.Generator(1, 50, 10), sg.Generator(1, 100, 20, 0.1)
     devices = *units, sg.Renewable(1, 10), sg.Load(1, sg.Signal("mw")), BATTERY
@@ -154,6 +192,7 @@ def test_a_whole_scenario_keeps_its_settings():
     star = sg.make_scenario("Star-v0")
     more = sg.build_scenario(star, [sg.Storage(star.network.buses[0], 1, 0.1)], line_scale=2)
     assert (len(more.storages), more.horizon, more.settlement_price) == (6, star.horizon, None)
+    assert sg.build_scenario(sg.make_scenario("Star-v1")).version == 1
     assert more.network.lines[0].rating == 2 * star.network.lines[0].rating
 
 

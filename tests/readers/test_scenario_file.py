@@ -117,6 +117,38 @@ def test_scaling(read, tmp_path, keys, values, forecasts):
     assert (found.values, found.forecasts) == (pytest.approx(values), pytest.approx(forecasts))
 
 
+HALF_HOURS = "time,x\n" + "".join(f"2025-01-01 0{i // 2}:{i % 2 * 3}0,{i + 4}\n" for i in range(4))
+
+
+@pytest.mark.parametrize(
+    ("unit", "factor"),
+    [("MWh", 1), ("kWh", 1000), ("$/MWh", 1), ("EUR/kWh", 1000), ("ct/kWh", 10), ("p / kWh", 10)],
+)
+def test_a_price_is_for_a_megawatt_hour_whatever_the_period(read, tmp_path, unit, factor):
+    (tmp_path / "a.csv").write_text(HALF_HOURS)
+    keys = f'file = "a.csv"\nunit = "{unit}"\nforecast = "x"'
+    price = read(SMALL.replace("values = [10, 50, 20, 60]", keys)).disturbances["price"]
+    assert price.values == pytest.approx(factor * np.arange(4, 8))
+    assert price.forecasts == pytest.approx(price.values)
+
+
+def test_a_meter_in_several_files(read, tmp_path):
+    (tmp_path / "m1.csv").write_text(HALF_HOURS)
+    (tmp_path / "m2.csv").write_text("time,x\n2025-01-01 02:00,10\n")
+    text = 'version = 1\n[[load]]\ndemand = "x"\n[series.x]\ncumulative = true\n'
+    for file in ('"m*.csv"', '["m2.csv", "m1.csv"]'):
+        load = read(f'{text}file = {file}\nunit = "kWh"').disturbances["x"]
+        assert load.values == pytest.approx([0.002, 0.002, 0.002, 0.006])
+    for unit, message in [("", "is an energy"), ('unit = "$/kWh"', "is a price, and")]:
+        with pytest.raises(sg.InputError, match=message):
+            read(f'{text}file = "m1.csv"\n{unit}')
+
+
+def test_one_refusal_covers_every_series(read):
+    with pytest.raises(sg.InputError, match=r"\[series.a\]: .*a.csv.*\n\[series.b\]: .*b.csv"):
+        read(SMALL + '[series.a]\nfile = "a.csv"\n[series.b]\nfile = "b.csv"')
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -144,6 +176,9 @@ def test_scaling(read, tmp_path, keys, values, forecasts):
         ("values = [10, 50, 20, 60]", 'file = "no.csv"', r"\[series.price\]: .*no such file"),
         ("values", "peak = 1\nscale = 2\nvalues", "not scale and peak"),
         ("values", 'distribution = "gausian"\nvalues', "Did you mean 'gaussian'"),
+        ("values", 'unit = "kW"\nvalues', "the series is a price"),
+        ("values", 'unit = "mills/kWh"\nvalues', "'mills' is no currency"),
+        ("60]", '60]\nunit = "MWh"\n[[load]]\ndemand = "price"', "both a price and a power"),
         ("[series.price]", "[series]", r"as in \[series.price\]"),
     ],
 )
@@ -152,9 +187,13 @@ def test_faults_name_their_cause_and_place(read, old, new, message):
         read(SMALL.replace(old, new, 1))
 
 
-def test_names_in_a_legacy_code_page_are_not_guessed(read):
-    with pytest.raises(sg.InputError, match="Save it as UTF-8"):
-        read(SMALL + 'name = "Łódź"', "cp1250")
+@pytest.mark.parametrize(
+    ("line", "page"),
+    [('name = "Łódź"', "cp1250"), ('name = "予定表"', "cp932"), ("ö = 1", "cp850")],
+)
+def test_names_in_a_legacy_code_page_are_not_guessed(read, line, page):
+    with pytest.raises(sg.InputError, match=r"legacy encoding.*Save it as UTF-8"):
+        read(SMALL + line, page)
 
 
 def test_no_value_of_any_key_gives_a_traceback(read, tmp_path):

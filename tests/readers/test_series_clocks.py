@@ -102,11 +102,27 @@ def test_a_declared_zone_is_converted(tmp_path, header):
     assert str(read_series(path, timezone="Europe/Oslo").index[0]) == "2023-07-01 02:00:00+02:00"
 
 
-def test_a_time_that_does_not_exist(tmp_path):
-    path = write(tmp_path, "time,mw", [f"2023-03-26 0{h}:00,{h}" for h in range(5)])
-    with pytest.raises(InputError, match=r"line 4: .*does not exist in Europe/Oslo"):
-        read_series(path, timezone="Europe/Oslo")
-    assert len(read_series(path, timezone="UTC+1")) == 5
+@pytest.mark.parametrize(
+    ("zone", "day", "standard"),
+    [
+        ("Europe/Oslo", "03-26", "UTC+1"),
+        ("America/Denver", "03-12", "UTC-7"),
+        ("Australia/Adelaide", "10-01", "UTC+9:30"),
+    ],
+)
+def test_a_time_that_does_not_exist(tmp_path, zone, day, standard):
+    path = write(tmp_path, "time,mw", [f"2023-{day} 0{h}:00,{h}" for h in range(5)])
+    with pytest.raises(InputError, match=f"line 4: .*does not exist in {zone}") as refusal:
+        read_series(path, timezone=zone)
+    assert str(refusal.value).endswith(f'timezone="{standard}".')
+    assert len(read_series(path, timezone=standard)) == 5
+
+
+def test_britains_clock_changes_are_europes(tmp_path):
+    header, step, stamp = WRITERS["half hours"]
+    rows = [f"{stamp(time)},1" for time in days("Europe/London", "2023-10-28", step)]
+    notes = read_series(write(tmp_path, f"{header},mw", rows)).attrs["notes"]
+    assert notes[-1].startswith("The clocks change as in Europe.")
 
 
 def test_an_unsorted_repeated_hour_is_refused(tmp_path):

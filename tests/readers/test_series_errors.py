@@ -89,12 +89,29 @@ def test_the_named_option_settles_it(tmp_path, text, line, option, value, expect
         (GAP, {"missing": "guess"}, "missing= must be"),
         (GAP, {"step": 15}, "step= must be"),
         (GAP, {"where": "A"}, "where= must be"),
+        (GAP, {"where": {"mw": []}}, "where= must be"),
+        (GAP, {"skip_rows": [0]}, "skip_rows= must be"),
+        (GAP, {"skip_rows": 9}, "is empty"),
+        (GAP, {"header": 0}, "header= must be"),
         (GAP, {"start": "2023-01-01"}, "has its own dates"),
     ],
 )
 def test_refusals(tmp_path, content, options, message):
     with pytest.raises(InputError, match=rf"data\.csv.*{message}"):
         read_series(write(tmp_path, content), **options)
+
+
+def test_one_refusal_names_every_option(tmp_path):
+    stamps = ["01/02/2023 00:00", "01/02/2023 01:00", "01/02/2023 01:00", "01/02/2023 03:00"]
+    rows = [f"{t};{area};1.25{i};7" for i, t in enumerate(stamps) for area in "AB"]
+    path = write(tmp_path, "\n".join(["time;area;mw;mvar", *rows]))
+    options = {"column": "mw", "decimal": ",", "date_order": "mdy", "where": {"area": "B"}}
+    options |= {"duplicates": "last", "missing": "previous"}
+    with pytest.raises(InputError) as refusal:
+        read_series(path)
+    for option, line in zip(options, str(refusal.value).splitlines(), strict=True):
+        assert f"{option}=" in line
+    assert read_series(path, **options).tolist() == [1250, 1252, 1252, 1253]
 
 
 def test_paths_that_are_not_files(tmp_path):

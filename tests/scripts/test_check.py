@@ -101,6 +101,33 @@ def test_a_scenario_solved_by_hand(write, capsys):
     assert re.search("Policies that apply: idle, .*omg.*mpc", shown)
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "check {}",
+        "evaluate {} idle",
+        "leaderboard {} --policies idle --jobs 0 --out {}.out",
+        "size {} idle --capital-cost 1 --out {}.out",
+        "train {} --seeds x --out {}.out",  # which is refused before any training
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_every_command_warns_once(write, tmp_path, capsys, recwarn, line):
+    (tmp_path / "kw.csv").write_text("kw\n800\n-\n-\n600\n")
+    file = write(TWO_BUSES.replace("values = [8, 12, 17, 6]", 'file = "kw.csv"\nmissing = 700'))
+    command(*(word.format(file) for word in line.split()))
+    shown = "".join(capsys.readouterr())
+    assert shown.count("Series 'demand': Filling gaps made up 50%") == 1
+    assert shown.count("Power is shed in 100% of the hours") == 1
+    assert not [each for each in recwarn if "Filling" in str(each.message)]
+
+
+def test_running_out_of_memory_gives_a_message(write, capsys, monkeypatch):
+    monkeypatch.setattr("tomllib.loads", lambda _: np.empty(2**56))
+    assert command("check", write(TWO_BUSES)) == 2
+    assert "not enough memory" in capsys.readouterr().err
+
+
 def test_the_example(capsys):
     shown = check(capsys, ROOT / "examples" / "my_grid" / "scenario.toml")
     assert "from 2025-03-03 00:00+01:00 to 2025-04-14 00:00+02:00" in shown

@@ -1,0 +1,106 @@
+"""Tables in which time runs across: a column for each hour, and a row for each day or series."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ...support import limits
+from .columns import has_time_of_day, roles_of
+from .rows import kind
+from .stamps import is_clock
+from .table import Table, listing, matches
+
+_FEWEST = 23
+
+
+def hours_of(names: Sequence[str]) -> dict[int, str]:
+    """The columns that are named after the periods of a day, each with its time or number."""
+    numbers = {
+        i: float(name.replace(",", "."))
+        for i, name in enumerate(names)
+        if re.fullmatch(r"[0-9]{1,4}([.,][0-9]+)?", name)
+    }
+    if len(numbers) > _FEWEST and not all(re.fullmatch(r"\d\d?", names[i]) for i in numbers):
+        for day in (24, 1440):  # hours with a fraction, or minutes
+            minutes = np.round(np.array([*numbers.values()]) * 1440 / day).astype(int)
+            if minutes[0] <= 60 and (np.diff(minutes) * len(numbers) == 1440).all():
+                return {i: f"{m // 60}:{m % 60:02}" for i, m in zip(numbers, minutes, strict=True)}
+    hours = {}
+    for i, name in enumerate(names):
+        if is_clock(name):
+            hours[i] = name
+        elif found := re.fullmatch(r"(?i)(he|hr?|hour|hora|hh|period|sp)? ?(\d\d?[ab]?)", name):
+            hours[i] = found[2]
+    return hours if len(hours) >= _FEWEST else {}
+
+
+def counts_hours(cells: Sequence[str]) -> bool:
+    """Whether a row of numbers counts through a day, as only a header does."""
+    hours = [*hours_of(cells).values()]
+    if hours and hours[0].isdecimal():
+        return int(hours[0]) < 2 and hours == [
+            f"{int(hours[0]) + n:0{len(hours[0])}}" for n in range(len(hours))
+        ]
+    return bool(hours)
+
+
+def stack_days(table: Table, column: str | int | None) -> Table:
+    """Give each period a row. A `column` that no column has may be the label of rows."""
+    hours = hours_of(table.names)
+    if not hours or isinstance(column, int) or (column and matches(table.names, column)):
+        return table
+    others = [i for i in range(len(table.names)) if i not in hours]
+    roles = {role for i, role in roles_of(table).items() if i in others}
+    if roles & {"clock", "hour", "period"} or has_time_of_day(
+        table.cells(i, 2)[-1] for i in others
+    ):
+        return table
+    name = "value"
+    if column not in (None, name):
+        table, name = _labelled(table, others, str(column))
+    elif all(table.names[i].isdigit() and ":" not in hours[i] for i in hours) and not (
+        roles & {"date", "serial", "day"} and len(hours) in (24, 25, 48, 50, 96)
+    ):
+        named = [i for i in others if kind(table.cells(i, 1)[0]) == "w"]
+        if named and not roles and counts_hours(table.names):
+            choices = listing(table.columns[named[0]].unique().to_pylist(), 30)
+            raise table.error(
+                None, f"the columns are hours. Set column= to one of the rows {choices}."
+            )
+        return table
+    usual = len(hours) // 24 * 24
+    limits.check_count(len(table.lines) * usual, limits.MAX_ROWS, "values", table.place)
+    values = np.stack([table.cells(i) for i in hours], axis=1).ravel()
+    labels = np.tile(list(hours.values()), len(table.lines))
+    # The columns for the extra hour of the autumn's long day are empty on all the others.
+    spare = [h for h in hours.values() if h[-1] in "bB" or (h.isdecimal() and int(h) > usual > 0)]
+    keep = ~(np.isin(labels, spare) & (values == ""))
+    rows = table.take(np.repeat(np.arange(len(table.lines)), len(hours))[keep])
+    table.notes.append(f"Read the {len(hours)} columns of hours in each row one after another.")
+    return replace(
+        rows,
+        names=[*(table.names[i] for i in others), "hour" if usual <= 24 else "period", name],
+        columns=[
+            *(rows.columns[i] for i in others),
+            *(pa.chunked_array([cells[keep].tolist()], pa.string()) for cells in (labels, values)),
+        ],
+    )
+
+
+def _labelled(table: Table, others: list[int], wanted: str) -> tuple[Table, str]:
+    """The rows that bear the label, and how the file spells it."""
+    labels = [(i, cell) for i in others for cell in table.columns[i].unique().to_pylist() if cell]
+    texts = [cell for _, cell in labels]
+    found = matches(texts, wanted)
+    if len(found) != 1:
+        choices = listing([texts[i] for i in found] or [t for t in texts if not t[0].isdigit()], 30)
+        raise table.error(
+            None,
+            f"the columns are hours, and {wanted!r} is the label of {'several' if found else 'no'} "
+            f"rows. " + (f"Set column= to one of {choices}." if choices else "Leave column= out."),
+        )
+    i, label = labels[found[0]]
+    return table.take(np.flatnonzero(table.cells(i) == label)), label

@@ -1,0 +1,99 @@
+"""Which row above the data is the header, and the names that it gives."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+
+from .across import counts_hours
+from .rows import (
+    COMMENT,
+    Row,
+    all_words,
+    count_filled,
+    has_data,
+    names_column,
+)
+
+
+def heading(
+    filled: list[Row], forms: list[str], first: int, usual: str, column: str | int | None
+) -> tuple[int, int | None, list[str]]:
+    """The first row of data, the header and the names. A row of numbers may yet be a heading."""
+    above, levels = first, None
+    if "t" not in usual and usual in forms[first + 1 :]:
+        cells = filled[first][1]
+        headed = first > 0 and count_filled(filled[first - 1][1]) >= count_filled(cells)
+        if "w" in usual and not headed and counts_hours(cells):
+            above = first = first + 1
+        elif headed and _are_levels(filled, forms, first):
+            above -= first > 1 and forms[first - 2] == forms[first - 1]  # the units
+            first, levels = first + 1, cells
+    header = _header(filled[:above], forms, usual, column)
+    return first, header, titles_of(filled, header, len(usual), levels)
+
+
+def _are_levels(filled: list[Row], forms: list[str], first: int) -> bool:
+    """Whether a row gives each column's height or channel, under names that need it or units.
+
+    It alone has only whole numbers, and one of them stands under different quantities.
+    """
+
+    def whole(cells: list[str]) -> bool:
+        return all(re.fullmatch(r"([0-9]+([.,]0+)?)?", cell) for cell in cells)
+
+    cells, titles = filled[first][1], filled[first - 1][1]
+    if not all_words(forms[first - 1]) or not whole(cells):
+        return False
+    units = first > 1 and forms[first - 2] == forms[first - 1]
+    twice = len(set(filter(None, titles))) < count_filled(titles)
+    pairs = pairwise(zip(cells, titles, strict=False))
+    shared = any(a == b and a.strip("0.,") and over != other for (a, over), (b, other) in pairs)
+    return (units or twice) and shared and not any(whole(row) for _, row in filled[first + 1 :])
+
+
+def _header(above: list[Row], forms: list[str], usual: str, column: str | int | None) -> int | None:
+    """The row of names: near the data, as full as any, and preferably naming the column."""
+    width, used = len(usual), len(usual.rstrip("-"))
+    # A block of details has names and values of its own, and the table's names come after it.
+    details = max((i for i in range(len(above)) if has_data(forms[i])), default=len(above))
+
+    def merit(i: int) -> tuple[bool, bool, bool, int, bool, int]:
+        cells = above[i][1]
+        count = min(sum(bool(cell) and cell[0] not in "[(" for cell in cells), width)
+        wanted = names_column(cells, column) and 2 * count_filled(cells) >= used
+        fits = (
+            i > details and count_filled(above[details][1]) > count == count_filled(cells) == used
+        )
+        listed = i > 0 and has_data(forms[i]) and forms[i] == forms[i - 1]  # of another table
+        return wanted, fits, not listed, count, not COMMENT.match(cells[0]), i
+
+    best = max(range(len(above))[-4:], key=merit, default=None)
+    # No decimal commas can make rows over twice as wide as their header.
+    if (
+        best is None
+        or count_filled(above[best][1]) == 1 < width - 2
+        or 2 * len(above[best][1]) < width
+    ):
+        return None
+    return best
+
+
+def titles_of(
+    filled: list[Row], header: int | None, width: int, levels: list[str] | None = None
+) -> list[str]:
+    """The names. One that occurs twice takes that of its group above it, or its level below."""
+    names = [] if header is None else list(filled[header][1])
+    if names:
+        names[0] = re.sub(r"^(#|//)\s*(?=\S)", "", names[0])
+    marks = levels or (
+        filled[header - 1][1] if header and count_filled(filled[header - 1][1]) > 1 else []
+    )
+    marks = marks + [""] * len(names)
+    for i in range(1, len(marks)):
+        marks[i] = marks[i] or marks[i - 1]
+    kinds = Counter(name for name, _ in set(zip(names, marks, strict=False)) if name)
+    for i, (name, mark) in enumerate(zip(names, marks, strict=False)):
+        if kinds[name] > 1:
+            names[i] = (f"{name} {mark}" if levels else f"{mark} {name}").strip()
+    names += [""] * (width - len(names))
+    return [name or f"column {i + 1}" for i, name in enumerate(names)]

@@ -1,0 +1,99 @@
+"""The tables of several files or sheets, joined into one."""
+
+import os
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from ...support.errors import InputError
+from ...support.text import fold
+from .columns import choose_time, roles_of
+from .options import Options
+from .stamps import is_date
+from .table import Table, listing, matches
+from .times import has_dates
+from .zones import zones_above
+
+
+def join(tables: list[Table], place: str, options: Options) -> Table:
+    """One table under the other. Each row keeps its own place for messages."""
+    if options.time is None and options.start is None:
+        tables = _dated_by_title(tables)
+    first, names = tables[0], _shared_names(tables, options.column)
+    columns = []
+    for i, name in enumerate(names):
+        own = (t.columns[i if t.names == names else _folded(t).index(fold(name))] for t in tables)
+        columns.append(pa.chunked_array([c for each in own for c in each.chunks], pa.string()))
+    for other in tables:
+        if (zones_above(other, None), other.zone) != (zones_above(first, None), first.zone):
+            raise other.error(None, f"its time zone is not that of {first.place}.")
+    labels = [table.sheet or os.path.basename(table.place) for table in tables]
+    if len(set(labels)) < len(labels):
+        labels = [table.place for table in tables]
+    notes = dict.fromkeys(note for table in tables for note in table.notes)
+    return replace(
+        first,
+        place=place,
+        names=names,
+        columns=columns,
+        lines=np.concatenate([table.lines for table in tables]),
+        parts=[(table.unit, label) for table, label in zip(tables, labels, strict=True)],
+        part=np.repeat(np.arange(len(tables)), [len(table.lines) for table in tables]),
+        decimal=next((table.decimal for table in tables if table.decimal), None),
+        notes=[f"Joined {listing(labels)}.", *notes],
+    )
+
+
+def _folded(table: Table) -> list[str]:
+    return [fold(name) for name in table.names]
+
+
+def _shared_names(tables: list[Table], column: str | int | None) -> list[str]:
+    """The columns of all the tables. Only those that a named column does not need may differ."""
+    first = tables[0]
+    if all(table.names == first.names for table in tables):
+        return first.names
+    shared = [
+        name for name in first.names if all(_folded(t).count(fold(name)) == 1 for t in tables)
+    ]
+    for table in tables:
+        needed = [*range(len(table.names))]
+        if isinstance(column, str):
+            needed = [*matches(table.names, column), *roles_of(table)]
+        moved = isinstance(column, int) and _folded(table) != _folded(first)
+        if moved or {fold(table.names[i]) for i in needed} - set(map(fold, shared)):
+            other = next(each for each in tables if each.names != first.names)
+            raise InputError(
+                f"{other.place}: its columns are {listing(other.names)}, and those of "
+                f"{first.place} are {listing(first.names)}. Tables that are joined need the same "
+                "names for the time and for the column, which must be given by name."
+            )
+    return shared
+
+
+def _dated_by_title(tables: list[Table]) -> list[Table]:
+    """Tables of one day each often have their date only once, above the header."""
+    titles = [{cell for row in table.above for cell in row if is_date(cell)} for table in tables]
+    if any(len(dates) != 1 for dates in titles) or len(set().union(*titles)) < len(tables):
+        return tables
+    chosen = choose_time(tables[0], roles_of(tables[0]))
+    if has_dates(chosen) or not chosen.keys() & {"clock", "hour", "period"}:
+        return tables
+    return [
+        replace(
+            table,
+            names=[*table.names, "date in the title"],
+            columns=[*table.columns, pa.chunked_array([[*dates] * len(table.lines)])],
+        )
+        for table, dates in zip(tables, titles, strict=True)
+    ]
+
+
+def check_succession(table: Table, seconds: np.ndarray) -> None:
+    """Refuse joined tables that do not follow each other in time, given for each row."""
+    parts = np.split(seconds, np.flatnonzero(np.diff(np.asarray(table.part))) + 1)
+    spans = sorted((each.min(), each.max()) for each in parts)
+    if any(later[0] < each[1] or later == each for each, later in pairwise(spans)):
+        raise table.error(None, "the tables cover the same times.")
