@@ -7,6 +7,7 @@ import numpy as np
 from ..dispatch.problem import Problem
 from ..dispatch.threads import SolverPool
 from ..grid import margins, sampling
+from ..grid.parts import locate
 from ..grid.process import Process
 from ..grid.scenario import Scenario
 from ..grid.splits import Windows, windows
@@ -105,7 +106,10 @@ class NetworkSimulator(Simulator):
             raise InputError(
                 f"reset: start must be an hour from 0{limit} at which a period begins, not {start}"
             )
-        return periods.round().astype(np.int64)
+        first = periods.round().astype(np.int64)
+        if scenario.parts:
+            locate(scenario.parts, first, horizon)
+        return first
 
     def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
         tables = self._solvers.problem.tables, self.process.tables, self._state

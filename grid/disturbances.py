@@ -201,16 +201,21 @@ class Recorded(Cut):
     """Recorded `values`, one a period, and the `forecasts` of them that were made in advance.
 
     Without forecasts, a period's forecast is the latest value known for that time of day.
+    An observation shows the `usual` low and high value as −1 and 1; by default its range.
     """
 
     kind = sampling.RECORDED
     values: Any
     forecasts: Any = None
+    usual: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         values = self._freeze("values", None)
         if self.forecasts is not None:
             self._freeze("forecasts", values.shape)
+        if self.usual is not None:
+            low, high = self._freeze("usual", (2,))
+            number("Recorded", "the width of usual", high - low, positive=True)
         self.support()
 
     def _natural(self) -> tuple[Any, Any]:
@@ -226,7 +231,7 @@ class Recorded(Cut):
         """Its range alone. If it is a `partial` record, only `low` and `high` limit the rest."""
         low, high = self.support()
         limits = -math.inf if self.low is None else low, math.inf if self.high is None else high
-        return Withheld(limits if partial else None, low=low, high=high)
+        return Withheld(limits if partial else None, self.usual, low=low, high=high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,6 +240,7 @@ class Withheld(Cut):
 
     kind = sampling.WITHHELD
     limits: tuple[float, float] | None = None
+    usual: tuple[float, float] | None = None
 
     def _natural(self) -> tuple[Any, Any]:
         return self.low, self.high

@@ -98,6 +98,8 @@ class Process:
             decay = each.correlation**self.period if each.kind == AUTOREGRESSION else 0.0
         elif each.kind == RECORDED:
             decay = float(each.forecasts is None)  # marks the causal forecast
+        if each.kind in (RECORDED, WITHHELD) and each.usual is not None:
+            self.centre[d], self.spread[d] = np.mean(each.usual), np.ptp(each.usual) / 2
         return kind, at, size, self.low[d], self.high[d], decay
 
     def _data(self, disturbances: list[Any]) -> Array:

@@ -17,6 +17,7 @@ from ..support.errors import InputError
 from .devices import Bus, Device, Generator, Market, Quantity, Renewable, Signal, Storage
 from .disturbances import Disturbance, Profile, Recorded, Withheld, is_independent
 from .network import Network
+from .parts import Part, check_parts
 
 Kind = TypeVar("Kind", bound=Device)
 _FEED_IN = (
@@ -47,6 +48,7 @@ class Scenario:
         first_hour: The hour of the day at which recorded data starts.
         test_periods: The (start, stop) periods of recorded data that are kept for testing. By
             default every fourth week, or the last quarter of less than eight weeks.
+        parts: Where recorded data is several records, such as of several sites.
         notes: What was done to the data on its way here.
         version: The rules of the `-v0` or the `-v1` ids, for observations, rewards and endings.
     """
@@ -69,6 +71,7 @@ class Scenario:
     test_periods: tuple[tuple[int, int], ...] | None = None
     notes: tuple[str, ...] = ()
     version: int = 0
+    parts: tuple[Part, ...] = ()
 
     step_name, clock = "period", ("sin", "cos")
     options = ("horizon", "forecast_horizon", "settlement_price", "price_range")
@@ -193,7 +196,9 @@ class Scenario:
     @cached_property
     def _public(self) -> "Scenario":
         known = self.training if self.version else self
-        return known._with_recorded(lambda e: e.withheld(self.version > 0), test_periods=None)
+        return known._with_recorded(
+            lambda each: each.withheld(self.version > 0), test_periods=None, parts=()
+        )
 
     def _with_recorded(self, change: Callable[[Recorded], Disturbance], **more: Any) -> "Scenario":
         changed = {n: change(d) for n, d in self.disturbances.items() if isinstance(d, Recorded)}
@@ -235,6 +240,7 @@ class Scenario:
                 f"Scenario {self.name!r}: horizon is {self.horizon} periods, "
                 f"and the recorded data has only {length}"
             )
+        check_parts(f"Scenario {self.name!r}", self.parts, length)
         for start, stop in self.test_periods or ():
             if not whole(f"Scenario {self.name!r}", "test_periods", start) < stop <= length:
                 raise InputError(

@@ -53,6 +53,7 @@ class ShockScenario:
     step_name, clock, options = "shock", ("discount",), ("horizon",)
     network, period, slots, end_matters = Network(), 1.0, 1, True
     recorded_periods, forecast_horizon, settlement_price, held_out = 0, 0, None, np.zeros(0, bool)
+    parts = ()
     features = {"shocks": "shocks, in place of periods on a network"}  # noqa: RUF012
 
     def __post_init__(self) -> None:

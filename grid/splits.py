@@ -24,11 +24,24 @@ def windows(scenario: AnyScenario, split: str) -> Windows:
     """The episodes of a split. `fit` and `validation` divide `train` four to one.
 
     An episode stays within one unbroken stretch of its split. Only where no stretch is as long as
-    the horizon does it step over the other split's periods.
+    the horizon does it step over the other split's periods. Each part of the data is divided alike,
+    and held-out episodes go through the weeks in order, each from the next part, and then again.
     """
     one_of("split", split, SPLITS)
-    horizon, test = scenario.horizon, scenario.held_out
-    rows = np.flatnonzero(test if split == "test" else ~test)
+    wanted = scenario.held_out == (split == "test")
+    spans = [(part.start, part.stop) for part in scenario.parts] or [(0, len(wanted))]
+    each = [_within(scenario, split, a + np.flatnonzero(wanted[a:b])) for a, b in spans]
+    each = [part for part in each if part.rows.size] or each[:1]
+    firsts = np.cumsum([0, *(part.rows.size for part in each)])
+    starts = np.concatenate([part.starts + firsts[i] for i, part in enumerate(each)])
+    turns = np.concatenate([np.arange(len(part.starts)) for part in each])
+    rounds = (np.searchsorted(firsts, starts, "right") - 1 - turns) % len(each)
+    rows = np.concatenate([part.rows for part in each])
+    return Windows(rows, starts[np.lexsort((turns, rounds))], each[0].in_turn)
+
+
+def _within(scenario: AnyScenario, split: str, rows: Array) -> Windows:
+    horizon = scenario.horizon
     if split in ("fit", "validation") and rows.size >= 2 * horizon:
         every = min(5, rows.size // horizon)
         chosen = np.arange(rows.size) // horizon % every == every // 2
