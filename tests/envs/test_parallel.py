@@ -12,7 +12,7 @@ from pettingzoo.test.state_test import state_test
 
 import storagegym as sg
 from helpers import random_scenario
-from storagegym.envs.registry import SCENARIOS
+from storagegym.envs.registry import CLASSIC
 
 STAR_CLUSTERS = {"hub": [1], "east": [4, 2, 5], "west": [3]}
 
@@ -29,7 +29,7 @@ def sample(env):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *((name, {}) for name in (*SCENARIOS, "Custom-v0")),
+        *((name, {}) for name in (*CLASSIC, "Custom-v0")),
         ("Star-v0", {"clusters": [[1], [2, 3, 4], [5]], "observation": "neighbours", "pad": False}),
         ("IEEE14-v0", {"observation": "global", "reward": "profit", "action_mode": "price"}),
     ],
@@ -47,7 +47,7 @@ def test_pettingzoo_accepts_it(name, options):
 
 
 @pytest.mark.parametrize("mode", ["power", "price"])
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if name.endswith("-v1")])
+@pytest.mark.parametrize("name", [name for name in CLASSIC if name.endswith("-v1")])
 def test_it_runs_the_gymnasium_trajectory(name, mode):
     options = {"horizon": 12, "action_mode": mode, "reward": "savings"}
     single, many = gym.make(f"storagegym/{name}", **options), sg.parallel_env(name, **options)

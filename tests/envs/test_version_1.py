@@ -11,9 +11,9 @@ from gymnasium.utils.env_checker import check_env
 import storagegym as sg
 from helpers import battery_at_prices, trajectory
 from storagegym.envs.calibration import usual_prices
-from storagegym.envs.registry import SCENARIOS
+from storagegym.envs.registry import CLASSIC
 
-NAMES = [name.removesuffix("-v1") for name in SCENARIOS if name.endswith("-v1")]
+NAMES = [name.removesuffix("-v1") for name in CLASSIC if name.endswith("-v1")]
 WEEK = 168
 
 
