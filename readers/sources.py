@@ -14,7 +14,7 @@ from .cases.places import at
 from .series.read import read_series
 from .series.table import as_list
 from .toml import check_keys, construct, field_names, path_from
-from .units import POWERS, convert
+from .units import convert
 
 DISTRIBUTIONS = {
     name.lower(): getattr(disturbances, name)
@@ -53,8 +53,8 @@ def read_source(
         raise InputError("give one of file, values and distribution")
     if "values" in table:
         check_keys(table, ("values", *SCALING, "forecast"))
-    scaled = table.keys() & {"scale", "peak", "mean"}
-    if table.get("cumulative") is True and (table.get("unit", "" if scaled else "MW") in [*POWERS]):
+    scaled = "unit" not in table and table.keys() & {"scale", "peak", "mean"}
+    if table.get("cumulative") is True and not (scaled or "wh" in str(table.get("unit")).lower()):
         raise InputError('a running total is an energy. Give its unit, as in unit = "kWh"')
     reading = {"timezone": timezone} | {key: table[key] for key in READING if key in table}
     series = [_listed("values", table["values"]) if "values" in table else _read(reading, folder)]

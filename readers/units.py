@@ -10,8 +10,9 @@ from ..support.checks import one_of
 from ..support.errors import InputError
 from .series.align import edges_of
 
-POWERS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
-_ENERGIES = {f"{power}h": size for power, size in POWERS.items()}
+_POWERS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
+_ENERGIES = {f"{power}h": size for power, size in _POWERS.items()}
+_SPELT = {unit.lower(): unit for unit in (*_POWERS, *_ENERGIES)}
 _HUNDREDTHS = re.compile(
     r"(?i:(?:euro?|€|us)? ?(?:cts?|cents?|centimes?|¢)|c|c€|p|pence|[öø]re|ore|rappen|gr|snt)\.?"
     r"|GB[pX]|USc|Rp\."
@@ -23,6 +24,7 @@ def convert(series: pd.Series, unit: Any, uses: set[str]) -> tuple[pd.Series, st
     """The series in the scenario's unit, and a note. `uses` has "price", "power", both or none."""
     if not isinstance(unit, str):
         raise InputError(f'unit must be text such as "kWh" or "EUR/MWh", not {unit!r}')
+    unit = re.sub(r"(?i)\b[kmg]?wh?$", lambda found: _SPELT[found[0].lower()], unit.strip())
     if len(uses) > 1:
         raise InputError("the series is both a price and a power, so no unit fits. Make it two")
     if "/" in unit and "power" in uses:
@@ -30,10 +32,10 @@ def convert(series: pd.Series, unit: Any, uses: set[str]) -> tuple[pd.Series, st
     if "/" in unit or "price" in uses:
         factor = _price_factor(unit)
         return series * factor, f"Took it as a price in {unit}: times {factor:g} for a MWh."
-    one_of("unit", unit, [*POWERS, *_ENERGIES])
+    one_of("unit", unit, [*_POWERS, *_ENERGIES])
     note = f"Converted from {unit} to MW."
-    if unit in POWERS:
-        return series * POWERS[unit], note
+    if unit in _POWERS:
+        return series * _POWERS[unit], note
     if not isinstance(series.index, pd.DatetimeIndex):
         raise InputError(f"unit={unit!r} needs the length of a period. Set start= and step=")
     return series * _ENERGIES[unit] * 3600 / np.diff(edges_of("The series", series.index)), note

@@ -114,9 +114,9 @@ def find_counter(table: Table, roles: dict[int, str], taken: set[int]) -> int | 
         return None
     for i in sorted(set(range(len(table.names))) - taken - roles.keys()):
         cells, named = table.cells(i, _SAMPLE), _THINGS.search(" ".join(words(table.names[i])))
-        if named or not all(re.fullmatch("[0-9]{1,3}", cell) for cell in set(cells)):
+        if named or not all(re.fullmatch(r"[0-9]{1,3}(\.0+)?", cell) for cell in set(cells)):
             continue
-        number = cells.astype(int)
+        number = cells.astype(float).astype(int)
         low, counts_on = number.min(), (np.diff(number)[same] == 1).all()
         if low < 2 and counts_on and (number[1:][~same] == low).all():
             return i if periods_a_day(number) else None

@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import pairwise
 
 from .across import counts_hours
+from .numbers import is_number
 from .rows import (
     COMMENT,
     Row,
@@ -39,7 +40,8 @@ def _are_levels(filled: list[Row], forms: list[str], first: int) -> bool:
     """
 
     def whole(cells: list[str]) -> bool:
-        return all(re.fullmatch(r"([0-9]+([.,]0+)?)?", cell) for cell in cells)
+        numbers = [*filter(is_number, cells)]
+        return bool(numbers) and all(re.fullmatch(r"[0-9]+([.,]0+)?", cell) for cell in numbers)
 
     cells, titles = filled[first][1], filled[first - 1][1]
     if not all_words(forms[first - 1]) or not whole(cells):
@@ -47,13 +49,16 @@ def _are_levels(filled: list[Row], forms: list[str], first: int) -> bool:
     units = first > 1 and forms[first - 2] == forms[first - 1]
     twice = len(set(filter(None, titles))) < count_filled(titles)
     pairs = pairwise(zip(cells, titles, strict=False))
-    shared = any(a == b and a.strip("0.,") and over != other for (a, over), (b, other) in pairs)
+    shared = any(
+        a == b and is_number(a) and a.strip("0.,") and over != other
+        for (a, over), (b, other) in pairs
+    )
     return (units or twice) and shared and not any(whole(row) for _, row in filled[first + 1 :])
 
 
 def _header(above: list[Row], forms: list[str], usual: str, column: str | int | None) -> int | None:
     """The row of names: near the data, as full as any, and preferably naming the column."""
-    width, used = len(usual), len(usual.rstrip("-"))
+    width, used = len(usual), len(usual) - usual.count("-")
     # A block of details has names and values of its own, and the table's names come after it.
     details = max((i for i in range(len(above)) if has_data(forms[i])), default=len(above))
 
@@ -61,9 +66,8 @@ def _header(above: list[Row], forms: list[str], usual: str, column: str | int | 
         cells = above[i][1]
         count = min(sum(bool(cell) and cell[0] not in "[(" for cell in cells), width)
         wanted = names_column(cells, column) and 2 * count_filled(cells) >= used
-        fits = (
-            i > details and count_filled(above[details][1]) > count == count_filled(cells) == used
-        )
+        snug = used <= count == count_filled(cells) <= len(usual.rstrip("-"))
+        fits = i > details and snug and count_filled(above[details][1]) > count
         listed = i > 0 and has_data(forms[i]) and forms[i] == forms[i - 1]  # of another table
         return wanted, fits, not listed, count, not COMMENT.match(cells[0]), i
 

@@ -86,7 +86,7 @@ class Table:
             present = pc.unique(table.columns[column]).to_pylist()
             same = []
             for value in as_list(values):
-                found = [c for c in present if c == str(value)]
+                found = [c for c in present if c.split() == str(value).split()]
                 if not (found := found or [c for c in present if _equal(c, value)]):
                     hint = self._choices(value, present, "values")
                     raise self.error(None, f"no row has {name} = {value!r}. {hint}")

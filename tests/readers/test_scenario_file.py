@@ -122,7 +122,7 @@ HALF_HOURS = "time,x\n" + "".join(f"2025-01-01 0{i // 2}:{i % 2 * 3}0,{i + 4}\n"
 
 @pytest.mark.parametrize(
     ("unit", "factor"),
-    [("MWh", 1), ("kWh", 1000), ("$/MWh", 1), ("EUR/kWh", 1000), ("ct/kWh", 10), ("p / kWh", 10)],
+    [("MWh", 1), ("kWh", 1000), ("$/MWh", 1), ("EUR/KWH", 1000), ("ct/kWh", 10), ("p / kWh", 10)],
 )
 def test_a_price_is_for_a_megawatt_hour_whatever_the_period(read, tmp_path, unit, factor):
     (tmp_path / "a.csv").write_text(HALF_HOURS)

@@ -30,6 +30,7 @@ def test_a_row_of_heights_belongs_to_the_header(read, units):
     lines = ["Wind,Bearing,Wind,Bearing", *units, "60,60,120,120", *MAST]
     assert read(lines, 1).tolist() == [7.5, 6, 5.25]
     assert read(lines, "wind 120").tolist() == [8.25, 7.5, 6]
+    assert read([f"{line},ok" for line in lines] + ["# end"], 1).tolist() == [7.5, 6, 5.25]
 
 
 @pytest.mark.parametrize("header", [["a,b,c,d"], ["a,b,c,d", "%,%,%,%"]])
@@ -195,7 +196,7 @@ def test_labels_that_take_turns(read):
         for h in range(3)
         for w, v in (("in", h), ("out", 9))
     ]
-    lines = ["time,register,kwh", *lines]
+    lines = ["time,register,kwh", lines[0].replace("in low", "in\xa0low"), *lines[1:]]
     assert read(lines, where={"register": ["in low", "IN HIGH"]}).tolist() == [0, 1, 2]
     with pytest.raises(sg.InputError, match="no row has register = 'in hihg'"):
         read(lines, where={"register": ["in low", "in hihg"]})
