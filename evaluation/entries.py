@@ -12,7 +12,8 @@ from ..grid.features import AnyScenario
 from ..support.compiled import Array
 from ..support.errors import InputError, NotApplicable
 from ..support.options import parse_value
-from .own_agent import Adapter, Agent
+from .adapter import Adapter
+from .own_agent import Agent
 from .saved.loading import load_run
 from .user_code import Reference, instantiate
 

@@ -1,31 +1,20 @@
-"""The user's own agent: how it was trained, and giving it the same in an evaluation."""
+"""The user's own model, with what is known of how it was trained."""
 
-import copy
 import os
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Space
 
 from ..envs.catalog import configure
 from ..envs.observation import Observer
-from ..grid import margins
 from ..grid.features import AnyScenario
 from ..support.checks import number, one_of
-from ..support.compiled import Array
-from ..support.errors import InputError, NotApplicable
-from ..support.fingerprint import fingerprint
-from .calls import FunctionCall, PredictCall, has_predict, is_module
+from ..support.errors import InputError
+from .calls import has_predict
 from .sb3_file import load_zip
 from .training_setup import TrainingSetup, read_setup
-
-_HOW = "sg.Agent(model, {0}={1}), or +{0}={2} after an entry's name"
-_STATE_ENV = _HOW.format("trained_on", "env", "ID")
-_STATE_WRAP = _HOW.format("wrap", "function", "module:function")
 
 
 def is_sb3_model(thing: Any) -> bool:
@@ -95,10 +84,6 @@ def _setup(model: Any, trained_on: Any) -> TrainingSetup:
     return TrainingSetup(observer.scenario if isinstance(observer, Observer) else None)
 
 
-def _series(scenario: AnyScenario) -> str:
-    return fingerprint(scenario.disturbances)
-
-
 def _checked_range(ends: Any) -> tuple[float, float] | None:
     if ends is None:
         return None
@@ -107,187 +92,3 @@ def _checked_range(ends: Any) -> tuple[float, float] | None:
         if low < high:
             return low, high
     raise InputError(f"The agent: price_range must be a lower and a higher price, not {ends!r}")
-
-
-class Adapter:
-    """An agent as a batched policy on one scenario. Its `note` says what had to be assumed.
-
-    It is to run on `self.scenario`, which has its price range. Where it has a `wrap`, the rollout
-    puts the wrappers between `see` and `decide`, and between that and `act`.
-    """
-
-    def __init__(self, agent: Agent, scenario: AnyScenario, action_mode: str | None) -> None:
-        self.agent, self.model, self.setup = agent, agent.model, agent._setup
-        self.action_mode = agent._mode or action_mode or "power"
-        if action_mode not in (None, self.action_mode):
-            raise NotApplicable(
-                f"This policy acts in {agent._mode} mode, not in {action_mode} mode"
-            )
-        self.wrap = agent._wrap or (self.setup.wrappers if self.setup.wrappers.layers else None)
-        self.filters, self._memories = list(self.setup.filters), dict[int, Any]()
-        self._stated, self._checked = bool(agent._mode or action_mode), False
-        self._call: Any = (
-            PredictCall(self.model)
-            if has_predict(self.model)
-            else FunctionCall(self.model, agent._remark)
-        )
-        self._notes: dict[str, None] = {}
-        self.do_without([] if agent._wrap else self.setup.left_out)
-        self._own = self.seen_as = Observer(scenario)
-        self.converts = False
-        self._action_space = Box(-1, 1, (len(scenario.storages),))
-        trained = self.setup.scenario or scenario
-        if trained is not scenario:
-            self._compare(Observer(trained))
-        if self.converts and trained.recorded_periods and _series(trained) != _series(scenario):
-            self._add_note(
-                f"It was made for version {trained.version}, whose series or forecasts differ. "
-                "It sees this version's, on the scales that it knows."
-            )
-        self.scenario = self._given = scenario
-        self._gain, self._offset, self._warns = 1.0, 0.0, False
-        if self.action_mode == "price":
-            self._take_prices(agent._price_range or margins.price_range(trained))
-
-    def do_without(self, wrappers: list[str]) -> None:
-        """Note the wrappers of training that cannot be applied."""
-        if wrappers:
-            self._add_note(
-                f"It runs without {', '.join(wrappers)}, assuming that observations and actions "
-                f"stay the same. If they do not, use {_STATE_WRAP}."
-            )
-
-    def _add_note(self, text: str) -> None:
-        self._notes[text] = None
-
-    def _compare(self, trained: Observer) -> None:
-        own, name = self._own, trained.scenario.name
-        if (trained.size, len(trained.capacity)) != (own.size, len(own.capacity)):
-            raise NotApplicable(
-                f"It was made for {name}, with {trained.size} entries in an observation and "
-                f"{len(trained.capacity)} in an action, not {own.size} and {len(own.capacity)}"
-            )
-        same_series = trained.disturbances == own.disturbances
-        self.converts = same_series and trained.scenario.version != own.scenario.version
-        self.seen_as = trained if self.converts else own
-        scales = ["capacity", "min_level", *["centre", "spread"] * (not self.converts)]
-        if name != own.scenario.name:
-            self._add_note(f"It was made for {name}, not {own.scenario.name}.")
-        elif not all(np.array_equal(getattr(trained, key), getattr(own, key)) for key in scales):
-            self._add_note(
-                f"It was made for other figures of {name}, and sees these on their own scales."
-            )
-
-    def _take_prices(self, ends: tuple[float, float]) -> None:
-        if ends != margins.price_range(self._given) and "price_range" in self._given.options:
-            changes: dict[str, Any] = {"price_range": ends}
-            self.scenario = replace(self._given, **changes)
-        else:  # the same range, or a fixed one that holds every price that the scenario can have
-            self._map_prices(ends)
-
-    def _map_prices(self, ends: tuple[float, float]) -> None:
-        low, high = margins.price_range(self._given)
-        if ends != (low, high):
-            self._gain = (ends[1] - ends[0]) / (high - low)
-            self._offset = (sum(ends) - low - high) / (high - low)
-
-    def for_own_loop(self) -> "Adapter":
-        """Act on the scenario as it was given, with its price range, and warn of assumptions."""
-        self._warns, self.agent = True, copy.copy(self.agent)
-        if self._stated:  # which holds if this is evaluated later
-            self.agent._mode = self.action_mode
-        if self.scenario is not self._given:
-            self._map_prices(margins.price_range(self.scenario))
-            self.scenario = self._given
-        return self
-
-    @property
-    def training_time(self) -> Any:
-        return self.agent.training_time or getattr(self.model, "training_time", None)
-
-    @property
-    def note(self) -> str:
-        own = getattr(self.model, "note", "")
-        return " ".join([own if isinstance(own, str) else "", *self._notes]).strip()
-
-    def see(self, observation: Array) -> Array:
-        """Observations on the scales of training."""
-        return self._own.convert(observation, self.seen_as) if self.converts else observation
-
-    def act(self, action: Any) -> Any:
-        """The actions that mean to the scenario what these meant in training."""
-        if (self._gain, self._offset) == (1, 0):
-            return action
-        return self._gain * np.clip(action, -1, 1) + self._offset
-
-    def decide(
-        self,
-        observation: Any,
-        space: Space[Any],
-        state: Any,
-        episode_start: Array,
-        deterministic: bool = True,
-    ) -> tuple[Any, Any]:
-        """The model's actions, of this space, for a batch that has passed any wrappers."""
-        if episode_start.any():
-            self._memories.clear()
-        for i, each in enumerate(self.filters):
-            observation, self._memories[i] = each(observation, self._memories.get(i))
-        if not self._checked:
-            self._check(observation, space)
-            if self._warns and self.note:
-                warnings.warn(f"{self.agent.name}: {self.note}", stacklevel=3)
-        shape = (len(episode_start), *(space.shape or ()))
-        keywords = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
-        return self._call(observation, shape, **keywords)
-
-    def predict(
-        self,
-        observation: Array,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Array, Any]:
-        """The action for one of the scenario's own observations, or for each of a batch."""
-        if self.wrap:
-            raise InputError("This agent acts behind wrappers: give it to evaluate or compare")
-        observation = self._own.check(observation)
-        batch = self.see(np.atleast_2d(observation))
-        starts = np.full(len(batch), False if episode_start is None else episode_start)
-        action, state = self.decide(batch, self._action_space, state, starts, deterministic)
-        return self.act(action if observation.ndim > 1 else action[0]), state
-
-    def _check(self, observation: Any, actions: Space[Any]) -> None:
-        """Hold what the model knows of its spaces against what it gets, and note the unknown."""
-        self._checked, model, unknown = True, self.model, self.setup.scenario is None
-        space = getattr(model, "observation_space", None)
-        learned = isinstance(space, Space) and (is_module(model) or is_sb3_model(model))
-        faults = []
-        if learned and isinstance(space, Box) and space.shape != np.shape(observation)[1:]:
-            faults.append(f"observations of shape {space.shape}, not {np.shape(observation)[1:]}")
-        if learned and getattr(model, "action_space", actions) != actions:
-            faults.append(f"the actions {model.action_space}, not {actions}")
-        if faults:
-            raise InputError(
-                f"The model has {' and '.join(faults)}. If it was trained behind wrappers, use "
-                f"{_STATE_WRAP}. If on another scenario, use {_STATE_ENV}"
-            )
-        if self.agent._normalised and not self.filters:
-            self._add_note(
-                "It was trained under VecNormalize, and gets raw observations here. Unless that "
-                "scaled only rewards, use sg.Agent(model, trained_on=VecNormalize.load(...))."
-            )
-        if unknown and learned:
-            own_prices = self.action_mode == "price" and not self.agent._price_range
-            assumed = [
-                *["power mode"] * (not self._stated),
-                *["no normalisation"] * (not self.filters),
-                f"this scenario's scales{' and price range' * own_prices}",
-            ]
-            self._add_note(
-                f"Its training environment is unknown, so this assumes {', '.join(assumed)}. "
-                f"State it with {_STATE_ENV} (and +action_mode=price, if so)."
-            )
-        elif unknown and not self._stated and not has_predict(model):
-            how = _HOW.format("action_mode", "MODE", "MODE")
-            self._add_note(f"This assumes power mode. State power or price with {how}.")

@@ -13,10 +13,10 @@ from numba.core import event
 
 from ..envs.catalog import Source
 from ..support.compiled import Array
+from .adapter import Adapter
 from .batches import Watcher, simulator_batches
 from .entries import Entry, Policy, build
 from .episodes import Episodes, choose_episodes
-from .own_agent import Adapter
 from .wrapped import wrapped_batches
 
 Progress = Callable[[float], None]  # is told the share of the work that is done

@@ -11,10 +11,10 @@ from gymnasium.envs.registration import EnvSpec
 from ..envs.single import StorageEnv
 from ..support.compiled import Array
 from ..support.errors import InputError
+from .adapter import Adapter
 from .batches import Batch, Tally, Watcher
 from .calls import each_part
 from .episodes import Episodes
-from .own_agent import Adapter
 from .training_setup import TrainingSetup, batched_layers, read_filters, single_layers
 
 _LANES = 32  # environments side by side, whose observations make one batch

@@ -57,7 +57,7 @@ def checked_run(
 def foresight(episodes: Episodes, progress: Progress) -> Run:
     """The clairvoyant costs, and how far below the least costs they may be."""
     result = foresee(episodes, progress)
-    slack = float(np.nan_to_num(np.mean(result.measures.get("slack", 0.0))))
+    slack = float(np.nan_to_num(result.measures["slack"].mean()))
     return _finished(result.costs, slack=slack)
 
 

@@ -16,7 +16,7 @@ from ..support.checks import one_of
 from ..support.digests import code_digest, digest
 from ..support.errors import InputError, NotApplicable
 from ..support.fingerprint import fingerprint
-from ..support.runs import RECIPE, WEIGHTS, read_recipe
+from ..support.runs import CURVE, RECIPE, WEIGHTS, read_recipe
 from ..support.workers.packing import pack
 
 Entries = Iterable[Entry] | Mapping[str, Entry]
@@ -48,15 +48,14 @@ class NamedEntry(NamedTuple):
         runs = [pair for pair in recipes if pair[1].get("scenario_name") == scenario.name]
         wanted = {"scenario_version": scenario.version, "options": options}
         for key, value in (wanted | {"fingerprint": fingerprint(scenario)}).items():
-            absent = 0 if key == "scenario_version" else value  # in an older run's recipe
-            runs = [pair for pair in runs if pair[1].get(key, absent) == value] or runs
+            runs = [pair for pair in runs if pair[1].get(key, value) == value] or runs
         if not runs and not unread:
             names = dict.fromkeys(str(recipe.get("scenario_name")) for _, recipe in recipes)
             raise NotApplicable(f"It was trained on {', '.join(names)}, not {scenario.name}")
         for i, (spec, recipe) in enumerate(runs):
             for other, earlier in runs[:i]:
-                keys = (recipe.keys() | earlier.keys()) - {"seed", "scenario", "training_time"}
-                keys -= {"fingerprint", "scenario_version"} - (recipe.keys() & earlier.keys())
+                keys = (recipe.keys() | earlier.keys()) - {"seed", "scenario"}
+                keys -= {"fingerprint"} - (recipe.keys() & earlier.keys())  # older runs have none
                 unlike = [key for key in sorted(keys) if recipe.get(key) != earlier.get(key)]
                 if unlike or recipe.get("seed") == earlier.get("seed"):
                     cause = f"differ in {unlike[0]}" if unlike else "have the same seed"
@@ -157,7 +156,7 @@ def _run_folders(top: Path) -> Iterator[Path]:
 
 
 def _run(folder: Path, code: str) -> PolicySpec:
-    files = [folder / name for name in (RECIPE, WEIGHTS)]
+    files = [folder / name for name in (RECIPE, WEIGHTS, CURVE)]
     try:
         recipe = read_recipe(folder)
     except InputError:

@@ -84,7 +84,7 @@ def standings(results: ScenarioResults, corrects_ties: bool) -> list[Standing]:
             each.gap = statistics.mean(costs, -bound[1])
             if each.gap.high < -max(NEGLIGIBLE * gain, 1e-6 * abs(each.cost.value)):
                 each.flag = _too_good(bound[0])
-        each.note = " ".join(dict.fromkeys(run.note for run in runs if run.note))
+        each.note = _note(runs)
         if times := [run.training_time for run in runs if run.training_time is not None]:
             each.training_time = float(np.mean(times))
         each.seeds = seed_count(runs)
@@ -113,6 +113,14 @@ def standings(results: ScenarioResults, corrects_ties: bool) -> list[Standing]:
 
     set_ranks(ranked, lead, least, corrects_ties)
     return rows
+
+
+def _note(runs: list[Run]) -> str:
+    """The note that all training seeds share, or else each one's."""
+    if len({run.note for run in runs}) == 1:
+        return runs[0].note
+    noted = (run for run in runs if run.note)
+    return " ".join(f"Seed {run.training_seed}: {run.note.rstrip('.')}." for run in noted)
 
 
 def _too_good(bound: str) -> str:

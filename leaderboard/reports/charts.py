@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...support.files import atomic
+from ..overall import counts_as_idle
 from ..records import OK
 from ..standings import Standing
 from . import tables
@@ -30,7 +31,7 @@ def draw(board: Ranking, path: Path) -> None:
     rows = board.overall if several else next(iter(board.standings.values()))
     rows = [row for row in rows if several or not np.isnan(row.cost.value)]
     width = 0.55 * len(board.scenarios) + 0.3
-    size = 7.5 + several * (width - 2), 1.2 + 0.7 * several + 0.32 * max(len(rows), 2)
+    size = 7.5 + several * (width - 2), 1.4 + 0.7 * several + 0.32 * max(len(rows), 2)
     figure = Figure(size, layout="constrained")
     figure.suptitle(_short(board.title, 90), x=0.01, ha="left", size=11, parse_math=False)
     if several:
@@ -39,6 +40,13 @@ def draw(board: Ranking, path: Path) -> None:
     else:
         bars = figure.subplots()
     _bars(bars, rows, several)
+    remarks = {
+        "Orange: trained or tuned.": any(row.trained for row in rows),
+        "n/a counts as idle.": several and counts_as_idle(board.scenarios),
+        "(!) beats a lower bound, so check it.": any(row.flag for row in rows),
+    }
+    if caption := "  ".join(words for words, shown in remarks.items() if shown):
+        figure.supxlabel(caption, x=0.01, ha="left", size=9, color="dimgrey")
     with atomic(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(scratch, dpi=110)

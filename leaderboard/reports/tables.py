@@ -73,6 +73,7 @@ def marked(row: Standing) -> str:
 
 def _training(rows: Sequence[Standing]) -> dict[str, list[Cell]]:
     cells = [_number(row.training_time, int(row.training_time < 10)) for row in rows]
+    cells = [cell._replace(text="<0.1") if cell.value < 0.05 else cell for cell in cells]
     return {"Training, CPU s": cells} if any(cell.text for cell in cells) else {}
 
 

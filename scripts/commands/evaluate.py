@@ -27,11 +27,11 @@ def run(
 ) -> None:
     """Run one policy on a scenario's test episodes."""
     from ...evaluation import rollout
+    from ...evaluation.adapter import Adapter
     from ...evaluation.bounds.clairvoyance import foresee
     from ...evaluation.doubts import warn_about
     from ...evaluation.entries import build
     from ...evaluation.episodes import choose_episodes
-    from ...evaluation.own_agent import Adapter
 
     warn_about(scenario, parse_options(options))
     chosen = choose_episodes(scenario, episodes, seed, **parse_options(options))
@@ -57,6 +57,6 @@ def run(
         low, high = inner.value_of_storage(idle.mean, result.mean)
         rows.append(("value of storage", f"{low:.6g} to {high:.6g}"))
     print_table((policy, f"mean of {chosen.count} episodes"), rows, chosen.scenario.name)
-    slack = best.measures["slack"].mean() if "slack" in best.measures else 0.0
+    slack = best.measures["slack"].mean()
     for note in filter(None, (result.note, rollout.slack_note(slack, idle.mean, best.mean))):
         print(plain(f"Note: {note}"))

@@ -42,6 +42,11 @@ def test_training_seeds_give_a_mean_and_a_spread_and_widen_the_interval():
     assert agent.ties == "rule"
 
 
+def test_a_note_on_one_seed_names_it():
+    seeds = [run(IDLE - 5, training_seed=0), run(IDLE - 1, training_seed=1, note="Interrupted")]
+    assert rows({"agent": seeds})[1].note["agent"] == "Seed 1: Interrupted."
+
+
 def test_one_failed_seed_fails_the_entry():
     _, table = rows({"agent": [run(IDLE - 9), Run(FAILED, reason="Damaged", training_seed=1)]})
     assert table.loc["agent", ["status", "reason"]].tolist() == [FAILED, "Training seed 1: Damaged"]
