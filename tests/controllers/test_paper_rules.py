@@ -90,3 +90,29 @@ def test_greedy_fills_the_emptiest_and_drains_the_fullest():
         devices = sg.Market(1, 9, 0), sg.Imbalance(1, surplus), storage, storage
         found = first_power("greedy", sg.Scenario(sg.Network(), devices), [2, 8])
         assert found == pytest.approx(expected, abs=1e-5)
+
+
+def test_omgs_weight_counts_wear_and_the_length_of_a_period():
+    """Half an hour moves ±5 MWh, and with wear a MWh costs from −2 to 22."""
+    devices = sg.Market(1, 20, 0), sg.Storage(1, 100, 10, wear_cost=2)
+    omg = sg.make_policy("omg", sg.Scenario(sg.Network(), devices, period=0.5))
+    assert omg.weight == pytest.approx([(100 - 10) / 24])
+
+
+def test_lopn_counts_energy_from_the_lowest_level_and_its_rate_at_the_bus():
+    """The bus gets 8 MW, so V = 90 / (30 + 0.2 · 8). At E = 5 a MWh has the value 95 / V."""
+    storage = sg.Storage(1, 120, 10, min_level=20, discharge_efficiency=0.8)
+    scenario = sg.Scenario(sg.Network(), [sg.Generator(1, cost=30, quadratic_cost=0.2), storage])
+    assert first_power("lopn", scenario, 25) == pytest.approx((95 * 31.6 / 90 - 30) / 0.4, 1e-3)
+
+
+def test_tesm_keeps_no_more_than_it_can_discharge_in_time():
+    """The demand rises by 30 for one hour, in which it can give 10. From 4 MWh it charges 6."""
+    assert first_power("tesm", daily([10, 40, 0, 0], (1,)), 4) == pytest.approx([6], abs=1e-4)
+
+
+@pytest.mark.parametrize("imbalance", [4.0, -4.0])
+def test_myopic_offsets_the_imbalance_at_the_bus_whatever_its_rates_and_losses(imbalance):
+    storage = sg.Storage(1, 100, 10, 6, charge_efficiency=0.5, discharge_efficiency=0.8)
+    scenario = sg.Scenario(sg.Network(), [sg.Market(1, 9, 0), sg.Imbalance(1, imbalance), storage])
+    assert first_power("myopic", scenario, 50) == pytest.approx([imbalance])

@@ -13,7 +13,7 @@ from first_step import first_power
 import storagegym as sg
 from helpers import battery_at_prices
 from storagegym.controllers.rules.tuned import Tuned, TunedOMG, TunedTESM
-from storagegym.controllers.training import TrainingEpisodes
+from storagegym.controllers.training import TrainingEpisodes, Trial
 from storagegym.envs.calibration import TRAINING_SEED
 
 TUNED = ["constant-price", "omg-tuned", "lopn-tuned", "tesm-tuned"]
@@ -171,3 +171,15 @@ def test_none_loses_to_idle_where_the_papers_tunings_do_worst(name):
 
     rules = {"Arbitrage": TUNED[:3], "Reliability": TUNED[:1]}.get(name, TUNED)
     assert max(map(cost, rules)) <= cost("idle")
+
+
+@pytest.mark.parametrize(("gain", "rests"), [(1.02, True), (3, False)])
+def test_savings_within_a_standard_error_are_not_trusted(monkeypatch, gain, rests):
+    """Every other episode loses 1. Over 600, a mean of 0.01 has an error of 0.04, and 1 of 0.08."""
+
+    def run(self, act, episodes, policies=None, *_):
+        savings = np.resize([gain, -1], len(episodes))[:, None]
+        return Trial(-savings * (np.ones(policies) if policies else 0), np.ones((1, 1, 1)))
+
+    monkeypatch.setattr(TrainingEpisodes, "run", run)
+    assert (sg.make_policy("constant-price", battery_at_prices([30])).parameters is None) == rests
