@@ -10,6 +10,7 @@ from .envs.multiagent.parallel import aec_env as aec_env, parallel_env as parall
 from .evaluation.blackouts import blackouts as blackouts, policy_cost as policy_cost
 from .evaluation.bounds.clairvoyance import clairvoyant as clairvoyant
 from .evaluation.entries import make_policy as make_policy
+from .evaluation.own_agent import Agent as Agent
 from .evaluation.rollout import evaluate as evaluate
 from .evaluation.sizing import size_storage as size_storage
 from .grid.devices import (
@@ -27,6 +28,7 @@ from .grid.disturbances import (
     Gaussian as Gaussian,
     Laplace as Laplace,
     Markov as Markov,
+    Outage as Outage,
     Profile as Profile,
     Recorded as Recorded,
     Weibull as Weibull,

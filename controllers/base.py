@@ -41,12 +41,13 @@ class Controller:
             )
         self.observer, self.action_mode = Observer(scenario), action_mode
         self.scenario = scenario = self.observer.scenario
-        self.charge_rate = np.array([s.charge_rate for s in scenario.storages], dtype=float)
+        self.charge_rate = np.array([s.max_charge for s in scenario.storages], dtype=float)
         self.discharge_rate = np.array([s.max_discharge for s in scenario.storages], dtype=float)
         self._per_mw = [
             1 / np.where(r > 0, r, np.inf) for r in (self.charge_rate, self.discharge_rate)
         ]
         self.price_range = margins.price_range(scenario)
+        self._knots = margins.price_knots(scenario)
 
     def value(self, observation: Array) -> Array:
         """The value of one more stored MWh, `[case, storage]`."""
@@ -55,11 +56,14 @@ class Controller:
     def change(self, observation: Array) -> Array:
         """The change of each level, MW, `[case, storage]`. Positive charges."""
         values, value = self.observer.disturbance(observation), self.value(observation)
-        return self.dispatcher.solve(values, *self.limits(observation), value).change
+        limits, peak = self.limits(observation), self.observer.peak(observation)
+        return self.dispatcher.solve(values, *limits, value, peak=peak).change
 
     def limits(self, observation: Array) -> tuple[Array, Array]:
         """The lowest and the highest change open to each storage, MW."""
-        return self.dispatcher.limits(self.observer.level(observation))
+        vehicles = "vehicles" in self.scenario.features
+        values = self.observer.disturbance(observation) if vehicles else None
+        return self.dispatcher.limits(self.observer.level(observation), values)
 
     def predict(
         self,
@@ -74,7 +78,9 @@ class Controller:
         return action.astype(np.float32).reshape(*observation.shape[:-1], -1), state
 
     def _action(self, observation: Array) -> Array:
-        if self.action_mode == "price":
+        if self.action_mode == "price" and self.scenario.peak_markets:
+            action = np.interp(self.value(observation), self._knots[1], self._knots[0])
+        elif self.action_mode == "price":
             low, high = self.price_range
             action = (2 * self.value(observation) - (high + low)) / (high - low)
         else:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..dispatch.dispatcher import Dispatcher
+from ..dispatch.planning.dynamics import MODELLED
 from ..dispatch.planning.linear import linearised
 from ..dispatch.planning.receding import RecedingHorizon
 from ..grid.scenario import Scenario
@@ -25,6 +26,7 @@ class MPC(NetworkController):
     bus with idle storage, and each higher piece at a lower quantile, less losses and wear. Those
     prices come from the forecast on recorded data, and otherwise from the distributions.
     Once the episode's end is in sight, the plan stops there and counts the settlement.
+    What works is planned to keep working, and what is out to return after its mean time to repair.
 
     Args:
         look_ahead: The periods of forecast. By default a day, or as much of it as is observed of
@@ -32,7 +34,7 @@ class MPC(NetworkController):
         final_value: One value for each MWh that is left, in place of the falling one.
     """
 
-    name, models = "mpc", ("memory",)
+    name, models = "mpc", MODELLED
 
     def __init__(
         self,
@@ -70,13 +72,14 @@ class MPC(NetworkController):
     def change(self, observation: Array) -> Array:
         observer, given = self.observer, self._final_value
         now = observer.disturbance(observation)[:, None]
-        ahead = np.concatenate([now, self._forecast(observation)], axis=1)
-        levels = observer.level(observation)
-        change = np.empty_like(levels)
+        ahead = np.concatenate([now, self._forecast.definite(observation)], axis=1)
+        levels, peaks = observer.level(observation), observer.peak(observation)
+        change, states = np.empty_like(levels), np.hstack([levels, peaks])
+        none = np.zeros((peaks.shape[1], _PIECES))
         for case, remaining in enumerate(observer.remaining(observation).tolist()):
             final = self._value_left(ahead[case]) if given is None else given
             change[case] = self._horizon.first_change(
-                case, remaining, ahead[case], levels[case], final
+                case, remaining, ahead[case], states[case], np.vstack([final, none])
             )
         return change
 

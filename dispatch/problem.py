@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +10,11 @@ from scipy import sparse
 from ..grid.devices import Quantity, Signal
 from ..grid.scenario import Scenario
 from ..support.compiled import Array, records
-from .columns import KINDS, Columns
+from .columns import KINDS, Clipped, Columns
 from .kernels.tables import COST, HIGH, INJECTION, LOW, Tables
 from .wiring import Wiring
+
+SIGNAL = np.dtype([("disturbance", "i8"), ("scale", "f8"), ("offset", "f8")], align=True)
 
 
 class SparseForm(NamedTuple):
@@ -20,13 +22,29 @@ class SparseForm(NamedTuple):
 
     The first rows are the buses' balances, whose duals are the nodal prices; the others are the
     limits of the lines that have any. `free` bounds the size of each angle: 0 or infinity.
+
+    After the angles, each switchable line has a variable that is taken off its flow. It is 0 in
+    service. Otherwise it is free and the flow is held at 0, so one matrix serves every topology.
     """
 
     matrix: sparse.csr_array
     low: Array
     high: Array
     free: Array
-    angle_scale: float
+    flows: sparse.csr_array  # from the angles and those variables, before phase shifts
+    switch_rows: Array
+    shifted: Array  # of the switchable lines
+
+    def at(self, injection: Array, lines: Array) -> tuple[Array, Array, Array]:
+        """`low`, `high` and `free` for each case, given its `lines[case, switch]` as in `Data`."""
+        low, high, free = (
+            np.tile(a, (len(injection), 1)) for a in (self.low, self.high, self.free)
+        )
+        for end, bound in enumerate((low, high)):
+            bound[:, : injection.shape[1]] -= injection
+            bound[:, self.switch_rows] = lines[..., end] + self.shifted
+        free[:, injection.shape[1] :] = np.where(lines[..., 2], np.inf, 0)
+        return low, high, free
 
 
 class Problem:
@@ -37,9 +55,10 @@ class Problem:
     """
 
     def __init__(self, scenario: Scenario, relief: bool = True) -> None:
+        self._names = {name: d for d, name in enumerate(scenario.disturbances)}
         self.scenario, self.wiring = scenario, Wiring(scenario.network)
         built, index = Columns(scenario, relief), scenario.network.index
-        columns = built.columns
+        columns, self.ample = built.columns, built.ample
         self.kind = np.array([column.kind for column in columns], dtype=str)
         self.device = np.array([column.device for column in columns], dtype=int)
         self.bus = np.array([index[column.bus] for column in columns], dtype=np.uint32)
@@ -49,15 +68,16 @@ class Problem:
         self.charge = np.arange(first["charge"], first["discharge"])
         self.discharge = np.arange(first["discharge"], first["shed"])
 
-        names = {name: d for d, name in enumerate(scenario.disturbances)}
-        moves: list[list[tuple[int, int, int, float, float]]] = [[], []]
+        self.shed = np.arange(first["shed"], first["spill"])
+        moves: list[list[tuple[Any, ...]]] = [[], []]
 
-        def fixed_part(quantity: Quantity, what: int, at: int) -> float:
-            if not isinstance(quantity, Signal):
+        def fixed_part(quantity: Quantity | Clipped, what: int, at: int) -> float:
+            if isinstance(quantity, Signal):
+                quantity = Clipped(quantity, -math.inf, math.inf)
+            if not isinstance(quantity, Clipped):
                 return quantity
             relieves = what != INJECTION and at >= first["shed"]
-            d = names[quantity.disturbance]
-            moves[relieves].append((what, at, d, quantity.scale, quantity.offset))
+            moves[relieves].append((what, at, *self.signal(quantity.signal), *quantity[1:]))
             return 0.0
 
         self.low, self.high, self.cost = (
@@ -69,6 +89,7 @@ class Problem:
             injection[index[bus]] += fixed_part(quantity, INJECTION, index[bus])
 
         fields = {"what": "u4", "at": "u4", "disturbance": "u4", "scale": "f8", "offset": "f8"}
+        fields |= {"least": "f8", "most": "f8"}
         links, wiring = scenario.network.links, self.wiring
         ordinary = [
             max(map(abs, scenario.span(c.cost))) + c.curvature * min(built.ample, _size(c.high))
@@ -83,10 +104,14 @@ class Problem:
             moves=records(moves[0], **fields),
             relief_moves=records(moves[1], **fields),
             storage=_storage_table(scenario),
-            island=wiring.island,
+            vehicles=self._vehicles(),
             line=wiring.line,
-            eliminations=wiring.eliminations,
-            pivots=wiring.pivots,
+            switches=self._switches(),
+            order=wiring.order,
+            fills=wiring.fills,
+            line_edge=wiring.line_edge,
+            blocks=self._peak_blocks(np.flatnonzero([column.above for column in columns]) - 1),
+            shed_high=self.high[self.shed if scenario.peak_markets else []],
             first_curtailment=first["curtailment"],
             first_storage=first["charge"],
             first_shed=first["shed"],
@@ -98,6 +123,39 @@ class Problem:
             relief_high=float(self.cost[first["shed"] : first["spill"]].min(initial=math.inf)),
             big_m=100.0 * max([1.0, *ordinary]),
         )
+
+    def signal(self, quantity: Quantity) -> tuple[int, float, float]:
+        """A quantity as a `SIGNAL`, which kernels follow."""
+        if isinstance(quantity, Signal):
+            return self._names[quantity.disturbance], quantity.scale, quantity.offset
+        return -1, 0.0, quantity
+
+    def _vehicles(self) -> Array:
+        rows = (
+            (s, self.signal(each.available), self.signal(each.use))
+            for s, each in enumerate(self.scenario.storages)
+            if each.is_vehicle
+        )
+        return records(rows, storage="u4", available=SIGNAL, use=SIGNAL)
+
+    def _switches(self) -> Array:
+        lines, wiring = self.scenario.network.lines, self.wiring
+        rows = (
+            (i, self.signal(lines[i].available), lines[i].rating, *ends)
+            for i, ends in zip(wiring.switchable, wiring.angle_limits, strict=True)
+        )
+        return records(rows, line="u4", available=SIGNAL, rating="f8", least="f8", most="f8")
+
+    def _peak_blocks(self, below: Array) -> Array:
+        """Each block's market, its column below the peak, the MW where it starts, and its width."""
+        markets = enumerate(self.scenario.peak_markets)
+        starts = [
+            (m, start)
+            for m, market in markets
+            for start in np.cumsum([0, *(mw for mw, _ in market.blocks("buy"))])[:-1]
+        ]
+        rows = ((m, j, at, self.high[j]) for (m, at), j in zip(starts, below, strict=True))
+        return records(rows, market="u4", column="i8", start="f8", width="f8")
 
     def injections(self, values: Array) -> Array:
         """Renewables and imbalances less loads, `[..., bus]`, at `values[..., disturbance]`."""
@@ -123,8 +181,12 @@ class Problem:
         injects = sparse.csr_array((signs, places), shape=(buses, n))
         # Angles are in units that make a typical susceptance 1, which the solvers need.
         scale = float(np.median(np.abs(line["susceptance"]))) if len(line) else 1.0
-        flows = sparse.csr_array(wiring.incidence * (line["susceptance"] / scale)[:, None])
-        limited = np.flatnonzero(np.isfinite(line["low"]) | np.isfinite(line["high"]))
+        switchable = np.array(wiring.switchable, dtype=int)
+        by_angle = wiring.incidence * (line["susceptance"] / scale)[:, None]
+        taken_off = sparse.eye_array(len(line), format="csc")[:, switchable]
+        flows = sparse.csr_array(sparse.hstack([by_angle, -taken_off]))
+        bounded = np.flatnonzero(np.isfinite(line["low"]) | np.isfinite(line["high"]))
+        limited = np.union1d(bounded, switchable)
         matrix = sparse.block_array(
             [[injects, -wiring.incidence.T @ flows], [None, flows[limited]]], format="csr"
         )
@@ -132,27 +194,24 @@ class Problem:
         low, high = (
             np.append(balance, (line[end] + line["shifted"])[limited]) for end in ("low", "high")
         )
-        free = np.full(buses, np.inf)
+        free = np.repeat([np.inf, 0], [buses, len(switchable)])
         free[wiring.references] = 0
-        return SparseForm(matrix, low, high, free, scale)
-
-    def flows(self, angles: Array) -> Array:
-        """The lines' flows at angles of the sparse form."""
-        line, scale = self.wiring.line, self.sparse_form.angle_scale
-        return line["susceptance"] / scale * (self.wiring.incidence @ angles) - line["shifted"]
+        rows = buses + np.searchsorted(limited, switchable)
+        return SparseForm(matrix, low, high, free, flows, rows, line["shifted"][switchable])
 
 
-def _size(bound: Quantity) -> float:
-    return 0.0 if isinstance(bound, Signal) else abs(bound)
+def _size(bound: float | Clipped) -> float:
+    return math.inf if isinstance(bound, Clipped) else abs(bound)
 
 
 def _storage_table(scenario: Scenario) -> Array:
     """The storages' figures. `retention` is for one period."""
     names = "min_level capacity start charge_rate discharge_rate retention"
-    names += " charge_efficiency discharge_efficiency wear_cost"
+    names += " charge_efficiency discharge_efficiency wear_cost is_vehicle shortfall_cost"
     rows = (
-        (s.min_level, s.capacity, s.start, s.charge_rate, s.max_discharge,
-         s.retention**scenario.period, s.charge_efficiency, s.discharge_efficiency, s.wear_cost)
+        (s.min_level, s.capacity, s.start, s.max_charge, s.max_discharge,
+         s.retention**scenario.period, s.charge_efficiency, s.discharge_efficiency, s.wear_cost,
+         s.is_vehicle, scenario.lost_load if s.shortfall_cost is None else s.shortfall_cost)
         for s in scenario.storages
     )  # fmt: skip
     return records(rows, **dict.fromkeys(names.split(), "f8"))

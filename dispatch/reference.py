@@ -20,6 +20,8 @@ class Period:
 
     `charge` and `discharge` are on the level's side and have their rate limits only. The duals of
     `balances` are the nodal prices. A value may be a cvxpy parameter if it moves no bound's sign.
+    `purchases` and `outputs` are those of the markets and the generators, and `shed` lists the
+    shedding.
     """
 
     def __init__(self, scenario: Scenario, values: Mapping[str, Any]) -> None:
@@ -27,31 +29,41 @@ class Period:
         network, count = scenario.network, len(scenario.storages)
         self.cost: Any = cp.Constant(0.0)
         self.constraints: list[Any] = []
+        self.purchases: list[Any] = []
+        self.outputs: list[Any] = []
+        self.shed: list[Any] = []
         self._inflow: dict[Any, Any] = dict.fromkeys(network.buses, cp.Constant(0.0))
 
         angle = dict(zip(network.buses, cp.Variable(len(network.buses)), strict=False))
         for line in network.lines:
+            if (share := self._now(line.available)) == 0:
+                continue
             across = (angle[line.source] - angle[line.target]) / network.base_mva
             flow = (across - math.radians(line.shift)) * network.base_mva
             flow /= line.reactance * line.tap
-            self._limit(flow, -line.rating, line.rating)
+            self._limit(flow, -share * line.rating, share * line.rating)
             self._limit(across, math.radians(line.min_angle), math.radians(line.max_angle))
             self._carry(line, flow)
         for link in network.links:
-            flow = self._variable(-link.limit, link.limit)
+            limit = self._now(link.available) * link.limit
+            flow = self._variable(-limit, limit)
             self.cost += link.cost * cp.abs(flow) + _square(link.quadratic_cost, flow)
             self._carry(link, flow)
 
         self.charge, self.discharge = cp.Variable(count), cp.Variable(count)
         for s, storage in enumerate(scenario.storages):
             up, down = self.charge[s], self.discharge[s]
-            self._limit(up, 0, storage.charge_rate)
-            self._limit(down, 0, storage.max_discharge)
+            share, at_bus = self._now(storage.available), storage.rated_at == "bus"
+            drawn, given = up / storage.charge_efficiency, down * storage.discharge_efficiency
+            rate = storage.charge_rate if storage.discharge_rate is None else storage.discharge_rate
+            self._limit(drawn if at_bus else up, 0, share * storage.charge_rate)
+            self._limit(given if at_bus else down, 0, share * rate)
             self.cost += storage.wear_cost * (up + down)
             leak = (1 - storage.retention**scenario.period) / scenario.period
+            leak *= not storage.is_vehicle
             self._inflow[storage.bus] += (
-                down * storage.discharge_efficiency
-                - up / storage.charge_efficiency
+                given
+                - drawn
                 + self._relief(-leak * max(storage.min_level, 0) / storage.charge_efficiency)
                 + self._relief(-leak * min(storage.capacity, 0) * storage.discharge_efficiency)
             )
@@ -62,15 +74,17 @@ class Period:
 
     def _injection(self, device: Any) -> Any:
         if isinstance(device, Generator):
-            output = self._variable(device.min_output, device.capacity)
-            self.cost += device.fixed_cost + device.cost * output
+            share = self._now(device.available)
+            least, most = share * device.min_output, share and share * device.capacity
+            self.outputs.append(output := self._variable(least, most))
+            self.cost += device.fixed_cost + self._now(device.cost) * output
             self.cost += _square(device.quadratic_cost, output)
             pieces = [
                 y + (y1 - y) / (x1 - x) * (output - x)
                 for (x, y), (x1, y1) in pairwise(device.cost_points)
             ]
             self.cost += cp.max(cp.hstack(pieces)) if pieces else 0
-            return output + self._relief(float(np.clip(0, device.min_output, device.capacity)))
+            return output + self._relief(float(np.clip(0, least, most)))
         if isinstance(device, Renewable):
             available = self._now(device.available)
             used = self._variable(0, available)
@@ -83,13 +97,14 @@ class Period:
             return self._now(device.injection) + self._relief(self._now(device.injection))
         if isinstance(device, Market):
             bought = self._trade(device.buy_price, 1, device.buy_limit, device.buy_steps)
+            self.purchases.append(bought)
             return bought - self._trade(device.sell_price, -1, device.sell_limit, device.sell_steps)
         return 0
 
-    def _trade(self, price: Quantity | None, sign: int, limit: float, steps: Any) -> Any:
+    def _trade(self, price: Quantity | None, sign: int, limit: Quantity, steps: Any) -> Any:
         if price is None:
             return 0
-        power, before = self._variable(0, limit), 0.0
+        power, before = self._variable(0, self._now(limit)), 0.0
         self.cost += sign * self._now(price) * power
         for beyond, premium in steps:
             self.cost += (premium - before) * cp.pos(power - beyond)
@@ -103,6 +118,7 @@ class Period:
             return 0
         undone, scenario = self._variable(0, sign * forced), self._scenario
         self.cost += (scenario.spill_cost if sign > 0 else lost_load or scenario.lost_load) * undone
+        self.shed += [undone] if sign < 0 else []
         return -sign * undone
 
     def _now(self, quantity: Quantity) -> Any:
@@ -131,9 +147,17 @@ def _square(weight: float, x: Any) -> Any:
 
 
 def reference_dispatch(
-    scenario: Scenario, values: Mapping[str, float], low: Any = 0, high: Any = 0, value: Any = 0
+    scenario: Scenario,
+    values: Mapping[str, float],
+    low: Any = 0,
+    high: Any = 0,
+    value: Any = 0,
+    peak: Any = None,
 ) -> float:
-    """The least cost an hour, less the `value` of stored energy, with changes in [low, high]."""
+    """The least cost an hour, less the `value` of stored energy, with changes in [low, high].
+
+    With each `peak` so far, it includes the peak prices, and sheds no more than it would without.
+    """
     period, count = Period(scenario, values), len(scenario.storages)
     low, high, value = (np.broadcast_to(each, count) for each in (low, high, value))
     limits = [
@@ -144,4 +168,11 @@ def reference_dispatch(
     ]
     stored = value @ (period.charge - period.discharge)
     problem = cp.Problem(cp.Minimize(period.cost - stored), period.constraints + limits)
-    return float(problem.solve(solver=cp.CLARABEL))
+    least = float(problem.solve(solver=cp.CLARABEL))
+    if peak is None or not scenario.peak_markets:
+        return least
+    bought = [x for x, m in zip(period.purchases, scenario.of(Market), strict=True) if m.peak_price]
+    prices = np.array([market.peak_price for market in scenario.peak_markets]) / scenario.period
+    limits += [each <= each.value + 1e-7 for each in period.shed]
+    objective = cp.Minimize(period.cost - stored + prices @ cp.pos(cp.hstack(bought) - peak))
+    return float(cp.Problem(objective, period.constraints + limits).solve(solver=cp.CLARABEL))

@@ -15,12 +15,12 @@ class ShockDispatcher:
     def __init__(self, scenario: ShockScenario) -> None:
         self._exponent = scenario.exponent
 
-    def limits(self, level: Array) -> tuple[Array, Array]:
+    def limits(self, level: Array, values: Any = None) -> tuple[Array, Array]:
         return -level, 0 * level
 
     def injections(self, values: Array) -> Array:
         return -values
 
-    def solve(self, values: Array, low: Array, high: Array, value: Array) -> Any:
+    def solve(self, values: Array, low: Array, high: Array, value: Array, peak: Any = None) -> Any:
         given = np.vectorize(release)(values, value, self._exponent)
         return SimpleNamespace(change=np.clip(-given, low, high))

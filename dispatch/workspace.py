@@ -15,6 +15,7 @@ from .kernels.tables import (
     FALLBACKS,
     FLOOR,
     INFEASIBLE,
+    ISLANDS,
     ITERATIONS,
     LIBRARY,
     OPTIMAL,
@@ -30,7 +31,10 @@ _ACTIVE = records(
     **dict.fromkeys(("multiplier", "gap", "step", "weight", "scratch"), "f8"),
 ).dtype  # fmt: skip
 _Solver = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
-_PLAN = records([], low="f8", high="f8", value="f8", change="f8").dtype
+_PLAN = records(
+    [], **dict.fromkeys(("low", "high", "value", "change", "share", "use", "spare"), "f8")
+).dtype
+_PEAK = records([], peak="f8", price="f8").dtype
 
 
 class Workspace:
@@ -40,14 +44,23 @@ class Workspace:
         self.problem = problem
         self.error: BaseException | None = None
         p = problem.tables
-        n, buses, islands = len(p.bus), len(p.island), len(problem.wiring.references)
+        wiring, markets = problem.wiring, problem.scenario.peak_markets
+        n, buses = len(p.bus), len(wiring.island)
+        islands = min(len(wiring.references) + len(p.switches), buses)  # at most
         k = min(min(len(p.line), n) + islands + 2, MAX_ACTIVE_ROWS)
         places = min(1 << len(p.line).bit_length(), 1024)  # a power of 2
         # Every array has room after it, so that two threads never write to one cache line.
         shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "side", "total"), (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
         shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (2 * n + 1,)}
+        shapes |= {"widths": p.blocks.shape, "shed_cap": p.shed_high.shape}
+        shapes["plain_price"] = (buses if markets else 0,)
         arrays = {name: _padded(shape, float) for name, shape in shapes.items()}
+        for name in ("island", "line", "eliminations", "pivots"):
+            arrays[name] = shared = getattr(wiring, name)
+            if len(p.switches):
+                arrays[name] = _padded(shared.shape, shared.dtype)
+                arrays[name][:] = shared
         self.work = work = Work(
             rows=_padded((k, n), float),
             x_of_flow=_padded((n,), float),
@@ -59,10 +72,13 @@ class Workspace:
             active=_padded((k,), _ACTIVE),
             events=_padded((2 * n + 1,), np.int64),
             plan=_padded((len(p.storage),), _PLAN),
-            registers=_padded((5,), float),
+            peaks=_padded((len(markets),), _PEAK),
+            registers=_padded((6,), float),
             **arrays,
         )
         work.low[:], work.high[:], work.cost[:] = problem.low, problem.high, problem.cost
+        work.plan["share"], work.peaks["price"] = 1.0, [each.peak_price for each in markets]
+        work.registers[ISLANDS] = 0 if len(p.switches) else islands  # 0 is not yet known
         fall_back = weakref.WeakMethod(self._fall_back)
         self._callback = _Solver(lambda *_: fall_back()())  # type: ignore[misc]
         # An address has at most 48 bits, so a float holds it exactly.
@@ -93,17 +109,19 @@ class Workspace:
 
     def _solve_with_library(self) -> int:
         problem, w = self.problem, self.work
-        form, n, zeros = problem.sparse_form, len(w.x), np.zeros(len(w.price))
-        injection = np.pad(w.injection, (0, len(form.low) - len(zeros)))
+        form, n = problem.sparse_form, len(w.x)
+        lines, zeros = w.line[problem.wiring.switchable], np.zeros(len(form.free))
+        lines = np.column_stack([lines["low"], lines["high"], lines["susceptance"] == 0])
+        low, high, [free] = form.at(w.injection[None], lines[None])
         solution = library.solve(
             library.Program(
                 np.append(w.cost, zeros),
                 np.append(problem.curvature, zeros),
-                np.append(w.low, -form.free),
-                np.append(w.high, form.free),
+                np.append(w.low, -free),
+                np.append(w.high, free),
                 sparse.vstack([form.matrix, sparse.csr_array(np.append(w.total, zeros)[None])]),
-                np.append(form.low - injection, w.registers[FLOOR]),
-                np.append(form.high - injection, math.inf),
+                np.append(low, w.registers[FLOOR]),
+                np.append(high, math.inf),
             )
         )
         if solution is None:
@@ -111,8 +129,8 @@ class Workspace:
         x = solution.x[:n].clip(w.low, w.high)
         for bound in (w.low, w.high):  # an interior-point method stops just short of a bound
             x = np.where(np.abs(x - bound) < 10 * problem.tables.tolerance, bound, x)
-        w.x[:], w.price[:] = x, solution.duals[: len(zeros)]
-        w.flow[:] = problem.flows(solution.x[n:])
+        w.x[:], w.price[:] = x, solution.duals[: len(w.price)]
+        w.flow[:] = form.flows @ solution.x[n:] - problem.wiring.line["shifted"]
         return OPTIMAL
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..grid import margins
+from ..grid.devices import Market
 from ..grid.features import AnyScenario
 from ..support.compiled import Array
 from ..support.errors import InputError
@@ -59,6 +60,9 @@ def sample_prices(scenario: AnyScenario) -> tuple[Array, Array]:
     """
     count = int(np.clip(_EFFORT / (len(scenario.network.buses) + 10) ** 1.5, 24, 4096))
     known, settings = for_training(scenario, 1), Settings(random_start=True)
+    if scenario.peak_markets:  # a first period always sets a peak, and others seldom do
+        plain = (replace(d, peak_price=0) if isinstance(d, Market) else d for d in known.devices)
+        known = replace(known, devices=tuple(plain))
     simulator = _SIMULATORS[scenario.step_name](known, settings, count, Scales())
     values = simulator.observer.disturbance(simulator.reset(TRAINING_SEED)[0])
     actions = np.random.default_rng(0).uniform(-1, 1, (count, len(scenario.storages)))

@@ -50,6 +50,11 @@ def make_features(name: str, scenario: AnyScenario) -> Features:
     few = name == "compact" and len(observer.centre) <= _FEW
     if few or not totals.size:
         shown.append(entries[:, observer.fields["disturbance"]])
+    else:  # a vehicle's own state says nothing of the system's surplus
+        own = (q for s in scenario.storages for q in (s.available, s.use) if isinstance(q, Signal))
+        which = sorted({observer.disturbances.index(each.disturbance) for each in own})
+        shown.append(entries[:, observer.fields["disturbance"]][:, which])
+    shown.append(entries[:, observer.fields.get("peak", slice(0))])
     deviation = (sample @ totals).std(axis=0)
     totals = totals[:, deviation > 1e-6] / (1.5 * deviation[deviation > 1e-6])
     if name == "compact":
@@ -87,8 +92,8 @@ def _totals(observer: Observer) -> Array:
     blocks = list(pairwise(sorted(edges)))
     columns = np.zeros((observer.size, 1 + len(blocks), signals.shape[1]))
     columns[observer.fields["disturbance"], 0] = signals
-    first = observer.fields["forecast"].start
+    first, later = observer.fields["forecast"].start, signals[observer.forecasted]
     for block, (start, stop) in enumerate(blocks, 1):
-        rows = slice(first + start * count, first + stop * count)
-        columns[rows, block] = np.tile(signals, (stop - start, 1)) / (stop - start)
+        rows = slice(first + start * len(later), first + stop * len(later))
+        columns[rows, block] = np.tile(later, (stop - start, 1)) / (stop - start)
     return columns.reshape(observer.size, -1)

@@ -13,7 +13,7 @@ from ..grid.scenario import Scenario
 from ..grid.splits import Windows, windows
 from ..support.compiled import Array
 from ..support.errors import InputError
-from . import stepping
+from . import meters, stepping
 from .simulator import Scales, Settings, Simulator
 
 
@@ -38,14 +38,22 @@ class NetworkSimulator(Simulator):
         # The last observation of an episode shows one more row, which stays within the split.
         own_rows = np.append(split.rows, split.rows[-1:])
         observer, count = self.observer, len(scenario.storages)
-        centre = np.append(observer.level_centre, observer.centre)
-        spread = np.append(observer.level_spread, observer.spread)
+        ahead, scale = observer.forecasted, observer.peak_scale
+        centre = np.concatenate(
+            [observer.level_centre, observer.centre, observer.centre[ahead], scale]
+        )
+        spread = np.concatenate(
+            [observer.level_spread, observer.spread, observer.spread[ahead], scale]
+        )
         turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
-        low, high = margins.price_range(scenario)
         self._state = stepping.State(
             copy=self._new_copies(),
             **{k: np.zeros((self.copies, count)) for k in ("level", "first_level", "idle_level")},
             **{k: np.zeros((self.copies, len(observer.centre))) for k in ("values", "ahead")},
+            **{k: np.zeros((self.copies, len(scale))) for k in ("peak", "idle_peak")},
+            forecasted=ahead,
+            knots=margins.price_knots(scenario),
+            **meters.tables(self._solvers.problem, self.columns),
             rows=np.append(own_rows, np.arange(length + 1) if length else none),
             starts=split.starts,
             fields=observer.starts,
@@ -63,11 +71,12 @@ class NetworkSimulator(Simulator):
             shaped=int(settings.reward == "shaped"),
             stored_value=float(scales.stored_value),
             discount=float(scenario.step_discount),
-            price_centre=(high + low) / 2,
-            price_spread=(high - low) / 2,
             settlement_price=float(scenario.settlement_price or 0),
             cost_scale=self.cost_scale,
         )
+
+    def _optional(self) -> dict[str, int]:
+        return meters.sizes(self.scenario, self.settings.outputs)
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]

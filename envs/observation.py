@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
+from ..grid.disturbances import Outage
 from ..grid.features import AnyScenario
+from ..grid.margins import peak_scales
 from ..grid.process import Process
 from ..support.compiled import Array, records
 from ..support.errors import InputError, NotApplicable
@@ -25,6 +27,17 @@ class Observation(NamedTuple):
     forecast: Array  # [periods ahead − 1, disturbance]
 
 
+class PeakObservation(NamedTuple):
+    """Those of a scenario with a peak price."""
+
+    level: Array
+    disturbance: Array
+    slot: Array
+    remaining: Array
+    forecast: Array
+    peak: Array  # [market with a peak price] its highest purchase so far, MW
+
+
 class Observer:
     """The layout of a scenario's observation. `fields` gives each field's slice.
 
@@ -34,7 +47,8 @@ class Observer:
     | `disturbance` | each present value, less its `centre`, over its `spread` |
     | `clock` | the sine and cosine of the time of day; for shocks, the discount so far |
     | `remaining` | the share of the episode that is left |
-    | `forecast` | the disturbances again, for each period ahead |
+    | `forecast` | for each period ahead, the disturbances `forecasted`: all but outages |
+    | `peak` | with peak prices: each highest purchase so far, over `peak_scale`, less 1 |
     """
 
     def __init__(self, scenario: AnyScenario) -> None:
@@ -51,15 +65,23 @@ class Observer:
         half = (self.capacity - self.min_level) / 2
         self.level_spread = np.where(half > 0, half, 1.0)
 
-        count, start = len(self.disturbances), 0
-        sizes = (len(half), count, len(self.scenario.clock), 1, count * self.reach)
+        self.peak_scale, self._process = peak_scales(scenario), process
+        outages = np.array([isinstance(each, Outage) for each in process.disturbances], dtype=bool)
+        self.forecasted, self._outages = (
+            np.flatnonzero(a).astype("u4") for a in (~outages, outages)
+        )
+
+        start, ahead = 0, len(self.forecasted) * self.reach
+        sizes = len(half), len(outages), len(self.scenario.clock), 1, ahead, len(self.peak_scale)
         self.fields: dict[str, slice] = {}
-        names = ("level", "disturbance", "clock", "remaining", "forecast")
+        names = ("level", "disturbance", "clock", "remaining", "forecast", "peak")
         for name, size in zip(names, sizes, strict=True):
             self.fields[name], start = slice(start, start + size), start + size
         self.size = start
         starts = [field.start for field in self.fields.values()]
         self.starts = records([starts], **dict.fromkeys(names, "i8"))  # for the simulators' kernels
+        if not len(self.peak_scale):
+            del self.fields["peak"]
 
     def space(self) -> Box:
         """A new observation space."""
@@ -68,18 +90,21 @@ class Observer:
             reach = np.maximum(np.abs(end - self.centre) / self.spread * (1 + 1e-6), 1)
             reach[np.isinf(reach)] = _FAR
             bound[self.fields["disturbance"]] = reach
-            bound[self.fields["forecast"]] = np.tile(reach, self.reach)
+            bound[self.fields["forecast"]] = np.tile(reach[self.forecasted], self.reach)
+        bounds[1, self.size - len(self.peak_scale) :] = _FAR
         return Box(-bounds[0].astype(np.float32), bounds[1].astype(np.float32), dtype=np.float32)
 
     @cached_property
     def names(self) -> list[str]:
         """A name for each entry."""
+        forecasted = [self.disturbances[d] for d in self.forecasted]
         return [
             *(f"level/{s.name or i}" for i, s in enumerate(self.scenario.storages)),
             *(f"disturbance/{name}" for name in self.disturbances),
             *(f"clock/{name}" for name in self.scenario.clock),
             "remaining",
-            *(f"forecast/{k + 1}/{name}" for k in range(self.reach) for name in self.disturbances),
+            *(f"forecast/{k + 1}/{name}" for k in range(self.reach) for name in forecasted),
+            *(f"peak/{m.name or i}" for i, m in enumerate(self.scenario.peak_markets)),
         ]
 
     def check(self, observation: Array) -> Array:
@@ -119,13 +144,28 @@ class Observer:
 
     def forecast(self, observation: Array) -> Array:
         """The forecasts, `[periods ahead − 1, disturbance]`."""
-        shape = (*observation.shape[:-1], self.reach, len(self.disturbances))
-        return self._unscale(observation[..., self.fields["forecast"]].reshape(shape))
+        batch, shown = observation.shape[:-1], observation[..., self.fields["forecast"]]
+        shown = shown.reshape(*batch, self.reach, len(self.forecasted))
+        if not len(self._outages):
+            return self._unscale(shown)
+        scaled = np.zeros((*batch, self.reach, len(self.disturbances)))
+        scaled[..., self.forecasted] = shown
+        values, now = self._unscale(scaled), self.disturbance(observation)
+        now = np.array(now.reshape(-1, now.shape[-1]), order="C")
+        ahead = self._process.predict(now, np.zeros(len(now), np.int64), self.reach, self._outages)
+        values[..., self._outages] = ahead.reshape(*batch, *ahead.shape[1:])
+        return values
 
-    def decode(self, observation: Array) -> Observation:
+    def peak(self, observation: Array) -> Array:
+        """The highest purchase so far at each market that has a peak price, MW."""
+        shown = observation[..., self.size - len(self.peak_scale) :]
+        return np.maximum(shown * self.peak_scale + self.peak_scale, 0)
+
+    def decode(self, observation: Array) -> Observation | PeakObservation:
         """Turn one observation, or a batch, back into physical units."""
         observation = self.check(observation)
-        return Observation(*(getattr(self, field)(observation) for field in Observation._fields))
+        kind = PeakObservation if len(self.peak_scale) else Observation
+        return kind(*(getattr(self, field)(observation) for field in kind._fields))
 
     def rescaling(self, to: "Observer") -> tuple[Array, Array]:
         """The gain and the offset of each entry that give it the scales of another observer."""
@@ -135,9 +175,13 @@ class Observer:
                 f"{to.size} entries, of {', '.join(to.disturbances[:6]) or 'no series'}"
             )
         gain, offset = np.ones(self.size), np.zeros(self.size)
-        for field, times in (("disturbance", 1), ("forecast", self.reach)):
-            gain[self.fields[field]] = np.tile(self.spread / to.spread, times)
-            offset[self.fields[field]] = np.tile((self.centre - to.centre) / to.spread, times)
+        forecast = np.tile(self.forecasted, self.reach)
+        for field, which in (("disturbance", slice(None)), ("forecast", forecast)):
+            gain[self.fields[field]] = (self.spread / to.spread)[which]
+            offset[self.fields[field]] = ((self.centre - to.centre) / to.spread)[which]
+        peaks = slice(self.size - len(self.peak_scale), None)
+        gain[peaks] = self.peak_scale / to.peak_scale
+        offset[peaks] = gain[peaks] - 1
         return gain, offset
 
     def convert(self, observation: Array, to: "Observer") -> Array:

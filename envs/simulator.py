@@ -40,6 +40,7 @@ class Settings:
             `train`. A scenario without recorded data is the same in every split.
         random_start: Start from random levels and a random hour, as suits training.
         solver: `compiled`, or `library` for HiGHS and Clarabel alone.
+        outputs: Add each generator's and market's output, and the emissions, to the info.
     """
 
     action_mode: str = "power"
@@ -47,12 +48,14 @@ class Settings:
     split: str = "train"
     random_start: bool = False
     solver: str = "compiled"
+    outputs: bool = False
 
     def __post_init__(self) -> None:
         one_of("action_mode", self.action_mode, ("power", "price"))
         one_of("reward", self.reward, REWARDS)
         one_of("split", self.split, SPLITS)
         one_of("random_start", self.random_start, (False, True))
+        one_of("outputs", self.outputs, (False, True))
         one_of("solver", self.solver, ("compiled", "library"))
 
 
@@ -86,10 +89,17 @@ class Simulator:
         sizes |= {"price": len(scenario.network.buses), "flow": len(scenario.network.branches)}
         for name, size in sizes.items():
             self.columns[name], width = slice(width, width + size), width + size
+        for name, size in self._optional().items():
+            at = slice(width, width + size) if name != "emissions" else width
+            self.columns[name], width = at, width + size
         self._action_shape = (*batch, count)
         self._shapes = (*batch, self.observer.size), (*batch, width)
         self._started = np.zeros(self.copies, dtype=bool)
         self._ready = False
+
+    def _optional(self) -> dict[str, int]:
+        """The sizes of the results that only some scenarios and settings have."""
+        return {}
 
     def action_space(self) -> Box:
         """A new action space for one copy."""

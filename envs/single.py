@@ -30,7 +30,8 @@ class StorageEnv(Simulated, gymnasium.Env[Array, Array]):
         self.render_mode, self.metadata = render_mode, dict(METADATA)  # wrappers write to it
         self._renderer = None if render_mode is None else Renderer(simulator, render_mode)
         columns = simulator.columns.items()
-        self._numbers = [(name, at) for name, at in columns if isinstance(at, int)]
+        self._numbers = [(name, at) for name, at in columns if isinstance(at, int) and at < ARRAYS]
+        self._emissions = simulator.columns.get("emissions")
         self._arrays = [(name, at) for name, at in columns if isinstance(at, slice)]
         self._ended = True
 
@@ -76,4 +77,6 @@ class StorageEnv(Simulated, gymnasium.Env[Array, Array]):
             info[name] = numbers[at]
         for name, span in self._arrays:
             info[name] = results[span]
+        if self._emissions:
+            info["emissions"] = float(results[self._emissions])
         return info

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ..dispatch.kernels import period, tables as dispatch
+from ..dispatch.kernels import peaks, period, tables as dispatch
 from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
 from ..dispatch.kernels.turns import next_case
 from ..grid import sampling
 from ..support.bundle import Bundle
 from ..support.compiled import Array, Kernel, inline, inner
+from . import meters
 from .results import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
 
 
@@ -20,12 +21,19 @@ class State(Bundle):
     level: Array  # [copy, storage]
     first_level: Array
     idle_level: Array  # where the storages would be had they rested
+    peak: Array  # [copy, market with a peak price]
+    idle_peak: Array
+    forecasted: Array  # the disturbances whose forecasts are observed
+    knots: Array  # [action or value, knot] in price mode
+    at: Array  # these three are those of meters.py
+    meters: Array
+    branches: Array
     values: Array  # [copy, disturbance]
     ahead: Array  # scratch space for a forecast
     rows: Array  # the split's rows of recorded data, then all rows
     starts: Array  # the places in `rows` at which an episode may start
     fields: Array  # where each field of the observation starts
-    scaling: Array  # [centre or 1 / spread, storage and then disturbance]
+    scaling: Array  # [centre or 1 / spread, storage or disturbance or forecast or peak]
     clock: Array  # [slot, sine or cosine]
     all_rows: int  # where all rows start in `rows`
     first_slot: int  # of row 0
@@ -39,8 +47,6 @@ class State(Bundle):
     shaped: int
     stored_value: float
     discount: float  # over a period
-    price_centre: float
-    price_spread: float
     settlement_price: float
     cost_scale: float
 
@@ -70,14 +76,17 @@ def _observe(d: sampling.Draws, e: State, i: int, seen: Array) -> None:
     centre, gain = e.scaling[0][count:], e.scaling[1][count:]
     seen[at.clock], seen[at.clock + 1] = e.clock[slot, 0], e.clock[slot, 1]
     seen[at.remaining] = 1 - e.copy[i].t / e.horizon
-    for ahead in range(e.reach + 1):
-        values, out = e.values[i], seen[at.disturbance :]
-        if ahead:
-            layer = e.layer if e.copy[i].row < e.all_rows else sampling.FORECAST
-            sampling.predict(d, layer, slot, row, values, ahead, e.ahead[i])
-            values, out = e.ahead[i], seen[at.forecast + (ahead - 1) * width :]
+    for k in range(width):
+        seen[at.disturbance + k] = (e.values[i, k] - centre[k]) * gain[k]
+    centre, gain, width, later = centre[width:], gain[width:], len(e.forecasted), e.ahead[i]
+    layer = e.layer if e.copy[i].row < e.all_rows else sampling.FORECAST
+    for ahead in range(1, e.reach + 1):
+        sampling.predict(d, layer, slot, row, e.values[i], ahead, e.forecasted, later)
+        out = seen[at.forecast + (ahead - 1) * width :]
         for k in range(width):
-            out[k] = (values[k] - centre[k]) * gain[k]
+            out[k] = (later[k] - centre[k]) * gain[k]
+    for m in range(e.peak.shape[1]):
+        seen[at.peak + m] = (e.peak[i, m] - centre[width + m]) * gain[width + m]
 
 
 @inner
@@ -95,6 +104,8 @@ def _begin(p: Tables, e: State, i: int) -> None:
         anywhere = each.min_level + share * (each.capacity - each.min_level)
         e.level[i, s] = anywhere if e.random_start else each.start
         e.first_level[i, s] = e.idle_level[i, s] = e.level[i, s]
+    for m in range(e.peak.shape[1]):
+        e.peak[i, m] = e.idle_peak[i, m] = 0.0
 
 
 @inline
@@ -103,25 +114,44 @@ def _blank(e: State, i: int, out: Array) -> None:
         out[k] = 0.0
     for s in range(e.level.shape[1]):
         out[ARRAYS + s] = e.level[i, s]
+    for m in range(e.peak.shape[1]):
+        out[e.at[0].peak + m] = e.peak[i, m]
 
 
 @inline
-def _rest(p: Tables, w: Work, level: Array) -> None:
+def _rest(p: Tables, w: Work, level: Array, peak: Array) -> None:
     """Open each storage's limits, and plan the least change that they allow."""
     for s in range(len(level)):
         plan = w.plan[s]
-        plan.low, plan.high = period.limits(p, s, level[s])
+        plan.low, plan.high = period.limits(p, w, s, level[s])
         plan.change = min(max(0.0, plan.low), plan.high)
+    for m in range(len(peak)):
+        w.peaks[m].peak = peak[m]
 
 
 @inline
-def _close(p: Tables, w: Work, e: State, i: int, level: Array) -> float:
-    """Move the levels as planned. Return the settlement, if this is the last period."""
-    lost = 0.0
+def _close(p: Tables, w: Work, e: State, i: int, level: Array, peak: Array, out: Array) -> float:
+    """Move the levels and the peaks as dispatched, and return all that the period costs."""
+    lost, cost, at = 0.0, period.cost(p, w), e.at[0]
     for s in range(len(level)):
-        level[s] = period.next_level(p, s, level[s], w.plan[s].change)
+        level[s], shortfall = period.next_level(p, w, s, level[s], w.plan[s].change)
         lost += e.first_level[i, s] - level[s]
-    return e.settlement_price * lost if e.copy[i].t + 1 == e.horizon else 0.0
+        if at.shortfall:
+            out[at.shortfall + s], cost = shortfall, cost + p.storage[s].shortfall_cost * shortfall
+    for m in range(len(peak)):
+        peak[m] = out[at.peak + m] = peaks.new_peak(p, w, m)
+    out[SETTLEMENT] = e.settlement_price * lost if e.copy[i].t + 1 == e.horizon else 0.0
+    return cost + out[SETTLEMENT]
+
+
+@inline
+def _value(e: State, action: float) -> float:
+    """The value of a stored MWh that an action means."""
+    actions, values, k = e.knots[0], e.knots[1], 0
+    while action > actions[k + 1]:
+        k += 1
+    share = (action - (actions[k + 1] + actions[k]) / 2) / (actions[k + 1] - actions[k])
+    return (values[k + 1] + values[k]) / 2 + (values[k + 1] - values[k]) * share
 
 
 @inline
@@ -149,16 +179,16 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
     credit = _credit(e, i) if e.shaped else 0.0
     period.reveal(p, w, values)
     if e.savings:
-        _rest(p, w, e.idle_level[i])
+        _rest(p, w, e.idle_level[i], e.idle_peak[i])
         if period.hold(p, w, values, True) != OPTIMAL:
             return False
-        idle = period.cost(p, w) + _close(p, w, e, i, e.idle_level[i])
+        idle = _close(p, w, e, i, e.idle_level[i], e.idle_peak[i], out)
 
-    _rest(p, w, e.level[i])
+    _rest(p, w, e.level[i], e.peak[i])
     for s in range(count):
         plan, each, out[clipped + s] = w.plan[s], p.storage[s], 0.0
         if e.price_mode:
-            plan.value = e.price_centre + e.price_spread * min(max(action[s], -1.0), 1.0)
+            plan.value = _value(e, min(max(action[s], -1.0), 1.0))
         else:
             request = action[s] * (each.charge_rate if action[s] > 0 else each.discharge_rate)
             out[cut_back + s] = plan.change = min(max(request, plan.low), plan.high)
@@ -167,8 +197,7 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
     if status != OPTIMAL:
         return False
 
-    out[SETTLEMENT] = _close(p, w, e, i, e.level[i])
-    out[COST] = period.cost(p, w) + out[SETTLEMENT]
+    out[COST] = _close(p, w, e, i, e.level[i], e.peak[i], out)
     gain, last = idle - out[COST], e.copy[i].t + 1 == e.horizon
     if e.shaped:  # the credit starts at 0 and ends at 0, so the return is the savings
         gain += (0.0 if last else e.discount * _credit(e, i)) - credit
@@ -183,6 +212,8 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
     for bus in range(len(w.price)):
         out[cut_back + count + bus] = w.price[bus]
     period.write_flows(p, w, out, cut_back + count + len(w.price))
+    if e.at[0].emissions or len(e.branches):
+        meters.read(p, w, e.at[0], e.meters, e.branches, values, out)
     return True
 
 

@@ -65,9 +65,10 @@ def resized(scenario: AnyScenario, sizes: Sequence[float] | Array, rates: bool) 
         size, span = next(left), s.capacity - s.min_level
         if not span:
             return replace(s, capacity=s.min_level + size)
-        names = "capacity", "min_level", "start", *("charge_rate", "max_discharge") * rates
-        fields = {"start": "initial_level", "max_discharge": "discharge_rate"}
-        changes: Any = {fields.get(name, name): getattr(s, name) * (size / span) for name in names}
+        s = replace(s, initial_level=s.start)
+        names = "capacity", "min_level", "initial_level", *("charge_rate", "discharge_rate") * rates
+        given = {name: getattr(s, name) for name in names}
+        changes: Any = {name: old * (size / span) for name, old in given.items() if old is not None}
         return replace(s, **changes)
 
     return scenario.with_storages(map(stretched, scenario.storages))

@@ -3,8 +3,9 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
+from typing import ClassVar
 
-from ..support.checks import number
+from ..support.checks import number, one_of
 from ..support.errors import InputError
 
 Bus = int | str
@@ -21,10 +22,33 @@ class Signal:
 
 
 Quantity = float | Signal
+SHARE, NOT_NEGATIVE = (0.0, 1.0), (0.0, math.inf)
+
+
+class Equipment:
+    """A device or a branch. `ranges` holds the least and the most of some of its quantities.
+
+    A number is checked here, and a signal by the scenario, which knows its disturbance.
+    """
+
+    ranges: ClassVar[dict[str, tuple[float, float]]] = {}
+
+    @property
+    def place(self) -> str:
+        """How messages refer to it."""
+        raise NotImplementedError
+
+    def _check_quantity(self, field: str, infinite: bool = False) -> None:
+        value = getattr(self, field)
+        if isinstance(value, Signal):
+            number(self.place, f"{field}'s scale", value.scale)
+            number(self.place, f"{field}'s offset", value.offset)
+        else:
+            number(self.place, field, value, *self.ranges.get(field, ()), infinite=infinite)
 
 
 @dataclass(frozen=True)
-class Device:
+class Device(Equipment):
     """Something at a bus. It checks its own fields when it is made."""
 
     bus: Bus
@@ -36,14 +60,6 @@ class Device:
         """How messages refer to this device."""
         name = f" {self.name!r}" if self.name else ""
         return f"{type(self).__name__}{name} at bus {self.bus!r}"
-
-    def _check_quantity(self, field: str) -> None:
-        value = getattr(self, field)
-        if isinstance(value, Signal):
-            number(self.place, f"{field}'s scale", value.scale)
-            number(self.place, f"{field}'s offset", value.offset)
-        else:
-            number(self.place, field, value)
 
     def _freeze_points(self, field: str) -> Points:
         try:
@@ -74,7 +90,14 @@ class Storage(Device):
         retention: The share of the level that is left after an hour (λ).
         wear_cost: The cost of a MWh of level change, in either direction.
         initial_level: By default half way between the limits.
+        available: From 0 to 1, scales both rates. A vehicle that is away has 0.
+        use: MW that leave the level without reaching the grid, as on a trip.
+        shortfall_cost: Of each MWh of `use` that the level cannot cover. By default the scenario's
+            `lost_load`.
+        rated_at: `bus` puts both rates on the bus's side, as data sheets do.
     """
+
+    ranges: ClassVar = {"available": SHARE, "use": NOT_NEGATIVE}
 
     capacity: float
     charge_rate: float
@@ -85,22 +108,44 @@ class Storage(Device):
     discharge_efficiency: float = 1.0
     wear_cost: float = 0.0
     initial_level: float | None = None
+    _: KW_ONLY
+    available: Quantity = 1.0
+    use: Quantity = 0.0
+    shortfall_cost: float | None = None
+    rated_at: str = "level"
 
     def __post_init__(self) -> None:
         place = self.place
         number(place, "min_level", self.min_level)
         number(place, "capacity", self.capacity, self.min_level)
         number(place, "charge_rate", self.charge_rate, 0)
-        number(place, "discharge_rate", self.max_discharge, 0)
+        if self.discharge_rate is not None:
+            number(place, "discharge_rate", self.discharge_rate, 0)
         for field in ("retention", "charge_efficiency", "discharge_efficiency"):
             number(place, field, getattr(self, field), high=1, positive=True)
         number(place, "wear_cost", self.wear_cost, 0)
         number(place, "initial_level", self.start, self.min_level, self.capacity)
+        one_of(f"rated_at of {place}:", self.rated_at, ("level", "bus"))
+        for field in self.ranges:
+            self._check_quantity(field)
+        if self.shortfall_cost is not None:
+            number(place, "shortfall_cost", self.shortfall_cost, 0)
+
+    @property
+    def is_vehicle(self) -> bool:
+        """Whether it can be away or is used. Then it may fall short, and is not made to charge."""
+        return self.available != 1 or self.use != 0
+
+    @property
+    def max_charge(self) -> float:
+        """The charge rate on the level's side."""
+        return self.charge_rate * (self.charge_efficiency if self.rated_at == "bus" else 1)
 
     @property
     def max_discharge(self) -> float:
-        """The discharge rate, with its default filled in."""
-        return self.charge_rate if self.discharge_rate is None else self.discharge_rate
+        """The discharge rate on the level's side, with its default filled in."""
+        rate = self.charge_rate if self.discharge_rate is None else self.discharge_rate
+        return rate / self.discharge_efficiency if self.rated_at == "bus" else rate
 
     @property
     def start(self) -> float:
@@ -111,8 +156,13 @@ class Storage(Device):
     def check_feasible(self, period: float) -> None:
         """Qin et al.'s assumption 2.1: from any level, some action stays within the limits."""
         leak = (1 - self.retention**period) / period
+        if self.is_vehicle and leak * self.capacity < 0:
+            raise InputError(
+                f"{self.place}: a leak lifts its level above a capacity below 0, so it must always "
+                "be able to act, and takes neither available nor use"
+            )
         for field, rate, limit, needed in (
-            ("charge_rate", self.charge_rate, "min_level", leak * self.min_level),
+            ("charge_rate", self.max_charge, "min_level", leak * self.min_level),
             ("discharge_rate", self.max_discharge, "capacity", -leak * self.capacity),
         ):
             if rate < needed - 1e-12:
@@ -128,19 +178,29 @@ class Generator(Device):
 
     `cost_points`, pairs of (MW, cost an hour), give a convex piecewise-linear cost instead; its
     first and last pieces extend to the unit's limits.
+
+    Args:
+        available: From 0 to 1, scales `min_output` and `capacity`.
+        emissions: Tonnes for each MWh of output.
     """
 
+    ranges: ClassVar = {"available": SHARE, "emissions": NOT_NEGATIVE}
     capacity: float = math.inf
-    cost: float = 0.0
+    cost: Quantity = 0.0
     quadratic_cost: float = 0.0
     fixed_cost: float = 0.0
     min_output: float = 0.0
     cost_points: Points = ()
+    _: KW_ONLY
+    available: Quantity = 1.0
+    emissions: Quantity = 0.0
 
     def __post_init__(self) -> None:
         place = self.place
-        for field in ("min_output", "cost", "fixed_cost"):
+        for field in ("min_output", "fixed_cost"):
             number(place, field, getattr(self, field))
+        for field in ("cost", *self.ranges):
+            self._check_quantity(field)
         number(place, "capacity", self.capacity, self.min_output, infinite=True)
         if number(place, "quadratic_cost", self.quadratic_cost) < 0:
             raise InputError(f"{place}: quadratic_cost is negative, so the cost is not convex")
@@ -200,22 +260,33 @@ class Market(Device):
     A negative `sell_price` is a penalty on surplus. Each of `buy_steps` is a pair (MW, premium):
     power beyond that many MW costs the premium on top of `buy_price`. `sell_steps` take their
     premium off `sell_price`.
+
+    Args:
+        emissions: Tonnes for each MWh that is bought.
+        peak_price: For each MW of the episode's highest purchase.
     """
 
+    ranges: ClassVar = dict.fromkeys(("buy_limit", "sell_limit", "emissions"), NOT_NEGATIVE)
     buy_price: Quantity | None = None
     sell_price: Quantity | None = None
-    buy_limit: float = math.inf
-    sell_limit: float = math.inf
+    buy_limit: Quantity = math.inf
+    sell_limit: Quantity = math.inf
     buy_steps: Points = ()
     sell_steps: Points = ()
+    _: KW_ONLY
+    emissions: Quantity = 0.0
+    peak_price: float = 0.0
 
     def __post_init__(self) -> None:
         if self.buy_price is None and self.sell_price is None:
             raise InputError(f"{self.place}: give a buy_price, a sell_price or both")
+        self._check_quantity("emissions")
+        if number(self.place, "peak_price", self.peak_price, 0) and self.buy_price is None:
+            raise InputError(f"{self.place}: peak_price is paid on purchases, so give a buy_price")
         for side in ("buy", "sell"):
             if getattr(self, f"{side}_price") is not None:
                 self._check_quantity(f"{side}_price")
-            number(self.place, f"{side}_limit", getattr(self, f"{side}_limit"), 0, infinite=True)
+            self._check_quantity(f"{side}_limit", infinite=True)
             steps = self._freeze_points(f"{side}_steps")
             if steps and steps[0][0] < 0:
                 raise InputError(f"{self.place}: {side}_steps must start at 0 MW or above")
@@ -224,11 +295,15 @@ class Market(Device):
                     f"{self.place}: the premiums of {side}_steps fall, so the cost is not convex"
                 )
 
-    def blocks(self, side: str) -> list[tuple[float, Quantity]]:
-        """The (MW, price) blocks of the `buy` or `sell` side, the best price first."""
+    def blocks(self, side: str, most: float = math.inf) -> list[tuple[float, Quantity]]:
+        """The (MW, price) blocks of the `buy` or `sell` side, the best price first.
+
+        `most` stands in for a limit that is a signal.
+        """
         price, limit = getattr(self, f"{side}_price"), getattr(self, f"{side}_limit")
         if price is None:
             return []
+        limit = most if isinstance(limit, Signal) else limit
         sign = 1 if side == "buy" else -1
         edges = [(0.0, 0.0), *getattr(self, f"{side}_steps"), (math.inf, 0.0)]
         return [

@@ -197,6 +197,25 @@ class Markov(Finite):
 
 
 @dataclass(frozen=True, eq=False)
+class Outage(Disturbance):
+    """1 while something works, and 0 while it is out. Both last exponential times with these means.
+
+    The times are in hours. It starts from its stationary distribution.
+    """
+
+    kind = sampling.OUTAGE
+    time_to_failure: float
+    time_to_repair: float
+
+    def __post_init__(self) -> None:
+        number("Outage", "time_to_failure", self.time_to_failure, positive=True, infinite=True)
+        number("Outage", "time_to_repair", self.time_to_repair, positive=True)
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+
+@dataclass(frozen=True, eq=False)
 class Recorded(Cut):
     """Recorded `values`, one a period, and the `forecasts` of them that were made in advance.
 
@@ -251,7 +270,7 @@ class Withheld(Cut):
 
 def is_independent(disturbance: Disturbance) -> bool:
     """Whether its values are independent of each other, given the hour."""
-    return not isinstance(disturbance, Autoregression | Markov | Recorded | Withheld)
+    return not isinstance(disturbance, Autoregression | Markov | Outage | Recorded | Withheld)
 
 
 def is_identical(disturbance: Disturbance) -> bool:

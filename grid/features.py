@@ -7,6 +7,7 @@ from .scenario import Scenario
 from .shocks import ShockScenario
 
 AnyScenario = Scenario | ShockScenario
+STATELESS = ("outages", "limits", "fuel")  # features that only move the figures of one period
 
 
 def require(name: str, scenario: AnyScenario, models: Collection[str]) -> None:

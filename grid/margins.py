@@ -3,6 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..support.compiled import Array
+from .default_range import DefaultRange
 from .devices import Generator, Imbalance, Load, Market, Renewable, Storage
 from .scenario import Scenario
 
@@ -27,13 +31,13 @@ def net_demand_span(scenario: Scenario) -> tuple[float, float]:
             least, most = least - high, most - low
         elif isinstance(device, Storage):
             least -= device.max_discharge * device.discharge_efficiency
-            most += device.charge_rate / device.charge_efficiency
+            most += device.max_charge / device.charge_efficiency
     return least, most
 
 
 def _unlimited_market(scenario: Scenario, bus: object) -> Margin | None:
     for market in scenario.of(Market):
-        buy, sell = market.blocks("buy"), market.blocks("sell")
+        buy, sell = scenario.blocks(market, "buy"), scenario.blocks(market, "sell")
         if market.bus == bus and buy and sell and buy[-1][0] == sell[-1][0] == math.inf:
             return Margin(scenario.span(sell[-1][1])[0], scenario.span(buy[-1][1])[1], True)
     return None
@@ -46,13 +50,14 @@ def _system_margin(scenario: Scenario) -> Margin:
     for device in scenario.devices:
         if isinstance(device, Generator):
             top = min(device.capacity, max(most, device.min_output))
-            ends = [device.cost + 2 * device.quadratic_cost * g for g in (device.min_output, top)]
+            fuel = zip(scenario.span(device.cost), (device.min_output, top), strict=True)
+            ends = [cost + 2 * device.quadratic_cost * g for cost, g in fuel]
             costs += device.slopes or ends
             supply, floor = supply + device.capacity, floor + device.min_output
         elif isinstance(device, Renewable):
             costs.append(-device.curtailment_cost)
         elif isinstance(device, Market):
-            buy, sell = device.blocks("buy"), device.blocks("sell")
+            buy, sell = scenario.blocks(device, "buy"), scenario.blocks(device, "sell")
             costs += [end for _, price in buy + sell for end in scenario.span(price)]
             supply, floor = supply + sum(b[0] for b in buy), floor - sum(b[0] for b in sell)
     if max(costs) == min(costs):
@@ -68,6 +73,7 @@ def storage_margins(scenario: Scenario) -> list[Margin]:
     """
     system, margins = _system_margin(scenario), []
     known = all(each.bounds() == each.support() for each in scenario.disturbances.values())
+    known &= scenario.features.keys() <= {"memory", "fuel"}
     for storage in scenario.storages:
         low, high, certain = _unlimited_market(scenario, storage.bus) or system
         up, down = 1 / storage.charge_efficiency, storage.discharge_efficiency
@@ -84,12 +90,41 @@ def storage_margins(scenario: Scenario) -> list[Margin]:
 
 def price_range(scenario: Any) -> tuple[float, float]:
     """What the actions −1 and 1 mean in price mode."""
-    if scenario.price_range is not None:
-        return float(scenario.price_range[0]), float(scenario.price_range[1])
+    if (given := scenario.price_range) is not None:
+        given = given.of_training if scenario.version and isinstance(given, DefaultRange) else given
+        return float(given[0]), float(given[1])
     margins = storage_margins(scenario.public())
     low, high = min(0.0, *(m.low for m in margins)), max(0.0, *(m.high for m in margins))
     room = 0.05 * (high - low) or 1.0
     return low - room, high + room
+
+
+def price_knots(scenario: Any) -> Array:
+    """Actions in price mode, and the values of a stored MWh that they mean. Lines join them.
+
+    A MWh that raises a peak costs hundreds of ordinary ones, and a storage that cannot bid as much
+    is emptied by the episode's first purchases. So where `price_range` falls short of that, it ends
+    at the action 0.5. Up to 0.7 a storage still discharges to hold the peak. Above, it lets the
+    peak rise, and at 1 it charges through it.
+    """
+    low, high = price_range(scenario)
+    if peaks := [market.peak_price / scenario.period for market in scenario.peak_markets]:
+        public, storages = scenario.public(), scenario.storages
+        prices = [public.span(p) for m in scenario.peak_markets for _, p in public.blocks(m, "buy")]
+        least, most = np.min(prices or 0) + min(peaks), np.max(prices or 0) + max(peaks)
+        holds = min(least * s.discharge_efficiency - s.wear_cost for s in storages)
+        charges = max(most / s.charge_efficiency + s.wear_cost for s in storages)
+        if charges > high:
+            middle = [(0.7, 0.99 * holds)] if high < 0.99 * holds < charges else []
+            top = charges + 0.05 * (charges - low)
+            return np.array([(-1, low), (0.5, high), *middle, (1, top)]).T.copy()
+    return np.array([(-1.0, 1.0), (low, high)])
+
+
+def peak_scales(scenario: Any) -> Array:
+    """For each market with a peak price, half of about the most that it can be asked for, MW."""
+    limits = [scenario.span(market.buy_limit)[1] for market in scenario.peak_markets]
+    return np.array([max(min(mw, net_demand_span(scenario)[1]), 0) / 2 or 1.0 for mw in limits])
 
 
 def cost_scale(scenario: Any) -> float:
@@ -97,4 +132,4 @@ def cost_scale(scenario: Any) -> float:
     if scenario.cost_scale is not None:
         return float(scenario.cost_scale)
     low, high = price_range(scenario)
-    return (high - low) * scenario.period * sum(s.charge_rate for s in scenario.storages) or 1.0
+    return (high - low) * scenario.period * sum(s.max_charge for s in scenario.storages) or 1.0

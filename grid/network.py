@@ -1,8 +1,9 @@
 """Buses, lines and links."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -10,15 +11,21 @@ from scipy.sparse.csgraph import connected_components
 
 from ..support.checks import number
 from ..support.errors import InputError
-from .devices import Bus
+from .devices import SHARE, Bus, Equipment, Quantity
 
 
 @dataclass(frozen=True)
-class Branch:
-    """Something between two buses. A positive flow runs from `source` to `target`."""
+class Branch(Equipment):
+    """Something between two buses. A positive flow runs from `source` to `target`.
 
+    `available`, from 0 to 1, scales its limit. At 0 it is out, and flows take the other paths.
+    """
+
+    ranges: ClassVar = {"available": SHARE}
     source: Bus
     target: Bus
+    _: KW_ONLY
+    available: Quantity = 1.0
 
     @property
     def place(self) -> str:
@@ -50,6 +57,7 @@ class Line(Branch):
         number(place, "rating", self.rating, 0, infinite=True)
         number(place, "tap", self.tap, positive=True)
         number(place, "shift", self.shift)
+        self._check_quantity("available")
         number(place, "min_angle", self.min_angle, infinite=True)
         number(place, "max_angle", self.max_angle, self.min_angle, infinite=True)
 
@@ -64,6 +72,7 @@ class Link(Branch):
 
     def __post_init__(self) -> None:
         number(self.place, "limit", self.limit, 0)
+        self._check_quantity("available")
         for field in ("cost", "quadratic_cost"):
             if number(self.place, field, getattr(self, field)) < 0:
                 raise InputError(f"{self.place}: {field} is negative, so the cost is not convex")

@@ -1,5 +1,6 @@
 """A scenario's disturbances as one process: paths, forecasts and quadrature."""
 
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -85,6 +86,10 @@ class Process:
             for _ in range(self.reach):
                 expected = each.transition @ expected
                 self._outcomes += [*expected]
+        elif each.kind == sampling.OUTAGE:
+            failing, mending = 1 / each.time_to_failure, 1 / each.time_to_repair
+            table["a"] = table["mean"] = mending / (failing + mending)
+            decay = math.exp(-(failing + mending) * self.period)
         elif each.kind in _CONTINUOUS:
             pair = (each.scale, each.shape) if each.kind == WEIBULL else (each.mean, each.std)
             table["a"], table["b"] = (np.broadcast_to(p, 24)[self.hours] for p in pair)
@@ -137,9 +142,13 @@ class Process:
             return Process(named, self.period, periods).forecast(values, times, periods)
         times = np.array(times, dtype=np.int64)
         self._check_rows(times)
-        out = np.empty((len(times), periods, len(self.names)))
         values = np.array(values, dtype=float, order="C").reshape(len(times), len(self.names))
-        sampling.predict_batch.call(self.tables, times % self.slots, times, values, out)
+        return self.predict(values, times, periods, np.arange(len(self.names), dtype=np.uint32))
+
+    def predict(self, values: Array, times: Array, periods: int, which: Array) -> Array:
+        """As `forecast`, unchecked and for the disturbances `which`, an array of uint32."""
+        out = np.empty((len(times), periods, len(which)))
+        sampling.predict_batch.call(self.tables, times % self.slots, times, values, which, out)
         return out
 
     def _check_rows(self, rows: Array) -> None:
@@ -172,6 +181,8 @@ class Process:
             return each.values, np.atleast_2d(each.probabilities)[int(a)]
         if each.kind == MARKOV:
             return each.values, each.stationary()
+        if each.kind == sampling.OUTAGE:
+            return np.array([0.0, 1.0]), np.array([1 - mean, mean])
         if each.kind in (RECORDED, WITHHELD):
             raise NotApplicable(f"{self.names[d]!r} is recorded data, which has no distribution")
         fine = _quantiles(each.kind, a, b, self.low[d], self.high[d])

@@ -13,6 +13,7 @@ from ..support.bundle import Bundle
 from ..support.compiled import Array, Kernel, inline, inner
 
 PROFILE, LAPLACE, GAUSSIAN, WEIBULL, DISCRETE, MARKOV, AUTOREGRESSION, RECORDED, WITHHELD = range(9)
+OUTAGE = 9
 ACTUAL, FORECAST, TRAINING_FORECAST = range(3)  # the layers of recorded data
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -89,6 +90,9 @@ def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) ->
             values[d] = now.mean
             continue
         u = uniform(key, t * len(tables.spec) + d)
+        if spec.kind == OUTAGE:
+            values[d] = u < now.mean + (spec.decay * (values[d] - now.mean) if t > 0 else 0.0)
+            continue
         if spec.kind == DISCRETE or spec.kind == MARKOV:
             given = int(now.a)
             if spec.kind == MARKOV and t > 0:
@@ -107,23 +111,25 @@ def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) ->
 
 @inline
 def predict(
-    tables: Draws, layer: Any, slot: int, row: int, values: Array, ahead: int, out: Array
-) -> None:
-    """Write the forecast for `ahead` periods later, from what is known now."""
+    tables: Draws, layer: Any, slot: int, row: int, values: Array, ahead: int, which: Array,
+    out: Array,
+) -> None:  # fmt: skip
+    """Write the forecasts of the disturbances `which` for `ahead` periods later."""
     slots = len(tables.by_slot)
     later, same_time = (slot + ahead) % slots, (ahead - 1) % slots + 1
-    for d in range(len(tables.spec)):
+    for k in range(len(which)):
+        d = which[k]
         spec = tables.spec[d]
         if spec.kind == RECORDED:
-            out[d] = tables.data[layer, row + (same_time if spec.decay > 0 else ahead), d]
+            out[k] = tables.data[layer, row + (same_time if spec.decay > 0 else ahead), d]
         elif spec.kind == MARKOV:
             table = spec.at + (spec.size + 1 + ahead) * spec.size
-            out[d] = tables.outcomes[table + _state(tables.outcomes, spec, values[d])]
-        elif spec.kind == AUTOREGRESSION:
+            out[k] = tables.outcomes[table + _state(tables.outcomes, spec, values[d])]
+        elif spec.kind == AUTOREGRESSION or spec.kind == OUTAGE:
             deviation = (values[d] - tables.by_slot[slot, d].a) * spec.decay**ahead
-            out[d] = min(max(tables.by_slot[later, d].a + deviation, spec.low), spec.high)
+            out[k] = min(max(tables.by_slot[later, d].a + deviation, spec.low), spec.high)
         else:
-            out[d] = tables.by_slot[later, d].mean
+            out[k] = tables.by_slot[later, d].mean
 
 
 @Kernel
@@ -144,8 +150,11 @@ def draw_path(tables: Draws, seed: Array, slots: Array, rows: Array, out: Array)
 
 
 @Kernel
-def predict_batch(tables: Draws, slots: Array, rows: Array, values: Array, out: Array) -> None:
+def predict_batch(
+    tables: Draws, slots: Array, rows: Array, values: Array, which: Array, out: Array
+) -> None:
     """`out[i, k]` becomes case i's forecast for `k + 1` periods later."""
+    layer = np.int64(FORECAST)
     for i in range(len(out)):
         for k in range(out.shape[1]):
-            predict(tables, np.int64(FORECAST), slots[i], rows[i], values[i], k + 1, out[i, k])
+            predict(tables, layer, slots[i], rows[i], values[i], k + 1, which, out[i, k])

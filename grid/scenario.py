@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from itertools import permutations
@@ -14,16 +14,16 @@ import numpy as np
 from ..support.checks import number, one_of, whole
 from ..support.compiled import Array
 from ..support.errors import InputError
-from .devices import Bus, Device, Generator, Market, Quantity, Renewable, Signal, Storage
+from .devices import Bus, Device, Equipment, Generator, Market, Quantity, Renewable, Signal, Storage
 from .disturbances import Disturbance, Profile, Recorded, Withheld, is_independent
-from .network import Network
+from .network import Branch, Network
 from .parts import Part, check_parts
 
 Kind = TypeVar("Kind", bound=Device)
 _FEED_IN = (
     "One meter whose exports earn more than its imports cost cannot be stated. If the feed-in "
-    "tariff is paid on a meter of its own, give the renewable a bus of its own, without lines, and "
-    "a market there that has only a sell_price"
+    "tariff is paid on a meter of its own, add a market that has only a sell_price, and whose "
+    "sell_limit is the renewable's `available`"
 )
 
 
@@ -83,6 +83,8 @@ class Scenario:
         self._check_data()
         for device in self.devices:
             self._check_device(device)
+        for branch in self.network.branches:
+            self._check_signals(branch)
         self._check_arbitrage()
         self._check_tariffs()
 
@@ -111,7 +113,19 @@ class Scenario:
         for name, each in self.disturbances.items():
             if not is_independent(each):
                 found.setdefault("memory", f"{name!r}, which is not independent given the hour")
+        for owner in (*self.network.branches, *self.devices):
+            for feature, words in _features(owner):
+                found.setdefault(feature, f"{words} ({owner.place})")
         return found
+
+    @cached_property
+    def peak_markets(self) -> tuple[Market, ...]:
+        """The markets that have a peak price, in the order of every array of peaks."""
+        return tuple(market for market in self.of(Market) if market.peak_price)
+
+    def blocks(self, market: Market, side: str) -> list[tuple[float, Quantity]]:
+        """A market's (MW, price) blocks, with a limit that moves at its highest."""
+        return market.blocks(side, self.span(getattr(market, f"{side}_limit"))[1])
 
     @property
     def slots(self) -> int:
@@ -252,10 +266,7 @@ class Scenario:
         if not isinstance(device, Device):
             raise InputError(f"Scenario {self.name!r}: devices holds {device!r}, not a device")
         self.network.check_bus(device.place, "bus", device.bus)
-        for name, value in vars(device).items():
-            if isinstance(value, Signal) and value.disturbance not in self.disturbances:
-                what = f"disturbance in {name} of {device.place}:"
-                one_of(what, value.disturbance, self.disturbances)
+        self._check_signals(device)
         if isinstance(device, Storage):
             device.check_feasible(self.period)
         elif isinstance(device, Renewable) and self.span(device.available)[0] < -1e-9:
@@ -268,6 +279,35 @@ class Scenario:
                 f"{device.place}: sell_price can be above buy_price, so the cost is not convex. "
                 f"{_FEED_IN}"
             )
+
+    def _check_signals(self, owner: Equipment) -> None:
+        for name, signal in vars(owner).items():
+            if not isinstance(signal, Signal):
+                continue
+            if signal.disturbance not in self.disturbances:
+                what = f"disturbance in {name} of {owner.place}:"
+                one_of(what, signal.disturbance, self.disturbances)
+            low, high = owner.ranges.get(name, (-math.inf, math.inf))
+            if found := self._outside(signal, low - 1e-9, high + 1e-9):
+                wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+                raise InputError(f"{owner.place}: {name} must be {wanted}, and {found}")
+
+    def _outside(self, signal: Signal, low: float, high: float) -> str:
+        """In words, where the signal first leaves this range, if it does."""
+        beyond = [end for end in self.span(signal) if not low <= end <= high]
+        each, name = self.disturbances[signal.disturbance], repr(signal.disturbance)
+        series = {}
+        if beyond and isinstance(each, Profile):
+            series = {"{} makes it {:g} at hour {}": each.values}
+        elif beyond and isinstance(each, Recorded):
+            series = {"{} makes it {:g} in period {}": each.values}
+            if each.forecasts is not None:
+                series["the forecast of {} makes it {:g} in period {}"] = each.forecasts
+        for words, values in series.items():
+            values = signal.offset + signal.scale * values.clip(*each.support())
+            for at in np.flatnonzero((values < low) | (values > high))[:1]:
+                return words.format(name, values[at], at)
+        return f"{name} can make it {beyond[0]:g} in any period" if beyond else ""
 
     def _exceeds(self, a: Quantity | None, b: Quantity | None) -> bool:
         """Whether a can be above b at one time."""
@@ -296,8 +336,12 @@ class Scenario:
         ]
         sinks = []
         for market in self.of(Market):
-            sources += [(market, price) for mw, price in market.blocks("buy") if mw == math.inf]
-            sinks += [(market, price) for mw, price in market.blocks("sell") if mw == math.inf]
+            sources += [
+                (market, price) for mw, price in self.blocks(market, "buy") if mw == math.inf
+            ]
+            sinks += [
+                (market, price) for mw, price in self.blocks(market, "sell") if mw == math.inf
+            ]
         index = self.network.index
         for sink, sell in sinks:
             for source, buy in sources:
@@ -315,13 +359,31 @@ class Scenario:
         for market in self.of(Market):
             at_bus.setdefault(market.bus, []).append(market)
         for source, sink in (pair for each in at_bus.values() for pair in permutations(each, 2)):
-            trades = source.blocks("buy") and sink.blocks("sell")
-            if trades and self._exceeds(sink.sell_price, source.buy_price):
+            trades = self.blocks(source, "buy") and self.blocks(sink, "sell")
+            metered = [unit.available for unit in self.of(Renewable) if unit.bus == sink.bus]
+            if (
+                trades
+                and sink.sell_limit not in metered
+                and self._exceeds(sink.sell_price, source.buy_price)
+            ):
                 warnings.warn(
                     f"{sink.place}: sell_price can be above the buy_price of another market at "
                     f"that bus, so buying and selling at once earns money from nothing. {_FEED_IN}",
                     stacklevel=1,
                 )
+
+
+def _features(each: Equipment) -> Iterator[tuple[str, str]]:
+    if isinstance(each, Branch | Generator) and each.available != 1:
+        yield "outages", "outages"
+    if isinstance(each, Generator) and isinstance(each.cost, Signal):
+        yield "fuel", "fuel price that moves"
+    if isinstance(each, Market) and Signal in (type(each.buy_limit), type(each.sell_limit)):
+        yield "limits", "market limit that moves"
+    if isinstance(each, Market) and each.peak_price:
+        yield "peak", "peak price"
+    if isinstance(each, Storage) and each.is_vehicle:
+        yield "vehicles", "storage that can be away or is used"
 
 
 def _ends(quantity: Quantity, of: Callable[[str], tuple[float, float]]) -> tuple[float, float]:

@@ -54,6 +54,7 @@ class ShockScenario:
     network, period, slots, end_matters = Network(), 1.0, 1, True
     recorded_periods, forecast_horizon, settlement_price, held_out = 0, 0, None, np.zeros(0, bool)
     parts = ()
+    peak_markets = ()
     features = {"shocks": "shocks, in place of periods on a network"}  # noqa: RUF012
 
     def __post_init__(self) -> None:

@@ -34,6 +34,7 @@ _CALLED_INTO = (
     "grid/sampling.py",
     "grid/shocks.py",
     "dispatch/kernels/*.py",
+    "envs/meters.py",
     "envs/results.py",
 )
 
@@ -148,6 +149,6 @@ def floats(array: Any, shape: tuple[int, ...]) -> Array:
     return out
 
 
-def records(rows: Any, **fields: str) -> Array:
+def records(rows: Any, **fields: Any) -> Array:
     """A table with named columns, as kernels take them."""
     return np.array([tuple(row) for row in rows], dtype=np.dtype(list(fields.items()), align=True))

@@ -1,10 +1,12 @@
 """Random scenarios and small loops that many tests share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from storagegym.grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
-from storagegym.grid.disturbances import Discrete, Gaussian, Laplace, Profile
+from storagegym.grid.disturbances import Discrete, Gaussian, Laplace, Outage, Profile
 from storagegym.grid.network import Line, Link, Network
 from storagegym.grid.scenario import Scenario
 from storagegym.scripts.cli import main
@@ -68,6 +70,46 @@ def random_scenario(seed, horizon=12):
     }
     network = Network(tuple(range(count)), lines, links)
     return Scenario(network, devices, disturbances, horizon=horizon, period=pick(1, 1, 0.5))
+
+
+def eventful_scenario(seed, horizon=12, peaks=True):
+    """A random scenario with frequent outages, derating, fuel prices, limits, peaks and trips."""
+    scenario, rng = random_scenario(seed, horizon), np.random.default_rng(seed + 10**6)
+    disturbances = {f"works_{k}": Outage(4, 2) for k in range(5)}
+    disturbances["share"] = Discrete([0, 0.3, 1], [0.2, 0.3, 0.5])
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    def share():
+        return pick(1, 0.5, 0, *map(Signal, disturbances))
+
+    def changed(each):
+        if isinstance(each, Generator):
+            cost = each.cost if each.cost_points else pick(each.cost, Signal("price", 0.5, 20))
+            capacity = pick(each.capacity, each.capacity, np.inf) if cost == 40 else each.capacity
+            capacity = capacity if not scenario.of(Market) else each.capacity
+            return replace(each, capacity=capacity, available=share(), cost=cost, emissions=0.4)
+        if isinstance(each, Market):
+            limits = pick(each.buy_limit, Signal("load", 2)), pick(15, Signal("load"))
+            peak_price = peaks * pick(0, 30, 5000)
+            return replace(each, buy_limit=limits[0], sell_limit=limits[1], peak_price=peak_price)
+        if isinstance(each, Storage) and each.capacity > 0:
+            trips = {"available": share(), "use": pick(0, Signal("load", 0.2))}
+            more = {"shortfall_cost": pick(None, 15), "rated_at": pick("level", "bus")}
+            return replace(each, **pick({}, trips, trips), **more)
+        return each
+
+    lines, links = (
+        [replace(each, available=share()) for each in branches]
+        for branches in (scenario.network.lines, scenario.network.links)
+    )
+    return replace(
+        scenario,
+        network=replace(scenario.network, lines=lines, links=links),
+        devices=[changed(each) for each in scenario.devices],
+        disturbances=scenario.disturbances | disturbances,
+    )
 
 
 def battery_at_prices(prices, period=1.0, **storage):

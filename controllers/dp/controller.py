@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.features import AnyScenario
+from ...grid.features import STATELESS, AnyScenario
 from ...support.checks import whole
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -36,7 +36,7 @@ class DP(Controller):
             prices are kept whole.
     """
 
-    name, models = "dp", ("memory", "shocks")
+    name, models = "dp", ("memory", "shocks", *STATELESS)
 
     def __init__(
         self,

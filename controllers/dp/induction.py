@@ -46,9 +46,7 @@ class Induction:
         for s, margin in zip(storages, margins.storage_margins(scenario), strict=True):
             lossy = s.charge_efficiency * s.discharge_efficiency < 1
             self.convex &= not lossy or margin.low + s.wear_cost >= 0
-            move = min(
-                s.capacity - s.min_level, (s.charge_rate + s.max_discharge) * scenario.period
-            )
+            move = min(s.capacity - s.min_level, (s.max_charge + s.max_discharge) * scenario.period)
             scale += move * max(-margin.low, margin.high)
         self._tolerance = 2e-6 * scale
         self._discount = scenario.step_discount

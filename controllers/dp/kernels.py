@@ -82,9 +82,9 @@ def _look_up(grid: Array, table: Array, x: Array) -> float:
 
 
 @inline
-def _after(p: Tables, grid: Array, table: Array, x: Array) -> float:
+def _after(p: Tables, w: Work, grid: Array, table: Array, x: Array) -> float:
     for s in range(len(x)):
-        x[s].level = period.next_level(p, s, x[s].before, x[s].change)
+        x[s].level = period.next_level(p, w, s, x[s].before, x[s].change)[0]
     return _look_up(grid, table, x)
 
 
@@ -109,7 +109,7 @@ def _search(
         each.change = each.best if cost < np.inf else min(max(0.0, each.low), each.high)
         each.radius = grid[s].step / p.period if cost < np.inf else each.high - each.low
         each.moved, each.turned = 0.0, 0
-    best_cost, best = cost, cost + _after(p, grid, table, x)
+    best_cost, best = cost, cost + _after(p, w, grid, table, x)
     for _ in range(_ROUNDS):
         found = _step(p, w, values, x, np.bool_(True))
         if found == np.inf:
@@ -126,7 +126,7 @@ def _search(
                     each.radius *= 1.4
                 each.moved = move
             each.change = w.plan[s].change
-        total = cost + _after(p, grid, table, x)
+        total = cost + _after(p, w, grid, table, x)
         if total < best:
             best_cost, best = cost, total
             for s in range(len(x)):
@@ -137,13 +137,13 @@ def _search(
     near = False
     for s in range(len(x)):
         each, step = x[s], grid[s].step
-        place = (period.next_level(p, s, each.before, each.best) - grid[s].low) / step
+        place = (period.next_level(p, w, s, each.before, each.best)[0] - grid[s].low) / step
         off = (np.rint(place) - place) * step / p.period
         close = each.turned and p.tolerance < abs(off) < 4 * each.radius
         each.change = min(max(each.best + off, each.low), each.high) if close else each.best
         each.radius, near = 0.0, near or close
     if near:
-        later = _after(p, grid, table, x)
+        later = _after(p, w, grid, table, x)
         cost = _step(p, w, values, x, np.bool_(False))
         if cost + later < best:
             best_cost, best = cost, cost + later
@@ -169,7 +169,7 @@ def decide(
         for j in range(len(level)):
             for s in range(len(x)):
                 x[s].before = level[j, s]
-                x[s].low, x[s].high = period.limits(p, s, level[j, s])
+                x[s].low, x[s].high = period.limits(p, w, s, level[j, s])
                 if not (warm and x[s].low <= x[s].best <= x[s].high):
                     cost = np.inf
             cost, total[i, j] = _search(p, w, values[i], grid, tables[which[i]], x, cost, tolerance)

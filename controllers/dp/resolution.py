@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...grid.devices import Market, Signal, Storage
-from ...grid.disturbances import Autoregression, Discrete, Markov, Profile, is_independent
+from ...grid.disturbances import Autoregression, Discrete, Markov, Outage, Profile, is_independent
 from ...grid.process import Process
 from ...grid.scenario import Scenario
 from ...support.checks import whole
@@ -47,7 +47,8 @@ def choose(
     """Fill in the defaults, and refuse what is too large or has no finite state."""
     for name, each in scenario.disturbances.items():
         if not is_independent(each) and not isinstance(each, Markov):
-            kind = "an autoregression" if isinstance(each, Autoregression) else "recorded data"
+            kinds = {Autoregression: "an autoregression", Outage: "an Outage"}
+            kind = kinds.get(type(each), "recorded data")
             raise NotApplicable(
                 f"dp needs independent or Markov disturbances, and {name!r} is {kind}"
             )
@@ -85,7 +86,7 @@ def choose(
 def _aligned(storage: Storage, period: float, aim: float) -> int:
     """About `aim` cells. Values have kinks at multiples of the rates, so those should be nodes."""
     span = storage.capacity - storage.min_level or 1.0
-    rates = np.array([storage.charge_rate, storage.max_discharge]) * period
+    rates = np.array([storage.max_charge, storage.max_discharge]) * period
 
     def misfit(cells: int) -> tuple[bool, float]:
         steps = np.minimum(rates / span, 1) * cells

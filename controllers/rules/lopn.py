@@ -13,7 +13,7 @@ from .parameters import per_storage
 def supply_cost(name: str, scenario: Scenario) -> tuple[float, float]:
     """The largest p and q of the costs `p · G + q · G²`. A market's price counts as a p."""
     units = scenario.of(Generator)
-    linear = [max(unit.slopes or [unit.cost]) for unit in units]
+    linear = [max(unit.slopes or [scenario.span(unit.cost)[1]]) for unit in units]
     for market in scenario.of(Market):
         linear += [scenario.span(price)[1] for _, price in market.blocks("buy")]
     p, q = max([0.0, *linear]), max([0.0, *(unit.quadratic_cost for unit in units)])

@@ -10,6 +10,7 @@ import numpy as np
 from ...dispatch.dispatcher import Dispatcher
 from ...dispatch.planning.linear import linearised
 from ...dispatch.planning.stage import Stage
+from ...grid.features import STATELESS
 from ...grid.scenario import Scenario
 from ...support.checks import whole
 from ...support.compiled import Array, working_time
@@ -39,7 +40,7 @@ class SDDP(NetworkController):
         passes: The sweeps through the periods.
     """
 
-    name, models = "sddp", ()
+    name, models = "sddp", STATELESS
 
     def __init__(
         self,

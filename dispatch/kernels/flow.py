@@ -14,21 +14,21 @@ def total(x: Array, start: int, stop: int) -> float:
 
 
 @inline
-def to_angles(p: Tables, v: Array) -> None:
+def to_angles(w: Work, v: Array) -> None:
     """Turn bus injections into angles, in place. Each island's reference bus takes the rest."""
-    for e in p.eliminations:
+    for e in w.eliminations:
         v[e.later] -= e.factor * v[e.earlier]
     for bus in range(len(v)):
-        v[bus] *= p.pivots[bus]
-    for i in range(len(p.eliminations)):
-        e = p.eliminations[len(p.eliminations) - 1 - i]
+        v[bus] *= w.pivots[bus]
+    for i in range(len(w.eliminations)):
+        e = w.eliminations[len(w.eliminations) - 1 - i]
         v[e.earlier] -= e.factor * v[e.later]
 
 
 @inline
-def add_line(p: Tables, line: int, weight: float, v: Array) -> None:
+def add_line(w: Work, line: int, weight: float, v: Array) -> None:
     """Add to v what `to_angles` turns into `weight` times the line's row of the PTDF matrix."""
-    each = p.line[line]
+    each = w.line[line]
     v[each.source] += weight * each.susceptance
     v[each.target] -= weight * each.susceptance
 
@@ -55,8 +55,8 @@ def gather(p: Tables, by_bus: Array, n: int, out: Array) -> None:
 def _keep(p: Tables, w: Work, line: int, place: int) -> None:
     for bus in range(len(w.angle)):
         w.angle[bus] = 0.0
-    add_line(p, line, 1.0, w.angle)
-    to_angles(p, w.angle)
+    add_line(w, line, 1.0, w.angle)
+    to_angles(w, w.angle)
     gather(p, w.angle, len(w.x), w.kept_factors[place])
     w.kept_lines[place] = line
 

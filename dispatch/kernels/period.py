@@ -1,7 +1,8 @@
 """The rules of one period: a storage's limits, its two ways to act, and the accounts.
 
 A storage's `change` is u in MW on the level's side. Each has an entry of `Work.plan`: the range
-(`low`, `high`) open to it, the `value` of a stored MWh, and the `change` that results.
+(`low`, `high`) open to it, the `value` of a stored MWh, and the `change` that results. The
+entry also holds the period's `share` of the rates that is available, and its `use`.
 """
 
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...support.compiled import Array, inline, inner
+from . import peaks
 from .callback import call
 from .flow import total
 from .tables import (
@@ -23,23 +25,31 @@ from .tables import (
     SOLVER,
     Tables,
     Work,
+    follow_signal,
 )
+from .topology import switch_lines
 
 
 @inline
-def limits(p: Tables, s: int, level: float) -> tuple[float, float]:
-    """The range of change that keeps storage s within its rate and level limits."""
-    each = p.storage[s]
-    kept = each.retention * level
-    low = max(-each.discharge_rate, (each.min_level - kept) / p.period)
-    return low, max(low, min(each.charge_rate, (each.capacity - kept) / p.period))
+def limits(p: Tables, w: Work, s: int, level: float) -> tuple[float, float]:
+    """The range of change that keeps storage s within its rate and level limits.
+
+    A vehicle cannot give the grid what its use needs, and is not forced to charge for it.
+    """
+    each, plan = p.storage[s], w.plan[s]
+    kept = each.retention * level - plan.use * p.period
+    low = max(-plan.share * each.discharge_rate, (each.min_level - kept) / p.period)
+    low = min(low, 0.0) if each.is_vehicle else low
+    return low, max(low, min(plan.share * each.charge_rate, (each.capacity - kept) / p.period))
 
 
 @inline
-def next_level(p: Tables, s: int, level: float, change: float) -> float:
-    """The level after a period. The limits only take off rounding."""
+def next_level(p: Tables, w: Work, s: int, level: float, change: float) -> tuple[float, float]:
+    """The level after a period, and a vehicle's shortfall. Else the limits take off rounding."""
     each = p.storage[s]
-    return min(max(each.retention * level + change * p.period, each.min_level), each.capacity)
+    level = each.retention * level + (change - w.plan[s].use) * p.period
+    shortfall = max(each.min_level - level, 0.0) if each.is_vehicle else 0.0
+    return min(max(level, each.min_level), each.capacity), shortfall
 
 
 @inline
@@ -55,9 +65,9 @@ def apply_moves(moves: Array, w: Work, values: Array) -> None:
     for move in moves:
         value = move.offset + move.scale * values[move.disturbance]
         if move.what == LOW:
-            w.low[move.at] = min(value, 0.0)
+            w.low[move.at] = min(max(value, move.least), move.most)
         elif move.what == HIGH:
-            w.high[move.at] = max(value, 0.0)
+            w.high[move.at] = min(max(value, move.least), move.most)
         elif move.what == COST:
             w.cost[move.at] = value
         else:
@@ -65,13 +75,37 @@ def apply_moves(moves: Array, w: Work, values: Array) -> None:
 
 
 @inline
+def reveal_vehicles(p: Tables, w: Work, values: Array) -> None:
+    """Give each vehicle its availability and its use at these disturbances."""
+    for each in p.vehicles:
+        plan = w.plan[each.storage]
+        plan.share = min(max(follow_signal(each.available, values), 0.0), 1.0)
+        plan.use = max(follow_signal(each.use, values), 0.0)
+
+
+@inner
 def reveal(p: Tables, w: Work, values: Array) -> None:
     """Set up the period that has these disturbances."""
     for j in range(p.first_storage):
         w.cost[j] = p.cost[j]
     for bus in range(len(w.injection)):
         w.injection[bus] = p.injection[bus]
+    for block in p.blocks:
+        w.high[block.column], w.high[block.column + 1] = block.width, 0.0
     apply_moves(p.moves, w, values)
+    for b in range(len(p.blocks)):
+        w.widths[b] = w.high[p.blocks[b].column]
+    reveal_vehicles(p, w, values)
+    if len(p.switches):
+        switch_lines(p, w, values)
+
+
+@inline
+def reveal_relief(p: Tables, w: Work, values: Array) -> None:
+    """Set up the limits of its shedding and spill."""
+    for k in range(len(p.shed_high)):
+        w.high[p.first_shed + k] = p.shed_high[k]
+    apply_moves(p.relief_moves, w, values)
 
 
 @inline
@@ -93,7 +127,7 @@ def _moved(p: Tables, w: Work, s: int) -> tuple[float, float]:
 
 
 @inner
-def _clear(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: Any) -> int:
+def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: Any) -> int:
     """Solve with the first n columns, then with the relief if needed, then with the library.
 
     Where the problem is known to be `feasible`, the solver's word that it is not is a failure.
@@ -110,13 +144,57 @@ def _clear(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
         if n == len(w.x):
             break
         n = len(w.x)
-        apply_moves(p.relief_moves, w, values)
+        reveal_relief(p, w, values)
+        for k in range(len(w.shed_cap)):
+            w.high[p.first_shed + k] = min(w.high[p.first_shed + k], w.shed_cap[k])
         for j in range(p.first_shed, n):
             w.cost[j] = p.cost[j] + (surcharge if j < p.first_spill else -surcharge)
     if status == FAILED or (feasible and status == INFEASIBLE):
         w.registers[FALLBACKS] += 1
         return call(w.registers[LIBRARY], p, w, n)
     return status
+
+
+@inner
+def _solve_with_peaks(p: Tables, w: Work, values: Array, n: int, feasible: Any) -> int:
+    """Settle the shedding without the peak prices, so that none is done to dodge them.
+
+    Nor is any done to charge a storage, whose energy may be bid for at those prices.
+    """
+    zero, storages, barred = np.float64(0), len(p.storage), False
+    peaks.waive(p, w)
+    status = _solve(p, w, values, n, zero, feasible)
+    if status == OPTIMAL and n == p.first_shed and shed(p, w) > p.tolerance:
+        for s in range(storages):
+            up = p.first_storage + s
+            w.plan[s].spare, w.low[up] = w.low[up], w.high[up]
+        barred = _solve(p, w, values, n, zero, np.bool_(False)) == OPTIMAL
+        for s in range(storages):
+            w.low[p.first_storage + s] = w.plan[s].spare
+        status = OPTIMAL if barred else _solve(p, w, values, n, zero, feasible)
+    if status != OPTIMAL or not (barred or peaks.exceeded(p, w)):
+        return status
+    scarce = np.inf  # the price at which load is shed at the margin
+    for k in range(len(w.shed_cap)):
+        j = p.first_shed + k
+        w.shed_cap[k] = w.x[j]
+        if p.tolerance < w.x[j] < w.high[j] - p.tolerance:
+            scarce = min(scarce, p.cost[j])
+    for bus in range(len(w.price)):
+        w.plain_price[bus] = w.price[bus]
+    peaks.split(p, w)
+    status = _solve(p, w, values, n, zero, np.bool_(True))
+    for bus in range(len(w.price)):  # there, a MW more or less moves the cap and not the purchase
+        if w.plain_price[bus] >= scarce * (1 - 1e-7):
+            w.price[bus] = w.plain_price[bus]
+    return status
+
+
+@inline
+def _clear(p: Tables, w: Work, values: Array, n: int, feasible: Any) -> int:
+    if len(p.blocks):
+        return _solve_with_peaks(p, w, values, n, feasible)
+    return _solve(p, w, values, n, np.float64(0), feasible)
 
 
 @inline
@@ -143,7 +221,7 @@ def _objective(p: Tables, w: Work, start: int, stop: int) -> float:
 
 @inline
 def cost(p: Tables, w: Work) -> float:
-    """What the period costs, with the storages' wear and without the value of what they hold."""
+    """What the period costs, with wear and peaks, and without shortfalls or stored energy."""
     rate = p.constant + _objective(p, w, 0, p.first_storage)
     rate += _objective(p, w, p.first_shed, len(w.x))
     for s in range(len(p.storage)):
@@ -156,7 +234,7 @@ def hold(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     """Dispatch around each storage's `change`."""
     for s in range(len(p.storage)):
         offer(p, w, s, w.plan[s].change, w.plan[s].change, 0.0)
-    return _clear(p, w, values, p.first_storage, np.float64(0), np.bool_(feasible))
+    return _clear(p, w, values, p.first_storage, np.bool_(feasible))
 
 
 @inline
@@ -187,16 +265,16 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     """
     for s in range(len(p.storage)):
         offer(p, w, s, w.plan[s].low, w.plan[s].high, w.plan[s].value)
-    zero, sure, unsure = np.float64(0), np.bool_(feasible), np.bool_(False)
+    sure, unsure = np.bool_(feasible), np.bool_(False)
     while True:
-        status = _clear(p, w, values, p.first_shed, zero, sure)
+        status = _clear(p, w, values, p.first_shed, sure)
         s = _burning(p, w) if status == OPTIMAL else -1
         if s < 0:
             return status
         charging, best = True, np.inf
         for side in (True, False):
             _offer_side(p, w, s, w.plan[s], side)
-            if _clear(p, w, values, p.first_shed, zero, unsure) == OPTIMAL:
+            if _clear(p, w, values, p.first_shed, unsure) == OPTIMAL:
                 objective = _objective(p, w, 0, len(w.x))
                 if objective < best:
                     charging, best = side, objective
@@ -216,7 +294,8 @@ def carry_out(p: Tables, w: Work, values: Array) -> int:
         rest = min(max(0.0, plan.low), plan.high)
         value = p.big_m if plan.change > rest else -p.big_m
         offer(p, w, s, min(rest, plan.change), max(rest, plan.change), value)
-    status = _clear(p, w, values, p.first_shed, 100 * p.big_m, np.bool_(True))
+    peaks.waive(p, w)
+    status = _solve(p, w, values, p.first_shed, 100 * p.big_m, np.bool_(True))
     if status != OPTIMAL:
         return status
     for s in range(len(p.storage)):

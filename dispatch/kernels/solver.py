@@ -13,7 +13,7 @@ from ...support.compiled import Routine, inline
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
 from .flow import add_line, gather, line_factors, to_angles
 from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search
-from .tables import FAILED, INFEASIBLE, ITERATIONS, OPTIMAL, Tables, Work
+from .tables import FAILED, INFEASIBLE, ISLANDS, ITERATIONS, OPTIMAL, Tables, Work
 from .violations import most_violated, total_slack
 
 
@@ -66,12 +66,12 @@ def _break_ties(p: Tables, w: Work, n: int) -> None:
 @inline
 def _activate(p: Tables, w: Work, k: int, n: int, name: int, gap: float) -> None:
     row = w.rows[k]
-    if name == 2 * len(p.line):
+    if name == 2 * len(w.line):
         for j in range(n):
             row[j] = w.total[j]
     elif name < 0:
         for bus in range(len(w.angle)):
-            w.angle[bus] = p.island[bus] == -1 - name
+            w.angle[bus] = w.island[bus] == -1 - name
         gather(p, w.angle, n, row)
     else:
         place, sign = line_factors(p, w, name >> 1), 1.0 - 2 * (name & 1)
@@ -90,7 +90,7 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
     size, on_total, congested = 1e-3, 0.0, False
     for bus in range(len(w.price)):
         w.price[bus] = 0.0
-    for island in range(len(w.surplus)):
+    for island in range(int(w.registers[ISLANDS])):
         w.surplus[island] = 0.0
     for r in range(k):
         size += abs(w.active[r].multiplier)
@@ -104,17 +104,17 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
         if name < 0:
             w.surplus[-1 - name] += y
             continue
-        if name == 2 * len(p.line):
+        if name == 2 * len(w.line):
             on_total, slack = y, total_slack(w, n)
         else:
-            line, flow, congested = p.line[name >> 1], w.flow[name >> 1], True
+            line, flow, congested = w.line[name >> 1], w.flow[name >> 1], True
             slack = line.high - flow if name & 1 else flow - line.low
-            add_line(p, name >> 1, y * (1 - 2 * (name & 1)), w.price)
+            add_line(w, name >> 1, y * (1 - 2 * (name & 1)), w.price)
         good &= y >= -slop and slack <= 10 * p.tolerance
     if congested:
-        to_angles(p, w.price)
+        to_angles(w, w.price)
     for bus in range(len(w.price)):
-        w.price[bus] += w.surplus[p.island[bus]]
+        w.price[bus] += w.surplus[w.island[bus]]
     gather(p, w.price, n, w.pull)
     for j in range(n):
         x = w.x[j]

@@ -9,12 +9,23 @@ The columns come in this order: links, generators and markets; curtailment; each
 each storage's discharge; shedding; spill. The last two are the relief, which is rarely needed.
 """
 
+from typing import Any
+
 from ...support.bundle import Bundle
-from ...support.compiled import Array
+from ...support.compiled import Array, inline
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 LOW, HIGH, COST, INJECTION = range(4)  # what a disturbance can move
-FLOOR, FALLBACKS, ITERATIONS, SOLVER, LIBRARY = range(5)  # the entries of `Work.registers`
+FLOOR, FALLBACKS, ITERATIONS, SOLVER, LIBRARY, ISLANDS = range(6)  # in `Work.registers`
+OUT = 1e-6  # what is no more available than this is out. A float32 observation blurs 0
+
+
+@inline
+def follow_signal(signal: Any, values: Array) -> float:
+    """A quantity's value at these disturbances. A constant one has a negative `disturbance`."""
+    return signal.offset + (
+        signal.scale * values[signal.disturbance] if signal.disturbance >= 0 else 0
+    )
 
 
 class Tables(Bundle):
@@ -28,10 +39,14 @@ class Tables(Bundle):
     moves: Array  # how disturbances move bounds, costs and injections
     relief_moves: Array
     storage: Array  # [storage]
-    island: Array  # [bus]
-    line: Array  # [line]
-    eliminations: Array  # the L of the susceptance matrix's L·D·Lᵀ, in the order of use
-    pivots: Array  # [bus] 1/D, and 0 at each island's reference bus
+    vehicles: Array  # the storages that can be away or are used
+    line: Array  # [line] when all are in service
+    switches: Array  # the lines that can be derated or out
+    order: Array  # with switches: how to factorise again, see topology.py
+    fills: Array
+    line_edge: Array
+    blocks: Array  # what the markets with a peak price sell, see peaks.py
+    shed_high: Array  # with such markets: the constant limits of the shedding columns
     first_curtailment: int
     first_storage: int
     first_shed: int
@@ -47,6 +62,11 @@ class Tables(Bundle):
 class Work(Bundle):
     """One thread's scratch space, which also carries a problem in and its answer out."""
 
+    # These four are the present topology. Without switches, all threads share them.
+    island: Array  # [bus]
+    line: Array  # [line]
+    eliminations: Array  # the L of the susceptance matrix's L·D·Lᵀ, in the order of use
+    pivots: Array  # [bus] 1/D, and 0 at each island's reference bus
     low: Array  # [column]
     high: Array
     cost: Array
@@ -72,4 +92,8 @@ class Work(Bundle):
     times: Array  # the line search's heap
     events: Array
     plan: Array  # [storage]
+    peaks: Array  # [market with a peak price] its `peak` so far, and the `price` of a MW more
+    widths: Array  # [block of theirs] MW
+    shed_cap: Array  # with such markets: [shedding column] what a peak price must not add to
+    plain_price: Array  # with such markets: [bus] the nodal prices without the peak price
     registers: Array

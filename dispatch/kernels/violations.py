@@ -8,7 +8,7 @@ import math
 
 from ...support.compiled import inline
 from .flow import line_factors, scatter, to_angles, total
-from .tables import FLOOR, Tables, Work
+from .tables import FLOOR, ISLANDS, Tables, Work
 
 _FEW = 32  # following more overloaded lines than this costs more than a power flow
 
@@ -28,14 +28,14 @@ def _unbalanced(p: Tables, w: Work, n: int) -> int:
     for bus in range(len(w.angle)):
         w.angle[bus] = w.fixed[bus]
     scatter(p, w.x, n, w.angle)
-    if len(w.surplus) == 1:
+    if int(w.registers[ISLANDS]) == 1:
         w.surplus[0] = total(w.angle, 0, len(w.angle))
     else:
-        for island in range(len(w.surplus)):
+        for island in range(int(w.registers[ISLANDS])):
             w.surplus[island] = 0.0
         for bus in range(len(w.angle)):
-            w.surplus[p.island[bus]] += w.angle[bus]
-    for island in range(len(w.surplus)):
+            w.surplus[w.island[bus]] += w.angle[bus]
+    for island in range(int(w.registers[ISLANDS])):
         if not abs(w.surplus[island]) <= p.tolerance:
             return island
     return -1
@@ -44,10 +44,10 @@ def _unbalanced(p: Tables, w: Work, n: int) -> int:
 @inline
 def _power_flow(p: Tables, w: Work, n: int) -> int:
     """Compute every flow from those injections. List the overloaded lines, and count them."""
-    to_angles(p, w.angle)
+    to_angles(w, w.angle)
     count = 0
-    for i in range(len(p.line)):
-        line = p.line[i]
+    for i in range(len(w.line)):
+        line = w.line[i]
         flow = line.offset + line.susceptance * (w.angle[line.source] - w.angle[line.target])
         w.flow[i], w.overloaded[count] = flow, i
         count += max(line.low - flow, flow - line.high) > p.tolerance
@@ -68,11 +68,11 @@ def _follow(p: Tables, w: Work, n: int, count: int) -> None:
 
 @inline
 def _worst(p: Tables, w: Work, n: int, count: int) -> tuple[int, float]:
-    name, gap = 2 * len(p.line), -total_slack(w, n)
+    name, gap = 2 * len(w.line), -total_slack(w, n)
     for i in w.overloaded[:count]:
-        beyond = max(p.line[i].low - w.flow[i], w.flow[i] - p.line[i].high)
+        beyond = max(w.line[i].low - w.flow[i], w.flow[i] - w.line[i].high)
         if beyond > gap:
-            name, gap = 2 * i + (w.flow[i] > p.line[i].high), beyond
+            name, gap = 2 * i + (w.flow[i] > w.line[i].high), beyond
     return name, gap if gap > p.tolerance else 0.0
 
 

@@ -1,13 +1,23 @@
 """Quadratic costs as linear pieces, for planners that solve many programs from a warm basis."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...grid.devices import Device, Generator, Market
+from ...grid.devices import Device, Generator, Market, Signal
 from ...grid.margins import net_demand_span
 from ...grid.network import Link
 from ...grid.scenario import Scenario
+from ..columns import UNSEEN, may_leave_span
+
+
+@dataclass(frozen=True)
+class _Chords(Generator):
+    """A unit that may have a `cost` on top of its `cost_points`."""
+
+    def __post_init__(self) -> None:
+        pass
 
 
 def linearised(scenario: Scenario, pieces: int) -> Scenario:
@@ -17,19 +27,31 @@ def linearised(scenario: Scenario, pieces: int) -> Scenario:
     devices: list[Device] = []
     for unit in scenario.devices:
         if isinstance(unit, Generator) and unit.quadratic_cost:
-            for_sale = (max(prices, default=0) - unit.cost) / (2 * unit.quadratic_cost)
-            top = max(min(unit.capacity, max(most, for_sale)), unit.min_output + 1e-6)
-            outputs = np.linspace(unit.min_output, top, pieces + 1)
-            costs = (unit.cost + unit.quadratic_cost * outputs) * outputs
-            points = tuple(zip(outputs.tolist(), costs.tolist(), strict=True))
+            fuel, linear = (unit.cost, 0.0) if isinstance(unit.cost, Signal) else (0.0, unit.cost)
+            margin = max(prices, default=0) - scenario.span(unit.cost)[0]
+            top = min(unit.capacity, max(most, margin / (2 * unit.quadratic_cost)))
+            least = unit.min_output if unit.available == 1 else min(unit.min_output, 0)
+            outputs = np.linspace(least, top := max(top, unit.min_output + 1e-6), pieces + 1)
             capacity = min(unit.capacity, top)
-            unit = replace(unit, capacity=capacity, cost=0, quadratic_cost=0, cost_points=points)
+            if top < unit.capacity and (may_leave_span(scenario) or unit.available != 1):
+                capacity = min(unit.capacity, UNSEEN * abs(top))
+                beyond = top + (capacity - top) * np.geomspace(0.5 / UNSEEN, 1, pieces // 2)
+                outputs = np.append(outputs, beyond)
+            costs = (linear + unit.quadratic_cost * outputs) * outputs
+            points = tuple(zip(outputs.tolist(), costs.tolist(), strict=True))
+            changes: Any = {
+                "capacity": capacity,
+                "cost": fuel,
+                "quadratic_cost": 0,
+                "cost_points": points,
+            }
+            unit = _Chords(**vars(unit) | changes)
         devices.append(unit)
     links: list[Link] = []
     for link in scenario.network.links:
         count = max(pieces // 4, 1) if link.quadratic_cost else 1
         width = link.limit / count
         slopes = link.cost + link.quadratic_cost * width * (2 * np.arange(count) + 1)
-        links += [Link(link.source, link.target, width, slope) for slope in slopes.tolist()]
+        links += [replace(link, limit=width, cost=s, quadratic_cost=0) for s in slopes.tolist()]
     network = replace(scenario.network, links=tuple(links))
     return replace(scenario, network=network, devices=tuple(devices))

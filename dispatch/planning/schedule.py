@@ -7,25 +7,35 @@ from scipy import sparse
 
 from ...support.compiled import Array
 from .. import library
-from ..dispatcher import Dispatcher
+from ..dispatcher import Data, Dispatcher
 from .dynamics import Dynamics
 
 
 class Schedule:
     """The one-period problem `periods` times over, joined by its `dynamics`.
 
-    A period's variables are its columns, its angles and the state at its end. Its rows are those
-    of the sparse form, then those of the dynamics. `columns`, `states` and `state_rows` index them,
-    with a row for each period. The objective is in currency, without `constant`.
+    A period's variables are those of the sparse form, the top-ups and the state at its end. Its
+    rows are those of the sparse form, of the dynamics, and then any of the peaks. `columns`,
+    `top_ups`, `states` and `state_rows` index them, with a row for each period. The objective is in
+    currency, without `constant`.
     """
 
     def __init__(self, dispatcher: Dispatcher, periods: int) -> None:
         self.dispatcher, self.periods, problem = dispatcher, periods, dispatcher.problem
         self.dynamics = dynamics = Dynamics(problem)
         form, (count, columns) = problem.sparse_form, dynamics.effect.shape
-        (height, width), each = form.matrix.shape, np.arange(count)
-        effect = dynamics.effect @ sparse.eye_array(columns, width)
-        block = sparse.block_array([[form.matrix, None], [-effect, sparse.eye_array(count)]])
+        peaks, identity = dynamics.purchases.shape[0], sparse.eye_array(count, format="csr")
+        padded = sparse.eye_array(columns, form.matrix.shape[1])
+        shed = sparse.csr_array((problem.kind == "shed")[None][:peaks].astype(float))
+        block = sparse.block_array(
+            [
+                [form.matrix, None, None],
+                [-dynamics.effect @ padded, -identity[:, dynamics.topped], identity],
+                [dynamics.purchases @ padded, None, -identity[count - peaks :]],
+                [shed @ padded, None, None],
+            ]
+        )
+        height, width, each = form.matrix.shape[0], block.shape[1] - count, np.arange(count)
         self.carried = sparse.csr_array(
             (-dynamics.retention, (height + each, width + each)), shape=block.shape
         )
@@ -35,36 +45,58 @@ class Schedule:
         )
         rows, variables = (np.arange(periods * n).reshape(periods, n) for n in block.shape)
         self.columns, self.states = variables[:, :columns], variables[:, width:]
-        self.price_rows, self.state_rows = rows[:, problem.bus[problem.charge]], rows[:, height:]
+        self.top_ups = variables[:, form.matrix.shape[1] : width]
+        self.price_rows, self.state_rows = (
+            rows[:, problem.bus[problem.charge]],
+            rows[:, height + each],
+        )
         self.constant = problem.tables.constant * problem.tables.period
 
     def blocks(self, values: Array, state: Any = 0.0) -> library.Program:
         """Each period's own numbers `[period, variable or row]`, if it starts from `state`."""
         problem, dynamics, count = self.dispatcher.problem, self.dynamics, len(values)
-        form, data = problem.sparse_form, self.dispatcher.data(values)
-        columns, angles, states = len(problem.bus), len(form.free), len(dynamics.low)
+        (data, more), hours = self.dispatcher.all_data(values), problem.tables.period
+        row_low, row_high, free = problem.sparse_form.at(data.injection, more.lines)
+        added, most = dynamics.inflow(more.use)
+        added += dynamics.retention * state
 
-        def variables(of_columns: Array, of_angles: Any, of_states: Any) -> Array:
-            out = np.empty((count, columns + angles + states))
-            out[:, :columns], out[:, columns : columns + angles] = of_columns, of_angles
-            out[:, columns + angles :] = of_states
+        def variables(*parts: Any) -> Array:
+            out, at = np.empty((count, self.carried.shape[1])), 0
+            for part, like in zip(parts, (data.cost, free, most, added), strict=True):
+                out[:, at : (at := at + like.shape[1])] = part
             return out
 
-        def rows(bound: Array) -> Array:
-            out = np.empty((count, len(bound) + states))
-            out[:, : len(bound)], out[:, len(bound) :] = bound, dynamics.retention * state
-            out[:, :angles] -= data.injection
-            return out
-
+        ceilings = np.zeros((count, dynamics.purchases.shape[0]))
+        if ceilings.size:
+            ceilings = np.column_stack([ceilings, self._most_shed(values, data)])
         return library.Program(
-            variables(problem.tables.period * data.cost, 0, 0),
-            variables(problem.tables.period * problem.curvature, 0, 0),
-            variables(data.low, -form.free, dynamics.low),
-            variables(data.high, form.free, dynamics.high),
+            variables(hours * data.cost, 0, dynamics.top_up_cost, 0),
+            variables(hours * problem.curvature, 0, 0, 0),
+            variables(data.low, -free, 0, dynamics.low),
+            variables(data.high, free, most, dynamics.high),
             self.matrix,
-            rows(form.low),
-            rows(form.high),
+            np.hstack([row_low, added, ceilings - np.inf]),
+            np.hstack([row_high, added, ceilings]),
         )
+
+    def _most_shed(self, values: Array, data: Data) -> Array:
+        """The most that a period's dispatch sheds under any policy, so that no plan dodges a peak.
+
+        That is what idle storage leaves unserved. Charging adds only load that is worth less than
+        some offer, or that a leaky storage is forced to take.
+        """
+        dispatcher, problem = self.dispatcher, self.dispatcher.problem
+        shed, offers = problem.shed, slice(problem.tables.first_storage)
+        idle = dispatcher.solve(values, detail=True).x[:, shed]
+        highest = (data.cost + problem.curvature * data.high)[:, offers].max(axis=1, keepdims=True)
+        cheap, most = data.cost[:, shed] <= highest, data.high[:, shed]
+        if cheap.any():
+            full = self.change(data.low)
+            busy = dispatcher.solve(values, full, full, feasible=False, detail=True)
+            then = np.where(np.isfinite(busy.cost)[:, None], busy.x[:, shed], most)
+            idle = np.where(cheap, np.maximum(idle, then), idle)
+        forced = np.isin(problem.device[shed], problem.device[problem.charge])
+        return np.where(forced, most, idle).sum(axis=1)
 
     def program(self, values: Array, state: Array, weights: Array, last: int) -> library.Program:
         """The program for the disturbances `values[period]`, from the initial `state`.

@@ -30,7 +30,8 @@ class LocalViews:
     | `other_level` | with `neighbours`: the other storages at its buses and one branch away |
     | `disturbance` | those of its buses, then of its neighbours, then the public ones |
     | `clock`, `remaining` | as in the whole observation |
-    | `forecast` | the same disturbances, for each period ahead |
+    | `forecast` | the same disturbances but for outages, for each period ahead |
+    | `peak` | with peak prices: as in the whole observation |
     | `identity` | 1 for this agent and 0 for each other |
 
     A `global` view is the whole observation in its own order, and then `identity`.
@@ -169,14 +170,18 @@ class LocalViews:
             _padded([shared] * len(agents)),
         ])  # fmt: skip
         at = {name: np.arange(observer.size)[span] for name, span in observer.fields.items()}
-        firsts = at["forecast"][:: max(len(observer.disturbances), 1)]
-        ahead = [np.where(seen < 0, seen, seen + first) for first in firsts]
+        place = {int(d): k for k, d in enumerate(observer.forecasted)}
+        later = np.vectorize(lambda d: place.get(d, _ZERO), otypes=[int])(seen)
+        later = later[:, (later >= 0).any(axis=0)]
+        firsts = at["forecast"][:: max(len(place), 1)]
+        ahead = [np.where(later < 0, later, later + first) for first in firsts]
         return {
             "level": _padded(self.storages),
             "other_level": _padded(others),
             "disturbance": np.where(seen < 0, seen, seen + len(homes)),
             **{name: np.tile(at[name], (len(agents), 1)) for name in ("clock", "remaining")},
             "forecast": np.hstack([seen[:, :0], *ahead]),
+            **{name: np.tile(at[name], (len(agents), 1)) for name in at.keys() & {"peak"}},
         }
 
 

@@ -15,14 +15,18 @@ class Profit:
         scenario, storages = observer.scenario, observer.scenario.storages
         self._wear_in = np.array([s.wear_cost * s.charge_efficiency for s in storages])
         self._wear_out = np.array([s.wear_cost / s.discharge_efficiency for s in storages])
+        costs = [s.shortfall_cost for s in storages]
+        usual = getattr(scenario, "lost_load", 0.0)
+        self._shortfall_cost = np.array([usual if each is None else each for each in costs])
         self._observer, self._bus = observer, [scenario.network.index[s.bus] for s in storages]
 
     def of_period(self, observation: Array, info: dict[str, Any]) -> Array:
-        """Sales less purchases and wear, in the period that began with this observation."""
+        """Sales less purchases, wear and shortfalls, in the period of this observation."""
         power = info["power"]
         wear = np.maximum(power * self._wear_in, -power * self._wear_out)
         weight = self._observer.scenario.period * self._observer.discount(observation)
-        return (0.0 - info["price"][..., self._bus] * power - wear) * weight
+        earned = (0.0 - info["price"][..., self._bus] * power - wear) * weight
+        return earned - self._shortfall_cost * info["shortfall"] if "shortfall" in info else earned
 
     def settlement(self, first_level: Array, last_level: Array) -> Array:
         """What the energy gained over the episode is worth."""

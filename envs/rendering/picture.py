@@ -56,6 +56,11 @@ class Picture:
         xs, ys = points.T
         size, face = (330, "white") if few else (min(14, 1500 / len(points)), "#44505c")
         self._above: list[Any] = [axes.scatter(xs, ys, size, face, edgecolors="#44505c")]
+        self._middles = points[pairs].mean(axis=1)
+        self._crosses = axes.scatter(
+            [], [], 170 if few else 70, "k", marker="X", edgecolors="white", zorder=5
+        )
+        self._above.append(self._crosses)
         text: dict[str, Any] = {"ha": "center", "size": 9, "parse_math": False}
         for bus, point in zip(network.buses, points, strict=True) if few else ():
             inside = len(str(bus)) <= 3
@@ -104,7 +109,7 @@ class Picture:
             self._curves[name] = axes.add_collection(lines, autolim=False)
 
     def draw(self, heading: str, recent: dict[str, Array]) -> Array:
-        """The frame for series `[period, item]` of `share`, `price` and `loading`."""
+        """The frame for series `[period, item]` of `share`, `price`, `loading` and `out`."""
         price, loading = recent["price"], recent["loading"]
         series: dict[str, Any] = {
             "share": recent["share"].T,
@@ -118,7 +123,9 @@ class Picture:
         self._fills.set_verts(self._boxes(recent["share"][-1]))
         self._branches.set_array(np.ma.masked_invalid(loading[-1]))
         if loading.size:
-            self._branches.set_linewidth(self._width * (1 + np.nan_to_num(loading[-1]) ** 4))
+            out, widths = recent["out"][-1], self._width * (1 + np.nan_to_num(loading[-1]) ** 4)
+            self._branches.set_linewidth(np.where(out, 0.8, widths).tolist())
+            self._crosses.set_offsets(self._middles[out])
 
         known = np.append(price[np.isfinite(price)].round(6), 0)
         known[np.abs(known) < 1e-3 * np.ptp(known)] = 0

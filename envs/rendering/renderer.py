@@ -83,7 +83,12 @@ class Renderer:
         }
         recent["share"] = (recent["level"] - observer.min_level) / (2 * observer.level_spread)
         recent["loading"] = line_loading(self.scenario, recent["flow"])
+        shown = self._columns.get("available")
+        available = np.ones_like(recent["flow"]) if shown is None else rows[:, shown]
+        recent["out"] = available == 0
+        recent["loading"] /= np.where(recent["out"], np.nan, available)
         if self._period < len(rows):
+            recent["out"][0] = False
             recent["price"][0] = recent["loading"][0] = np.nan
         return recent
 
@@ -96,6 +101,8 @@ class Renderer:
         for name in ("cost", "shed", "curtailed") if self._period else ():
             if (value := last[self._columns[name]]) > 1e-4 or name == "cost":
                 parts.append(f"{name} {_figure(value)}")
+        if out := self._recent()["out"][-1].sum() if "available" in self._columns else 0:
+            parts.append(f"{out} out")
         return "   ".join(parts)
 
     def _text(self) -> str:
@@ -109,10 +116,10 @@ class Renderer:
         ][:_LISTED]  # fmt: skip
         if self._period:
             loading = recent["loading"]
-            branches = scenario.network.branches
-            for k in np.argsort(-loading[-1], kind="stable")[:_LISTED]:
+            branches, out = scenario.network.branches, recent["out"][-1]
+            for k in np.argsort(-np.where(out, np.inf, loading[-1]), kind="stable")[:_LISTED]:
                 share = "" if np.isnan(loading[-1, k]) else f"{loading[-1, k]:.0%} "
-                flow = f"{share}{recent['flow'][-1, k]:+z.3g} MW"
+                flow = "out" if out[k] else f"{share}{recent['flow'][-1, k]:+z.3g} MW"
                 rows.append((branches[k].place, loading[:, k], flow))
             price = recent["price"].mean(axis=1)
             low, high = np.nanmin(price), np.nanmax(price)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...dispatch import library
+from ...dispatch.planning.dynamics import MODELLED
 from ...dispatch.planning.foresight import Foresight, Plan
 from ...envs.catalog import Source
 from ...envs.simulator import Simulator
@@ -47,7 +48,7 @@ def clairvoyant(
 def foresee(episodes: Episodes, progress: Progress | None = None, keep: bool = False) -> Foreseen:
     """Solve each episode as one problem, and carry out its plan. `keep` the schedule or not."""
     scenario, bounds, parts = episodes.scenario, [], []
-    require("The clairvoyant bound", scenario, ("memory", "shocks"))
+    require("The clairvoyant bound", scenario, ("shocks", *MODELLED))
     plan = _PLANNERS[scenario.step_name](scenario)
     simulator: Any
     for simulator, observation, results in episodes.blocks():
@@ -69,7 +70,7 @@ def _carry_out(
     simulator: Simulator, observation: Array, changes: Array, keep: bool
 ) -> dict[str, Array]:
     """Make the `changes[period, copy, storage]`."""
-    rates = np.array([(s.charge_rate, s.max_discharge) for s in simulator.scenario.storages]).T
+    rates = np.array([(s.max_charge, s.max_discharge) for s in simulator.scenario.storages]).T
     actions = (changes / np.where(changes > 0, *np.where(rates > 0, rates, np.inf))).clip(-1, 1)
     names = ("observation", "action", "cost", "power", "level") if keep else ("cost",)
     rows: dict[str, list[Array]] = {name: [] for name in names}

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...controllers.sddp.stages import stratified
 from ...dispatch.planning.foresight import Foresight
-from ...grid.features import require
+from ...grid.features import STATELESS, require
 from ..episodes import Episodes
 from ..rollout import Progress, Result
 from .values import FittedValue, MarginalValue, look_ahead
@@ -28,7 +28,7 @@ def relaxed(
     progress: Progress | None = None,
 ) -> Result:
     """The bound on each episode. Only the expectation bounds a policy's cost."""
-    require("The relaxation", episodes.scenario, ())
+    require("The relaxation", episodes.scenario, STATELESS)
     scenario: Any = episodes.scenario
     schedule = Foresight(scenario)
     value, weights, costs = value or FittedValue(schedule), scenario.weights, []

@@ -22,7 +22,7 @@ class Limits:
         self._space, storages = simulator.observer.space(), scenario.storages
         lines, links = scenario.network.lines, scenario.network.links
         ratings = np.array([*(each.rating for each in lines), *(each.limit for each in links)])
-        taken = np.array([s.charge_rate / s.charge_efficiency for s in storages])
+        taken = np.array([s.max_charge / s.charge_efficiency for s in storages])
         given = np.array([s.max_discharge * s.discharge_efficiency for s in storages])
         self._ranges = {
             "level": (simulator.observer.min_level, simulator.observer.capacity),

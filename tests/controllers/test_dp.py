@@ -1,4 +1,7 @@
-"""Backward induction, against published values, simulation and linear programming."""
+"""Backward induction, against reference values, simulation and linear programming.
+
+The reference values, 4.23818 too, come from programs written apart from this package.
+"""
 
 import dataclasses
 from itertools import product

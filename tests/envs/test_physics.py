@@ -59,7 +59,7 @@ def test_random_requests_on_a_random_network_break_no_law(seed, mode):
     into_bus = np.zeros((30, len(network.buses)))
     for device in scenario.devices:
         for field, sign in (("available", 1), ("injection", 1), ("demand", -1)):
-            if signal := getattr(device, field, None):
+            if isinstance(signal := getattr(device, field, None), sg.Signal):
                 d = list(scenario.disturbances).index(signal.disturbance)
                 into_bus[:, network.index[device.bus]] += sign * signal.scale * values[:, d]
     for j in np.flatnonzero(dispatcher.problem.kind != "link"):

@@ -98,7 +98,7 @@ def test_a_spike_in_a_test_week_changes_nothing_in_training(forecasts):
     assert sg.make_policy("greedy", spiked).price_range == pytest.approx((-45, 945))  # version 0
 
 
-@pytest.mark.parametrize("spike", [30, -300])
+@pytest.mark.parametrize("spike", [900, -300])
 def test_a_test_value_beyond_the_training_range_reaches_the_policy(spike):
     env = custom(site(spike), split="test")
     observation, _ = env.reset(seed=0)

@@ -1,0 +1,56 @@
+"""Markets with a peak price.
+
+Each block that such a market sells is two columns: the part below the peak so far, and the part
+above, which also costs the peak price spread over the period. So the dispatch avoids a new peak
+where it can, and a nodal price is the true derivative of the period's cost.
+"""
+
+import math
+
+from ...support.compiled import inline
+from .tables import Tables, Work
+
+
+@inline
+def waive(p: Tables, w: Work) -> None:
+    """Leave each block whole, as if there were no peak price, and shedding free to happen."""
+    for b in range(len(p.blocks)):
+        below = p.blocks[b].column
+        w.high[below], w.high[below + 1] = w.widths[b], 0.0
+    for k in range(len(w.shed_cap)):
+        w.shed_cap[k] = math.inf
+
+
+@inline
+def split(p: Tables, w: Work) -> None:
+    """Divide each block at its market's peak."""
+    for b in range(len(p.blocks)):
+        block, width = p.blocks[b], w.widths[b]
+        market, below = w.peaks[block.market], block.column
+        w.high[below] = min(max(market.peak - block.start, 0.0), width)
+        w.high[below + 1] = width - w.high[below]
+        w.cost[below + 1] = w.cost[below] + market.price / p.period
+
+
+@inline
+def _bought(p: Tables, w: Work, market: int) -> float:
+    bought = 0.0
+    for block in p.blocks:
+        if block.market == market:
+            bought += w.x[block.column] + w.x[block.column + 1]
+    return bought
+
+
+@inline
+def new_peak(p: Tables, w: Work, market: int) -> float:
+    """A market's peak after the last solution."""
+    return max(w.peaks[market].peak, _bought(p, w, market))
+
+
+@inline
+def exceeded(p: Tables, w: Work) -> bool:
+    """Whether the last solution buys more than some peak."""
+    found = False
+    for market in range(len(w.peaks)):
+        found |= _bought(p, w, market) > w.peaks[market].peak + p.tolerance
+    return found
