@@ -8,6 +8,7 @@ import numpy as np
 from ..controllers.catalog import CONTROLLERS, make_controller
 from ..dispatch.dispatcher import Dispatcher
 from ..grid import margins
+from ..grid.devices import Signal
 from ..grid.features import AnyScenario
 from ..grid.process import Process
 from ..grid.scenario import Scenario
@@ -85,6 +86,7 @@ def survey(scenario: Scenario, effort: float = 5e7) -> tuple[Survey, str]:
     limits = [link.limit for link in scenario.network.links]
     low = np.append(problem.wiring.line["low"], np.negative(limits))
     high = np.append(problem.wiring.line["high"], limits)
+    ratings = np.append([line.rating for line in scenario.network.lines], limits)
     margin, parts = 1e3 * problem.tables.tolerance, []
     for block in np.array_split(values, -(-kept // 2000)):
         found = dispatcher.solve(block, detail=True)
@@ -96,12 +98,16 @@ def survey(scenario: Scenario, effort: float = 5e7) -> tuple[Survey, str]:
         shed, spilled = (
             np.abs(found.x[:, problem.kind == k]).sum(axis=1) for k in ("shed", "spill")
         )
+        share = _in_service(scenario, block)
+        rated = np.where(share > 0, ratings, 0) * share
+        full = np.abs(found.flow) >= rated - margin
+        at_limit = full | (found.flow <= low + margin) | (found.flow >= high - margin)
         parts.append(
             Survey(
                 found.cost / scenario.period,
                 shed * (shed > margin),
                 spilled * (spilled > margin),
-                (found.flow <= low + margin) | (found.flow >= high - margin),
+                at_limit & (share > 0),
                 found.price.min(axis=1),
                 found.price.max(axis=1),
             )
@@ -111,6 +117,18 @@ def survey(scenario: Scenario, effort: float = 5e7) -> tuple[Survey, str]:
     if kept < count:
         source = f"{kept:,} periods at random from {source}"
     return Survey(*map(np.concatenate, zip(*parts, strict=True))), source
+
+
+def _in_service(scenario: Scenario, values: Array) -> Array:
+    """The share of each branch's limit that is available, `[period, line or link]`."""
+    names, branches = list(scenario.disturbances), scenario.network.branches
+    share = np.empty((len(values), len(branches)))
+    for i, each in enumerate(branch.available for branch in branches):
+        if isinstance(each, Signal):
+            share[:, i] = each.offset + each.scale * values[:, names.index(each.disturbance)]
+        else:
+            share[:, i] = each
+    return share
 
 
 def operation(scenario: Scenario, found: Survey, source: str) -> list[Row]:

@@ -24,7 +24,8 @@ _REMEDIES = {
 
 def doubts(scenario: Scenario, idle: Survey) -> list[str]:
     """The readers' warnings, and those on the devices, the `idle` operation and the splits."""
-    fields = (value for device in scenario.devices for value in vars(device).values())
+    equipment = (*scenario.devices, *scenario.network.branches)
+    fields = (value for each in equipment for value in vars(each).values())
     used = {value.disturbance for value in fields if isinstance(value, Signal)}
     found = warnings_in(scenario.notes)
     found += [

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..grid.devices import Device, Generator
 from ..grid.disturbances import Disturbance, Recorded
-from ..grid.network import Network
+from ..grid.network import Line, Link, Network
 from ..grid.scenario import Scenario
 from ..support import limits
 from ..support.checks import number, one_of, whole
@@ -40,7 +40,7 @@ _WHY = {
 
 def build_scenario(
     base: Scenario | Network | None = None,
-    devices: Iterable[Device] = (),
+    devices: Iterable[Device | Line | Link] = (),
     series: Mapping[str, Any] | None = None,
     *,
     forecasts: Mapping[str, Any] | None = None,
@@ -59,6 +59,7 @@ def build_scenario(
 
     Args:
         base: A case, as `read_matpower` gives it, or a network. By default one bus, named 1.
+        devices: More devices, and any more lines and links between the base's buses.
         series: What each `Signal` follows: a pandas Series, a list of numbers or a disturbance.
             Those with dates are resampled to the period and cut to the span that they share.
         forecasts: For some of the series, the forecasts that were made in advance.
@@ -78,7 +79,15 @@ def build_scenario(
         one_of("setting", key, SETTINGS)
     if not isinstance(base, Scenario | Network | None):
         raise InputError(f"The base of a scenario is a Scenario or a Network, not {base!r}")
-    base = base if isinstance(base, Scenario) else Scenario(base or Network(), ())
+    network = base.network if isinstance(base, Scenario) else base or Network()
+    if not isinstance(base, Scenario):  # its branches may follow series that are yet to come
+        base = Scenario(Network(network.buses), ())
+    devices = list(devices)
+    network = replace(
+        network,
+        lines=(*network.lines, *(each for each in devices if isinstance(each, Line))),
+        links=(*network.links, *(each for each in devices if isinstance(each, Link))),
+    )
     notes = list(base.notes)
     if base.disturbances:  # a whole scenario rather than a case, so its own settings stand
         own_settings = (*SETTINGS, "test_periods", "version")
@@ -104,8 +113,8 @@ def build_scenario(
         "first_hour": timeline.first_hour,
     }
     scenario = Scenario(
-        _scaled(base.network, line_scale),
-        (*own, *devices),
+        _scaled(network, line_scale),
+        (*own, *(each for each in devices if not isinstance(each, Line | Link))),
         disturbances,
         period=timeline.step / 3600,
         **usual | settings,

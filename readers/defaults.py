@@ -95,8 +95,8 @@ def _offers(scenario: Scenario) -> list[Offer]:
             )
     ample += 2 * sum(scenario.span(each.available)[1] for each in scenario.of(Renewable))
     for market in scenario.of(Market):
-        offers += [(0, min(mw, ample), price, 0) for mw, price in market.blocks("buy")]
-        offers += [(-min(mw, ample), 0, price, 0) for mw, price in market.blocks("sell")]
+        offers += [(0, min(mw, ample), price, 0) for mw, price in scenario.blocks(market, "buy")]
+        offers += [(-min(mw, ample), 0, price, 0) for mw, price in scenario.blocks(market, "sell")]
     return offers
 
 

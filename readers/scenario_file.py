@@ -1,9 +1,9 @@
 """The TOML scenario file. docs/scenario-file.md is its reference."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from ..grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
 from ..grid.network import Line, Link, Network
@@ -16,7 +16,7 @@ from .cases.places import at
 from .compose import SETTINGS, build_scenario
 from .sources import read_source
 from .toml import check_keys, construct, field_names, path_from, read_toml
-from .uses import QUANTITIES, uses_of
+from .uses import uses_of
 
 VERSION = 1
 DEVICES = {
@@ -49,13 +49,13 @@ def read_scenario(path: limits.FilePath) -> Scenario:
             options["price_range"] = tuple(ends) if isinstance(ends, list) else (ends,)
         with at("[network]"):
             network = check_keys(tables.get("network", {}), NETWORK, _TOP)
-        base = _base(network, tables, folder)
         options |= {k: network[k] for k in (*_CHANGES, "line_scale") if k in network}
 
         sources = tables.get("series", {})
         if not isinstance(sources, dict) or not all(isinstance(s, dict) for s in sources.values()):
             raise InputError("each series is a table with a name, as in [series.price]")
-        devices = []
+        devices: list[Any] = _branches(tables, list(sources))
+        base = _base(network, devices, folder)
         for key in (key for key in tables if key in DEVICES):
             for place, table in _entries(tables, key, DEVICES[key]):
                 with at(place):
@@ -102,14 +102,19 @@ def _entries(tables: dict[str, Any], key: str, kind: type) -> Iterator[tuple[str
         yield place, table
 
 
-def _base(table: dict[str, Any], tables: dict[str, Any], folder: Path) -> Scenario:
-    """The case, if there is one, with the file's own buses, lines and links."""
-    branches: dict[type, list[Any]] = {Line: [], Link: []}
-    for kind, found in branches.items():
+def _branches(tables: dict[str, Any], series: list[str]) -> list[Line | Link]:
+    """The file's own lines, then its links."""
+    branches = []
+    for kind in (Line, Link):
         for place, entry in _entries(tables, kind.__name__.lower(), kind):
             with at(place):
-                found.append(construct(kind, entry))
+                branches.append(construct(kind, _with_signals(kind, entry, series)))
                 _buses("source and target", [entry["source"], entry["target"]])
+    return branches
+
+
+def _base(table: dict[str, Any], branches: list[Line | Link], folder: Path) -> Scenario:
+    """The case, if there is one, with the file's own buses."""
     with at("[network]"):
         buses = _buses("buses", table["buses"]) if "buses" in table else []
         if "case" in table:
@@ -123,11 +128,10 @@ def _base(table: dict[str, Any], tables: dict[str, Any], folder: Path) -> Scenar
             for key in (key for key in _OF_A_CASE if key in table):
                 raise InputError(f"{key} applies to a case, and the key 'case' is missing")
             base = Scenario(Network(base_mva=table.get("base_mva", 100.0)), ())
-            ends = (bus for b in branches[Line] + branches[Link] for bus in (b.source, b.target))
+            ends = (bus for b in branches for bus in (b.source, b.target))
             buses = buses or list(dict.fromkeys(ends)) or [1]
         limits.check_count(len(buses), limits.MAX_BUSES, "buses", "buses")
-    lines, links = (*base.network.lines, *branches[Line]), tuple(branches[Link])
-    return replace(base, network=Network(tuple(buses), lines, links, base.network.base_mva))
+    return replace(base, network=replace(base.network, buses=tuple(buses)))
 
 
 def _buses(key: str, buses: Any) -> list[Any]:
@@ -143,15 +147,23 @@ def _devices(kind: type, table: dict[str, Any], network: Network, series: list[s
         raise InputError("the key 'bus' is missing")
     given = table.get("bus", network.buses[0])
     buses = _buses("bus", given if isinstance(given, list) else [given])
-    for key in (key for key in QUANTITIES if key in table):
-        with at(key):
-            table[key] = _quantity(table[key], series)
+    table = _with_signals(kind, table, series)
     devices = []
     for bus in buses:
         own = {"name": f"{table['name']} {bus}"} if len(buses) > 1 and "name" in table else {}
         devices.append(construct(kind, table | own | {"bus": bus}))
         network.check_bus(kind.__name__, "bus", bus)
     return devices
+
+
+def _with_signals(kind: type, table: dict[str, Any], series: list[str]) -> dict[str, Any]:
+    """The table with a `Signal` for each field that may follow a series, and names one."""
+    table = dict(table)
+    for field in fields(kind):
+        if field.name in table and Signal in get_args(field.type):
+            with at(field.name):
+                table[field.name] = _quantity(table[field.name], series)
+    return table
 
 
 def _quantity(value: Any, series: list[str]) -> Any:

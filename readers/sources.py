@@ -26,6 +26,7 @@ DISTRIBUTIONS = {
         "Markov",
         "Autoregression",
         "Profile",
+        "Outage",
     )
 }
 READING = ("file", *list(inspect.signature(read_series).parameters)[1:])
@@ -37,7 +38,7 @@ def read_source(
 ) -> tuple[Any, pd.Series | None]:
     """A series or a disturbance, and the series' forecasts if it has any.
 
-    `uses` says whether devices take it as a "price" or a "power".
+    `uses` says what the devices take it for, such as a "price".
     """
     if isinstance(table, dict) and "distribution" in table:
         name = str(table["distribution"]).lower().replace("normal", "gaussian", 1)

@@ -21,12 +21,15 @@ _CURRENCIES = re.compile(r"[A-Z]{3}|[A-Z]{0,2}[$€£¥₹₩円元]|(?i:eur|eur
 
 
 def convert(series: pd.Series, unit: Any, uses: set[str]) -> tuple[pd.Series, str]:
-    """The series in the scenario's unit, and a note. `uses` has "price", "power", both or none."""
+    """The series in the scenario's unit, and a note. `uses` is as `uses_of` gives it."""
     if not isinstance(unit, str):
         raise InputError(f'unit must be text such as "kWh" or "EUR/MWh", not {unit!r}')
     unit = re.sub(r"(?i)\b[kmg]?wh?$", lambda found: _SPELT[found[0].lower()], unit.strip())
     if len(uses) > 1:
-        raise InputError("the series is both a price and a power, so no unit fits. Make it two")
+        both = " and a ".join(sorted(uses, reverse=True))
+        raise InputError(f"the series is both a {both}, so no unit fits. Make it two")
+    if "factor" in uses:
+        raise InputError("the series is a share or tonnes for a MWh, and takes no unit. Use scale")
     if "/" in unit and "power" in uses:
         raise InputError(f"unit={unit!r} is a price, and a device takes the series as a power")
     if "/" in unit or "price" in uses:

@@ -4,26 +4,29 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..grid.devices import Device, Signal
+from ..grid.devices import Equipment, Renewable, Signal
 from ..grid.disturbances import Recorded
 from ..grid.scenario import Scenario
 from .remarks import WARNING
 
-# The fields that may follow a series.
-QUANTITIES = {
-    **dict.fromkeys(("available", "demand", "injection"), "power"),
-    **dict.fromkeys(("buy_price", "sell_price"), "price"),
-}
+_PRICES = ("buy_price", "sell_price", "cost")
+_POWERS = ("demand", "injection", "use", "buy_limit", "sell_limit")
 
 
-def uses_of(series: str, devices: Iterable[Device]) -> set[str]:
-    """Whether the devices take a series as a "power", a "price", both or neither."""
+def uses_of(series: str, equipment: Iterable[Equipment]) -> set[str]:
+    """What devices and branches take a series for: "power", "price", or "factor" for the rest."""
     return {
-        QUANTITIES[field]
-        for device in devices
-        for field, value in vars(device).items()
-        if isinstance(value, Signal) and value.disturbance == series and field in QUANTITIES
+        _use(owner, field)
+        for owner in equipment
+        for field, value in vars(owner).items()
+        if isinstance(value, Signal) and value.disturbance == series
     }
+
+
+def _use(owner: Equipment, field: str) -> str:
+    if field in _POWERS or isinstance(owner, Renewable):
+        return "power"
+    return "price" if field in _PRICES else "factor"
 
 
 def running_totals(scenario: Scenario, names: Iterable[str]) -> list[str]:

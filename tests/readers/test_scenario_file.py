@@ -117,6 +117,41 @@ def test_scaling(read, tmp_path, keys, values, forecasts):
     assert (found.values, found.forecasts) == (pytest.approx(values), pytest.approx(forecasts))
 
 
+def test_every_quantity_can_follow_a_series(read, tmp_path):
+    shutil.copy(EXAMPLE / "grid.m", tmp_path)
+    scenario = read("""version = 1
+        network = { case = "grid.m", line_scale = 2 }
+        line = [{ source = 10, target = 20, rating = 5, available = "up" }]
+        link = [{ source = 10, target = 30, limit = 2, available = "up" }]
+        generator = { bus = 10, capacity = 9, cost = "gas", available = "up", emissions = "up" }
+        market = { bus = 10, buy_price = 50, buy_limit = "kw", peak_price = 900, emissions = "up" }
+        [storage]
+        bus = 20
+        capacity = 4
+        charge_rate = 1
+        rated_at = "bus"
+        available = { series = "up", scale = -1, offset = 1 }
+        use = "kw"
+        shortfall_cost = 300
+        [series]
+        up = { distribution = "outage", time_to_failure = 90, time_to_repair = 10 }
+        gas = { values = [4, 6], unit = "ct/kWh" }
+        kw = { values = [0, 500], unit = "kW" }
+    """)
+    up, kw, network = sg.Signal("up"), sg.Signal("kw"), scenario.network
+    assert network.lines[-1] == sg.Line(10, 20, rating=10, available=up)
+    assert network.links == (sg.Link(10, 30, 2, available=up),)
+    vehicle = {"available": sg.Signal("up", -1, 1), "use": kw, "shortfall_cost": 300}
+    assert scenario.devices[-3:] == (
+        sg.Generator(10, 9, sg.Signal("gas"), available=up, emissions=up),
+        sg.Market(10, 50, buy_limit=kw, peak_price=900, emissions=up),
+        sg.Storage(20, 4, 1, rated_at="bus", **vehicle),
+    )
+    outage, gas, kilowatts = scenario.disturbances.values()
+    assert (outage.time_to_failure, outage.time_to_repair) == (90, 10)
+    assert (gas.values.tolist(), kilowatts.values.tolist()) == ([40, 60], [0, 0.5])
+
+
 HALF_HOURS = "time,x\n" + "".join(f"2025-01-01 0{i // 2}:{i % 2 * 3}0,{i + 4}\n" for i in range(4))
 
 

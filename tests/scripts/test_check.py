@@ -101,6 +101,15 @@ def test_a_scenario_solved_by_hand(write, capsys):
     assert re.search("Policies that apply: idle, .*omg.*mpc", shown)
 
 
+def test_a_line_that_is_derated_or_out(write, capsys):
+    """At 50%, 0% and twice 100% of the line, the demands cost 250, 7,250, 2,450 and 120 an hour."""
+    text = TWO_BUSES.replace("[0, 0, 0, 0]", "[0.5, 0, 1, 1]")
+    shown = check(capsys, write(text.replace("rating = 10", 'rating = 10\navailable = "spare"')))
+    assert "Idle cost 2517.5 an hour" in shown
+    assert "Congestion 1 h (50.0%)" in shown
+    assert "No device follows" not in shown
+
+
 @pytest.mark.parametrize(
     "line",
     [
