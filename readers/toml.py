@@ -76,7 +76,8 @@ def check_keys(table: Any, known: Collection[str], top: Collection[str] = ()) ->
         raise InputError(f"this must be a table of keys and values, not {table!r}")
     for key in (key for key in table if key not in known):
         plain = re.sub(r"[-\s]+", "_", key.strip().lower())
-        near = [name for name in known if plain in _SYNONYMS.get(name, "").split()]
+        near = [name for name in known if name == plain]
+        near += [name for name in known if plain in _SYNONYMS.get(name, "").split()]
         near += difflib.get_close_matches(plain, known, n=1)
         hint = f" Did you mean {near[0]!r}?" if near else ""
         if key in top:
