@@ -16,7 +16,18 @@ class Tally:
     """The cost and the measures of a simulator's episodes, period by period."""
 
     def __init__(self, simulator: Simulator) -> None:
-        names = ("cost", "shed", "curtailed", "cycles", "clipped", "cut_back", "fallbacks")
+        names: tuple[str, ...] = (
+            "cost",
+            "shed",
+            "curtailed",
+            "cycles",
+            "clipped",
+            "cut_back",
+            "fallbacks",
+        )
+        names += tuple(
+            name for name in ("emissions", "peak", "shortfall") if name in simulator.columns
+        )
         self.sums = {name: np.zeros(simulator.copies) for name in names}
         scenario, observer = simulator.scenario, simulator.observer
         self.periods, self._weights, self._hours = 0, scenario.weights, scenario.period
@@ -37,6 +48,12 @@ class Tally:
             sums[name] += self._hours * info[name]
         for name in ("clipped", "cut_back"):
             sums[name] += info[name].any(axis=-1) / len(self._weights)
+        if "emissions" in sums:
+            sums["emissions"] += info["emissions"]
+        if "peak" in sums:
+            sums["peak"][:] = info["peak"].sum(axis=-1)
+        if "shortfall" in sums:
+            sums["shortfall"] += info["shortfall"].sum(axis=-1)
         self.periods += 1
 
 

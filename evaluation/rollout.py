@@ -28,7 +28,8 @@ class Result:
 
     `measures` holds, for each episode: `shed` and `curtailed` (MWh), `cycles` (the energy
     discharged over the storages' total range), `clipped` and `cut_back` (the share of periods in
-    which any request was) and `fallbacks`.
+    which any request was) and `fallbacks`. Where the scenario has them, it also holds `emissions`
+    (tonnes), `peak` (MW, summed over the markets with a peak price) and `shortfall` (MWh).
 
     `decision_time` is seconds per decision and episode, without the first call of the policy and
     any call that compiles; NaN if that leaves none. `training_time` is the policy's, in CPU

@@ -152,7 +152,7 @@ def _for_cluster(task: _Task) -> Job:
 
 def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
     scenario, settings = episodes.scenario, dataclasses.asdict(episodes.settings)
-    del settings["reward"]  # evaluation counts costs
+    del settings["reward"], settings["outputs"]  # neither moves a cost
     return Protocol(
         options=json.loads(to_json(options)),
         horizon=int(scenario.horizon),

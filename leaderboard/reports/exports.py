@@ -9,7 +9,7 @@ from typing import Any
 
 from ..records import ScenarioResults
 from ..standings import Standing, best_bound
-from .tables import MEASURES, Table
+from .tables import MEASURES, OPTIONAL, Table
 
 
 def _common(row: Standing) -> dict[str, Any]:
@@ -41,6 +41,7 @@ def scenario_records(
         | {"training_seeds": row.seeds, "seed_sd": row.seed_spread}
         | {key: row.measures.get(key, math.nan) for key in MEASURES}
         | _words(row)
+        | {key: row.measures.get(key, math.nan) for key in OPTIONAL}
         for row in rows
     ]
 

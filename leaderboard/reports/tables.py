@@ -20,6 +20,12 @@ MEASURES = {
     "cut_back": ("Cut back, %", 100.0),
     "decision_time": ("Decision, µs", 1e6),
 }
+# Those that only some scenarios have.
+OPTIONAL = {
+    "emissions": ("Emissions, t", 1.0),
+    "peak": ("Peak, MW", 1.0),
+    "shortfall": ("Shortfall, MWh", 1.0),
+}
 
 
 class Cell(NamedTuple):
@@ -146,9 +152,10 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Ta
 
 def operation(rows: Sequence[Standing]) -> Table:
     """How each policy operated: means per episode, shares of periods and time per decision."""
+    shown = {k: v for k, v in OPTIONAL.items() if any(k in row.measures for row in rows)} | MEASURES
     cells = [
         [Cell(plain(row.name))]
-        + [_number(row.measures.get(key, math.nan) * to) for key, (_, to) in MEASURES.items()]
+        + [_number(row.measures.get(key, math.nan) * to) for key, (_, to) in shown.items()]
         for row in rows
         if row.measures
     ]
@@ -157,7 +164,7 @@ def operation(rows: Sequence[Standing]) -> Table:
         for row in rows
         if (count := row.measures.get("fallbacks"))
     ]
-    return Table("", ["Policy", *(name for name, _ in MEASURES.values())], cells, notes, 0)
+    return Table("", ["Policy", *(name for name, _ in shown.values())], cells, notes, 0)
 
 
 def summary(

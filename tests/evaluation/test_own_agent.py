@@ -17,7 +17,6 @@ from gymnasium import wrappers
 import storagegym as sg
 from helpers import command
 from storagegym.evaluation import wrapped
-from storagegym.evaluation.own_agent import Agent
 from storagegym.leaderboard.policies import specs_of
 from storagegym.support.workers.packing import pack
 
@@ -104,7 +103,7 @@ def test_on_the_other_version_a_model_sees_and_means_the_same(trained, tested, w
     model, rule = model_on(wrap(env)), sg.make_policy("omg", env)
     on_other = partial(costs, name=other.unwrapped.scenario)
     assert on_other(model) == looped(model)
-    assert on_other(Agent(model, wrap=wrap)) == looped(model)
+    assert on_other(sg.Agent(model, wrap=wrap)) == looped(model)
     assert on_other(rule) == looped(rule, single(env))
 
 
@@ -125,7 +124,7 @@ def test_a_model_in_subprocesses_tells_its_mode_and_names_its_wrappers():
         with pytest.warns(UserWarning, match="runs without TransformAction.*wrap=function"):
             costs(model)
         wrap = partial(wrappers.TransformAction, func=np.negative, action_space=None)
-        assert costs(Agent(model, wrap=wrap)) == looped(model)
+        assert costs(sg.Agent(model, wrap=wrap)) == looped(model)
     finally:
         model.get_env().close()
     with pytest.warns(UserWarning, match="environment is unknown"):
@@ -136,11 +135,11 @@ def test_a_normalising_wrapper_keeps_the_statistics_of_training():
     env = wrappers.NormalizeObservation(make())
     model = model_on(env)
     looped(model)
-    found = [costs(model), costs(Agent(model, wrap=wrappers.NormalizeObservation))]
+    found = [costs(model), costs(sg.Agent(model, wrap=wrappers.NormalizeObservation))]
     env.update_running_mean = False
     assert found[0].tolist() == found[1].tolist() == looped(model)
     with pytest.raises(sg.InputError, match="no statistics of training"):
-        costs(Agent(model.policy, wrap=wrappers.NormalizeObservation))
+        costs(sg.Agent(model.policy, wrap=wrappers.NormalizeObservation))
 
 
 def test_a_loaded_model_says_what_is_assumed_and_takes_a_statement(tmp_path):
@@ -152,12 +151,12 @@ def test_a_loaded_model_says_what_is_assumed_and_takes_a_statement(tmp_path):
         words = r"under VecNormalize.*assumes power mode, no normalisation.*trained_on=env"
         with pytest.warns(UserWarning, match=words):
             assert costs(loaded) != looped(model)
-        assert costs(Agent(loaded, trained_on=venv)) == looped(model)
+        assert costs(sg.Agent(loaded, trained_on=venv)) == looped(model)
 
         def wrap(env):
             return vec.VecNormalize.load(tmp_path / "statistics", single(env))
 
-        stated = Agent(loaded, trained_on="Star-v0", action_mode="price", wrap=wrap)
+        stated = sg.Agent(loaded, trained_on="Star-v0", action_mode="price", wrap=wrap)
         assert costs(stated) == looped(model)
 
 
@@ -302,7 +301,7 @@ def test_each_form_of_one_rule_costs_the_same(form, mode):
 def test_a_function_says_that_power_mode_is_assumed():
     function = FORMS["a batched function"]
     with pytest.warns(UserWarning, match=r"assumes power mode.*sg.Agent\(model, action_mode="):
-        assert (costs(function) == costs(Agent(function, action_mode="power"))).all()
+        assert (costs(function) == costs(sg.Agent(function, action_mode="power"))).all()
     in_prices = costs(function, action_mode="price")
     assert (costs(sg.make_policy(function, make(action_mode="price"))) == in_prices).all()
     assert (costs(lambda scenario, action_mode="price": Bare()) == in_prices).all()
@@ -316,7 +315,7 @@ def test_a_wrapper_may_take_several_periods_in_a_step():
             self.env.step(action)
             return self.env.step(action)
 
-    steady = partial(Agent, lambda obs: np.full(5, 0.1), action_mode="power")
+    steady = partial(sg.Agent, lambda obs: np.full(5, 0.1), action_mode="power")
     starts = {"starts": [0, 5, 9]}
     assert (costs(steady(wrap=Twice), **starts) == costs(steady(), **starts)).all()
 
@@ -326,8 +325,11 @@ def test_a_wrapper_may_take_several_periods_in_a_step():
     [
         (lambda x: x[0], r"gives no actions. Given a batch: .*Given one .*Given the scenario"),
         (lambda obs: (obs[:, :5], obs[:, 0]), "the actions alone"),
-        (Agent(Bare(), wrap=lambda env: wrappers.TimeLimit(env, 4)), "ended the episode after 4"),
-        (Agent(Bare(), wrap=lambda env: make()), "must return the environment that it is given"),
+        (
+            sg.Agent(Bare(), wrap=lambda env: wrappers.TimeLimit(env, 4)),
+            "ended the episode after 4",
+        ),
+        (sg.Agent(Bare(), wrap=lambda env: make()), "must return the environment that it is given"),
     ],
 )
 def test_an_agent_that_cannot_run_is_explained(policy, message):
@@ -346,4 +348,4 @@ def test_an_agent_that_cannot_run_is_explained(policy, message):
 )
 def test_a_wrong_statement_is_refused(options, message):
     with pytest.raises(sg.InputError, match=message):
-        Agent(Bare(), **options)
+        sg.Agent(Bare(), **options)

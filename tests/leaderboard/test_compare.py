@@ -1,3 +1,4 @@
+import re
 import threading
 import time
 from dataclasses import replace
@@ -186,6 +187,22 @@ def test_training_time_notes_and_slack_are_stored_and_shown(tmp_path, monkeypatc
     words = "evaluate IEEE14-v0 greedy --episodes 4 --seed 3 --set horizon=24"
     assert command(*words.split()) == 0
     assert "up to 25.0% larger" in capsys.readouterr().out
+
+
+def test_emissions_peak_and_shortfall_by_hand():
+    """Four half hours buy 2, 2, 6 and 6 MW at 0.5 t/MWh. A trip needs 2 MWh, and finds 0.5."""
+    market = sg.Market(1, 10, emissions=0.5, peak_price=1)
+    vehicle = sg.Storage(1, 4, 1, initial_level=0.5, use=1, shortfall_cost=50)
+    devices = market, sg.Load(1, sg.Signal("load")), vehicle
+    load = {"load": sg.Profile([2, 6] * 12)}
+    scenario = sg.Scenario(sg.Network(), devices, load, horizon=4, period=0.5)
+    wrapped = sg.Agent(lambda obs: [0], action_mode="power", wrap=lambda env: env)
+    board = sg.compare(scenario, {"idle": "idle", "wrapped": wrapped}, 2, jobs=0)
+    table = board.table().set_index("policy").loc[["idle", "wrapped"]]
+    assert table[["emissions", "peak", "shortfall"]].to_numpy() == pytest.approx(
+        np.tile([4, 6, 1.5], (2, 1))
+    )
+    assert re.search(r"idle +4.00 +6.00 +1.50 ", str(board))
 
 
 def test_a_node_with_other_files_fails_the_entry():
