@@ -18,6 +18,7 @@ class Trial(NamedTuple):
 
     costs: Array  # [episode, policy], as an evaluation counts them
     prices: Array  # [period, episode, storage] the nodal prices that the first policy met
+    peaks: Array  # [episode, market with a peak price] its highest purchases, MW
 
 
 class TrainingEpisodes:
@@ -56,7 +57,8 @@ class TrainingEpisodes:
             observation, results = simulator.step(act(observation))
             costs += weight * results[:, simulator.columns["cost"]]
             prices.append(results[::policies, simulator.columns["price"]][:, buses])
-        return Trial(costs.reshape(-1, policies), np.array(prices))
+        peaks = results[::policies, simulator.columns.get("peak", slice(0))]
+        return Trial(costs.reshape(-1, policies), np.array(prices), peaks)
 
 
 @runtime_checkable

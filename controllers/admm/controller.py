@@ -13,7 +13,7 @@ from ...grid.scenario import Scenario
 from ...support.checks import number, whole
 from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
-from ..base import Controller
+from ..base import Controller, NetworkController
 from ..rules.omg import OMG
 from .solver import ADMM, Solution
 
@@ -44,7 +44,7 @@ class DistributedOMG(OMG):
         timeout: The seconds that an actor may take to start, or for ten iterations.
     """
 
-    name = "omg-admm"
+    name, models = "omg-admm", NetworkController.models
 
     def __init__(
         self,

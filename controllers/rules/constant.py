@@ -7,6 +7,7 @@ import numpy as np
 from ...grid.features import AnyScenario
 from ...support.compiled import Array
 from ..base import Controller
+from .parameters import per_storage
 
 
 class FixedValue(Controller):
@@ -14,11 +15,9 @@ class FixedValue(Controller):
 
     name = "constant-price"
 
-    def __init__(
-        self, scenario: AnyScenario, action_mode: str = "power", price: float = 0.0
-    ) -> None:
+    def __init__(self, scenario: AnyScenario, action_mode: str = "power", price: Any = 0.0) -> None:
         super().__init__(scenario, action_mode)
-        self.price: Any = price
+        self.price: Any = per_storage(self.name, "price", price, len(self.charge_rate))
 
     def value(self, observation: Array) -> Array:
         return np.zeros((len(observation), len(self.charge_rate))) + self.price

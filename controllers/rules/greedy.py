@@ -13,7 +13,7 @@ class Greedy(Controller):
     """Gives stored energy almost no value, so the dispatch spends it wherever that saves anything.
 
     Many dispatches tie, and the choice among them decides the long-run cost. Free surplus is
-    always stored.
+    always stored. A vehicle buys what this period's use lacks, and nothing for a later trip.
 
     Args:
         ties: `level` fills the emptiest storage first and drains the fullest first. `bus` is the
@@ -35,4 +35,19 @@ class Greedy(Controller):
         share_full = (observation[:, self.observer.fields["level"]].astype(float) + 1) / 2
         if self.ties == "bus":  # too close together to pay for moving energy between storages
             share_full[:] = 1 + np.linspace(0, 0.004, share_full.shape[1])
-        return NUDGE * (2 - share_full)
+        value = NUDGE * (2 - share_full)
+        if "vehicles" in self.scenario.features:
+            value += (self._shortfall(observation) > 0) * self.dispatcher.storage["shortfall_cost"]
+        return value
+
+    def limits(self, observation: Array) -> tuple[Array, Array]:
+        low, high = super().limits(observation)
+        if "vehicles" in self.scenario.features:
+            needed = self._shortfall(observation) / self.scenario.period
+            high = np.where(needed > 0, np.minimum(high, needed), high)
+        return low, high
+
+    def _shortfall(self, observation: Array) -> Array:
+        """The MWh of this period's use that each level cannot cover."""
+        level, values = self.observer.level(observation), self.observer.disturbance(observation)
+        return self.dispatcher.advance(level, 0.0, values)[1]

@@ -7,7 +7,7 @@ from ...grid.scenario import Scenario
 from ...support.compiled import Array
 from ...support.errors import NotApplicable
 from ..base import NUDGE, NetworkController
-from .parameters import per_storage
+from .parameters import DISPATCHED, per_storage
 
 
 def supply_cost(name: str, scenario: Scenario) -> tuple[float, float]:
@@ -15,7 +15,7 @@ def supply_cost(name: str, scenario: Scenario) -> tuple[float, float]:
     units = scenario.of(Generator)
     linear = [max(unit.slopes or [scenario.span(unit.cost)[1]]) for unit in units]
     for market in scenario.of(Market):
-        linear += [scenario.span(price)[1] for _, price in market.blocks("buy")]
+        linear += [scenario.span(price)[1] for _, price in scenario.blocks(market, "buy")]
     p, q = max([0.0, *linear]), max([0.0, *(unit.quadratic_cost for unit in units)])
     if p == q == 0:
         raise NotApplicable(f"{name} needs a generator or a market whose energy has a cost")
@@ -38,6 +38,8 @@ class LOPN(NetworkController):
     def __init__(
         self, scenario: Scenario, action_mode: str = "power", weight: Any = None, shift: Any = None
     ) -> None:
+        if weight is not None:  # it is the formula for V that knows nothing of these
+            self.models = DISPATCHED
         super().__init__(scenario, action_mode)
         efficiency, count = self.dispatcher.storage["discharge_efficiency"], len(self.charge_rate)
         to_bus = (self.discharge_rate * efficiency).max()  # Y_dis^sup

@@ -19,7 +19,7 @@ from .omg_tuning import (
     shift_range,
     suboptimality,
 )
-from .parameters import per_storage
+from .parameters import DISPATCHED, per_storage
 
 
 class OMG(NetworkController):
@@ -39,7 +39,7 @@ class OMG(NetworkController):
         shift: Γ itself, likewise. Beside a given weight, it is by default the middle of its range.
     """
 
-    name = "omg"
+    name, models = "omg", DISPATCHED
 
     def __init__(
         self,
@@ -76,7 +76,9 @@ class OMG(NetworkController):
         self._rates_only = sure and weight is None and shift is None
 
         self.no_bound = ""
-        if not all(map(is_independent, scenario.disturbances.values())):
+        if beyond := [w for key, w in scenario.features.items() if key not in ("memory", "fuel")]:
+            self.no_bound = f"the theorem does not cover {beyond[0]}"
+        elif not all(map(is_independent, scenario.disturbances.values())):
             self.no_bound = "the disturbances are not independent over time"
         elif not sure:
             self.no_bound = "a marginal cost can leave the subgradient bounds"

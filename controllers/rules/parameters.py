@@ -1,4 +1,4 @@
-"""A weight or a shift that the user gives."""
+"""What the rules that value stored energy share."""
 
 from typing import Any
 
@@ -7,6 +7,9 @@ import numpy as np
 from ...support.checks import number
 from ...support.compiled import Array
 from ...support.errors import InputError
+
+# The scenario features that the dispatch takes care of, whatever the value of stored energy.
+DISPATCHED: tuple[str, ...] = ("memory", "outages", "limits", "fuel", "peak", "vehicles")
 
 
 def per_storage(rule: str, field: str, given: Any, count: int, positive: bool = False) -> Array:

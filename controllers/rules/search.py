@@ -21,7 +21,8 @@ _ROUNDS = 5
 def break_even_values(prices: Array, storages: Sequence[Storage]) -> Array:
     """Rising quantiles of the values at which a storage would just charge or just discharge.
 
-    `prices` are `[..., storage]`. One more value lies beyond each end.
+    `prices` are `[..., storage]`. One more value lies beyond each end. All are raised a little,
+    since at a common price itself the dispatch ties, and may fall either way.
     """
     up, down, wear = np.transpose(
         [(s.charge_efficiency, s.discharge_efficiency, s.wear_cost) for s in storages]
@@ -30,7 +31,7 @@ def break_even_values(prices: Array, storages: Sequence[Storage]) -> Array:
     size = np.abs(values).max() or 1.0
     values = values[np.diff(values, prepend=-np.inf) > 1e-6 * size]
     beyond = (np.ptp(values) or size) / 4
-    return np.array([values[0] - beyond, *values, values[-1] + beyond])
+    return np.array([values[0] - beyond, *values, values[-1] + beyond]) + beyond / 500
 
 
 def best_line(costs: Callable[[Array], Array], values: Array, flat: bool) -> Array:

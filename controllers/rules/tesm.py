@@ -16,6 +16,7 @@ from ..base import NetworkController
 from ..forecasts import Forecaster
 from .lopn import LOPN
 from .losb import LOSB, is_single
+from .parameters import DISPATCHED
 
 
 class TESM(NetworkController):
@@ -40,6 +41,8 @@ class TESM(NetworkController):
         weight: Any = None,
         shift: Any = None,
     ) -> None:
+        if weight is not None:
+            self.models = DISPATCHED
         super().__init__(scenario, action_mode)
         if not scenario.of(Load) and not scenario.of(Imbalance):
             raise NotApplicable(f"tesm plans for net demand, and {scenario.name} has none")

@@ -12,7 +12,8 @@ from first_step import first_power
 
 import storagegym as sg
 from helpers import battery_at_prices
-from storagegym.controllers.rules.tuned import Tuned, TunedOMG, TunedTESM
+from storagegym.controllers.rules.tuned import TunedOMG, TunedTESM
+from storagegym.controllers.rules.tuning import Candidate, Tuned
 from storagegym.controllers.training import TrainingEpisodes, Trial
 from storagegym.envs.calibration import TRAINING_SEED
 
@@ -125,7 +126,9 @@ def test_candidates_side_by_side_cost_what_they_do_alone(rule):
     tried = [{"weight": 5, "shift": -400}, {"weight": [20, 9], "shift": [-1400, -700]}]
     if rule == "tesm":
         tried = [each | {"look_ahead": n} for each, n in zip(tried, (1, 6), strict=True)]
-    together = sg.make_policy(f"{rule}-tuned", scenario)._try(tried, range(3)).costs
+    together = (
+        sg.make_policy(f"{rule}-tuned", scenario)._try([*map(Candidate, tried)], range(3)).costs
+    )
     for costs, each in zip(together.T, tried, strict=True):
         alone = sg.evaluate(scenario, sg.make_policy(rule, scenario, **each), 3, TRAINING_SEED)
         assert costs == pytest.approx(alone.costs, rel=1e-6)
@@ -179,7 +182,9 @@ def test_savings_within_a_standard_error_are_not_trusted(monkeypatch, gain, rest
 
     def run(self, act, episodes, policies=None, *_):
         savings = np.resize([gain, -1], len(episodes))[:, None]
-        return Trial(-savings * (np.ones(policies) if policies else 0), np.ones((1, 1, 1)))
+        return Trial(
+            -savings * (np.ones(policies) if policies else 0), np.ones((1, 1, 1)), np.ones((1, 0))
+        )
 
     monkeypatch.setattr(TrainingEpisodes, "run", run)
     assert (sg.make_policy("constant-price", battery_at_prices([30])).parameters is None) == rests
