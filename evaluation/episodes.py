@@ -5,9 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..envs.catalog import Source, configure, make_simulator
 from ..envs.simulator import Settings, Simulator
+from ..grid.disturbances import Profile, Recorded
 from ..grid.features import AnyScenario
+from ..grid.parts import locate
+from ..grid.process import seed_word
 from ..grid.splits import windows
 from ..support.checks import whole
 from ..support.compiled import Array
@@ -38,6 +43,28 @@ class Episodes:
             options = self.starts and {"start": self.starts[first : first + size]}
             yield simulator, *simulator.reset(self.seed + first, options or None)
 
+    def origins(self) -> tuple[list[int], list[str]]:
+        """For each episode of recorded data, a number that those of one week share, and a label.
+
+        Both lists are empty for random episodes, and in version 0, which counts episodes alone.
+        """
+        scenario, firsts = self.scenario, self._first_periods()
+        if not scenario.parts:
+            return firsts, [""] * len(firsts)
+        parts, week = locate(scenario.parts, np.array(firsts), scenario.horizon), 7 * scenario.slots
+        weeks = [(first - part.start) // week for first, part in zip(firsts, parts, strict=True)]
+        return weeks, [part.label for part in parts]
+
+    def _first_periods(self) -> list[int]:
+        scenario = self.scenario
+        if not (scenario.version and scenario.recorded_periods):
+            return []
+        if self.starts:
+            return [round(hour / scenario.period) for hour in self.starts]
+        rows, starts, in_turn = windows(scenario, self.settings.split)
+        turns = range(self.seed, self.seed + self.count) if in_turn and len(starts) else ()
+        return [int(rows[starts[seed_word(turn) % len(starts)]]) for turn in turns]
+
 
 def choose_episodes(
     source: Source,
@@ -47,7 +74,10 @@ def choose_episodes(
     /,
     **options: Any,
 ) -> Episodes:
-    """The episodes of an evaluation. Recorded data gives each window of its test split once."""
+    """The episodes of an evaluation. Recorded data gives each window of its test split once.
+
+    More may be asked for where something is random too, as outages are.
+    """
     scenario, settings = configure(source, {"split": "test", **options})
     count = USUAL_COUNT if episodes is None else whole("The evaluation", "episodes", episodes, 1)
     seed = whole("The evaluation", "seed", seed)
@@ -57,7 +87,10 @@ def choose_episodes(
         count = len(starts)
     elif scenario.recorded_periods:
         split = windows(scenario, settings.split)
-        if split.in_turn and 0 < len(split.starts) < count:
+        if split.in_turn and len(split.starts) and scenario.parts and episodes is None:
+            count = len(split.starts)
+        repeats = episodes is not None and _is_partly_random(scenario)
+        if split.in_turn and 0 < len(split.starts) < count and not repeats:
             count = len(split.starts)
             if episodes is not None:
                 warnings.warn(
@@ -67,6 +100,11 @@ def choose_episodes(
                 )
     hours = None if starts is None else tuple(starts)
     return Episodes(scenario, settings, count, seed, hours, options.get("action_mode"))
+
+
+def _is_partly_random(scenario: AnyScenario) -> bool:
+    fixed = (isinstance(each, Recorded | Profile) for each in scenario.disturbances.values())
+    return bool(scenario.version) and not all(fixed)
 
 
 def validation_episodes(scenario: AnyScenario) -> Episodes:

@@ -68,6 +68,23 @@ def mean(*tables: Array, level: float = LEVEL) -> Estimate:
     return _student(value, [(size - 1, error) for size, error in parts], level)
 
 
+def by_week(costs: Array, weeks: Sequence[int]) -> Array:
+    """From `[..., episode]` to `[..., week]`, for episodes that are dependent within a week.
+
+    Where the weeks have equally many episodes, these are their means. Otherwise they keep the
+    overall mean, and their standard error is the cluster-robust one.
+    """
+    own = np.equal.outer(weeks, np.unique(weeks))
+    centre = costs.mean(axis=-1, keepdims=True)
+    return centre + (costs - centre) @ own * own.shape[1] / len(own)
+
+
+def worst_tenth(costs: Array) -> float:
+    """The mean of each seed's costliest tenth of episodes. One on the edge counts in part."""
+    weights = 10 * np.diff(np.linspace(0, 1, costs.shape[-1] + 1).clip(0.9))
+    return float(np.mean(np.sort(costs, axis=-1) @ weights))
+
+
 def _student(value: float, parts: Sequence[tuple[float, float]], level: float) -> Estimate:
     """Each part is some degrees of freedom and a standard error."""
     half = float(np.linalg.norm([stdtrit(free, (1 + level) / 2) * error for free, error in parts]))

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from ..support.errors import InputError
-from .records import OK, REFERENCES, Run, ScenarioResults, verdict
+from .records import OK, REFERENCES, Protocol, Run, ScenarioResults, verdict
 from .reports.ranking import Ranking
 
 _TOLERANCE = 1e-5  # of the largest cost: solvers' answers differ a little between machines
@@ -25,7 +25,7 @@ def merge(
         if name in second.scenarios
     }
     for name, (ours, theirs) in shared.items():
-        _check_protocol(f"Cannot merge {label}: on {name},", ours, theirs)
+        _check_comparable(f"Cannot merge {label}: on {name},", ours, theirs)
 
     def clashes(name: str, under: str) -> bool:
         return any(
@@ -62,14 +62,18 @@ def _height(run: Run) -> float:
     return float(np.mean(run.costs)) if run.status == OK else -np.inf
 
 
-def _check_protocol(place: str, ours: ScenarioResults, theirs: ScenarioResults) -> None:
-    a, b = ours.protocol, theirs.protocol
+def check_protocol(place: str, a: Protocol, b: Protocol) -> None:
+    """Refuse episodes that are not the same, and say how they differ."""
     pairs = {f.name: (getattr(a, f.name), getattr(b, f.name)) for f in fields(a) if f.compare}
     pairs = {key: (a.settings.get(key), b.settings.get(key)) for key in a.settings} | pairs
     for name, (own, other) in pairs.items():
         if own != other:
             hint = f" Its options are {b.options}, against {a.options}" * (a.options != b.options)
             raise InputError(f"{place} the protocol differs: {name} is {other}, not {own}.{hint}")
+
+
+def _check_comparable(place: str, ours: ScenarioResults, theirs: ScenarioResults) -> None:
+    check_protocol(place, ours.protocol, theirs.protocol)
     for name in ("idle", "clairvoyant"):
         runs = [ours.references[name]], [theirs.references[name]]
         if all(run.status == OK for [run] in runs) and not _agree(*runs):

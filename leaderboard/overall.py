@@ -8,6 +8,7 @@ from ..evaluation import statistics
 from ..evaluation.statistics import Estimate, Sample
 from ..support.compiled import Array
 from .records import FAILED, NOT_APPLICABLE, OK, ScenarioResults, verdict
+from .regrouping import weekly
 from .standings import NEGLIGIBLE, Standing, cost_table, score_ends, set_ranks, sort_key
 
 INCOMPLETE = "incomplete"
@@ -29,6 +30,7 @@ def overall(
     corrects_ties: bool,
 ) -> list[Standing]:
     """The ranked policies from the best on, then those that failed somewhere or were not run."""
+    by_scenario = {name: weekly(results) for name, results in by_scenario.items()}
     counted, rows, draws = scored(by_scenario), [], {}
     for name in dict.fromkeys(name for each in by_scenario.values() for name in each.policies):
         runs = {key: own for key in counted if (own := by_scenario[key].policies.get(name))}

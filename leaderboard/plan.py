@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -19,12 +19,21 @@ from ..support.fingerprint import fingerprint
 from ..support.workers.pool import Job, run_jobs
 from ..support.workers.worker import JobResult
 from . import jobs as work
+from .merging import check_protocol
 from .policies import NamedEntry, PolicySpec, specs_of
 from .records import FAILED, NOT_APPLICABLE, Protocol, Run, ScenarioResults, from_json, to_json
+from .regrouping import pooled_protocol, pooled_run
 from .results import VERSION
 
 # Rough seconds to get ready, and for each period of each episode. They only order the jobs.
 _EFFORT = {"sddp": (60, 1e-3), "mpc": (1, 1e-3), "omg-admm": (0, 3e-4), "dp": (3, 1e-5)}
+
+
+class Variant(NamedTuple):
+    """Some of a scenario's episodes, and the options that they were chosen with."""
+
+    episodes: Episodes
+    options: dict[str, Any]
 
 
 class _Task(NamedTuple):
@@ -44,15 +53,59 @@ class Plan:
         self._core = code_digest(work.rollout.__name__)
 
     def add(
-        self, title: str, episodes: Episodes, options: dict[str, Any], entries: list[NamedEntry]
+        self,
+        title: str,
+        variants: list[Variant],
+        entries: list[NamedEntry],
+        published: ScenarioResults | None = None,
     ) -> Callable[[], ScenarioResults]:
-        """Plan a scenario. Return a function that collects its results."""
-        scenario, protocol = episodes.scenario, _protocol(episodes, options)
+        """Plan a scenario. Return a function that collects its results.
+
+        Idle and the bounds are taken from the `published` results, if there are any.
+        """
+        protocol = protocol_of(variants)
+        if published:
+            place = f"The published standings do not suit this storagegym: on {title},"
+            check_protocol(place, published.protocol, protocol)
+        # An agent is the same on every variant, so the first one chooses among a folder's runs.
+        own = {key: value for key, value in variants[0].options.items() if key not in SETTINGS}
+        specs: dict[str, list[PolicySpec]] = {}
+        refused: dict[str, list[Run]] = {}
+        for entry in entries:
+            try:
+                specs[entry.name] = entry.on(variants[0].episodes.scenario, own)
+            except NotApplicable as reason:
+                refused[entry.name] = [Run(NOT_APPLICABLE, reason=str(reason))]
+        planned = [self._tasks(title, each.episodes, specs, not published) for each in variants]
+
+        def pooled(keys: Iterable[str]) -> Run:
+            return pooled_run([self.runs[key] for key in keys])
+
+        def collect() -> ScenarioResults:
+            bounds, seeds = zip(*planned, strict=True)
+            references = {name: pooled(keys[name] for keys in bounds) for name in bounds[0]}
+            policies = refused | {
+                name: [pooled(keys[name][i] for keys in seeds) for i in range(len(specs[name]))]
+                for name in specs
+            }
+            return ScenarioResults(
+                protocol,
+                published.references if published else references,
+                {entry.name: policies[entry.name] for entry in entries},
+            )
+
+        return collect
+
+    def _tasks(
+        self, title: str, episodes: Episodes, specs: dict[str, list[PolicySpec]], bounds: bool
+    ) -> tuple[dict[str, str], dict[str, list[str]]]:
+        """Plan one variant. Return the keys of the references, and of each policy's seeds."""
+        scenario = episodes.scenario
         periods = episodes.count * scenario.horizon
         # Neither a fault in the episodes nor the time to compile should be put down to a policy.
         simulator, _, _ = next(dataclasses.replace(episodes, count=1).blocks())
         simulator.step([[0.0] * len(scenario.storages)])
-        shared = to_json(dataclasses.replace(protocol, options={}))
+        shared = to_json(_protocol(episodes, {}))
 
         def task(job: Job, spec: PolicySpec, start: float = 0, each: float = 1e-5) -> str:
             job = job._replace(label=f"{job.label} on {title}", writes=None)
@@ -70,6 +123,9 @@ class Plan:
             effort = _EFFORT.get(kind.partition("+")[0], usual) if isinstance(kind, str) else usual
             return task(job, spec, *effort)
 
+        keys = {name: [policy_task(name, spec) for spec in own] for name, own in specs.items()}
+        if not bounds:
+            return {}, keys
         [idle], in_power = specs_of("idle"), dataclasses.replace(episodes, action_mode="power")
         if episodes.action_mode == "price":  # where idle is no policy, but is still the reference
             idle = idle._replace(digest=digest([idle.digest, "power"]))
@@ -84,19 +140,7 @@ class Plan:
             references[name] = task(
                 Job(job, (episodes,), self.time_limit, label=name), spec, 0, 5e-4
             )
-        keys: dict[str, list[str]] = {}
-        own = {name: value for name, value in options.items() if name not in SETTINGS}
-        for entry in entries:
-            try:
-                keys[entry.name] = [policy_task(entry.name, s) for s in entry.on(scenario, own)]
-            except NotApplicable as reason:
-                keys[entry.name] = [str(reason)]
-                self.runs[str(reason)] = Run(NOT_APPLICABLE, reason=str(reason))
-        return lambda: ScenarioResults(
-            protocol,
-            {name: self.runs[key] for name, key in references.items()},
-            {name: [self.runs[key] for key in own] for name, own in keys.items()},
-        )
+        return references, keys
 
     def resume(self) -> None:
         """Take up what is stored. A failure is tried again, unless it had all this time before."""
@@ -150,9 +194,15 @@ def _for_cluster(task: _Task) -> Job:
     return job._replace(function=work.checked_run, arguments=(*job.arguments, expected))
 
 
+def protocol_of(variants: list[Variant]) -> Protocol:
+    """The protocol of a scenario's results."""
+    return pooled_protocol([_protocol(*variant) for variant in variants])
+
+
 def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
     scenario, settings = episodes.scenario, dataclasses.asdict(episodes.settings)
     del settings["reward"], settings["outputs"]  # neither moves a cost
+    weeks, labels = episodes.origins()
     return Protocol(
         options=json.loads(to_json(options)),
         horizon=int(scenario.horizon),
@@ -163,4 +213,9 @@ def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
         period=float(scenario.period * (scenario.step_name == "period")),
         discounted=bool(scenario.step_discount < 1),
         version=scenario.version,
+        weeks=weeks,
+        groups={
+            label: [i for i, own in enumerate(labels) if own == label]
+            for label in sorted(set(labels) - {""})
+        },
     )

@@ -29,6 +29,17 @@ class Protocol:
     period: float = field(compare=False)  # hours, or 0 where the steps are shocks
     discounted: bool = field(compare=False)
     version: int = field(default=0, compare=False)  # the scenario's; the fingerprint holds it too
+    # These follow from the rest. Episodes with one number in `weeks` are not independent, and
+    # `groups` has the episodes of each label, such as those at unseen points.
+    weeks: list[int] = field(default_factory=list, compare=False)
+    groups: dict[str, list[int]] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        if len(self.weeks) not in (0, self.episodes):
+            raise InputError(f"weeks must have a number for each of {self.episodes} episodes")
+        for label, own in self.groups.items():
+            if not own or not all(0 <= i < self.episodes for i in own):
+                raise InputError(f"The group {label!r} must hold some of the episodes' numbers")
 
 
 @dataclass(frozen=True)

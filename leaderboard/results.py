@@ -87,9 +87,7 @@ class Leaderboard:
         from .reports.report import render
 
         check_folder(folder := Path(folder))
-        about: dict[str, object] = {"format": FORMAT, "version": VERSION, "suite": self.suite}
-        about |= {"corrects_ties": self.corrects_ties, "scenarios": self.scenarios}
-        text = to_json(about) + "\n"
+        text = self._json()
         if (path := folder / RESULTS).exists() and path.read_bytes() != text.encode():
             shutil.copyfile(path, folder / "results.previous.json")
         write_text(path, text)
@@ -105,6 +103,11 @@ class Leaderboard:
 
     def __repr__(self) -> str:
         return printable(exports.as_text(self._ranking.tables()), sys.stdout)
+
+    def _json(self) -> str:
+        about: dict[str, object] = {"format": FORMAT, "version": VERSION, "suite": self.suite}
+        about |= {"corrects_ties": self.corrects_ties, "scenarios": self.scenarios}
+        return to_json(about) + "\n"
 
     @cached_property
     def _ranking(self) -> Ranking:

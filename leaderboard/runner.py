@@ -1,22 +1,25 @@
 """Running a leaderboard."""
 
+import math
 import os
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from ..controllers.catalog import CONTROLLERS
 from ..envs.catalog import Source
 from ..envs.registry import SCENARIOS
-from ..evaluation.episodes import Episodes, choose_episodes
+from ..evaluation.episodes import choose_episodes
 from ..evaluation.rollout import Progress
 from ..support.checks import number, one_of, whole
 from ..support.errors import InputError
-from .plan import Plan
+from .plan import Plan, Variant
 from .policies import Entries, name_entries
+from .published import read_published
 from .results import Leaderboard, check_folder
-from .suites import SUITES, TIME_LIMIT, label
+from .suites import SUITES, TIME_LIMIT, Suite, label
 
 
 class PolicyNote(UserWarning):
@@ -35,6 +38,7 @@ def compare(
     ray: str | None = None,
     time_limit: float = TIME_LIMIT,
     fresh: bool = False,
+    published: bool = False,
     progress: Progress | None = None,
     **options: Any,
 ) -> Leaderboard:
@@ -44,21 +48,26 @@ def compare(
         policies: What `evaluate` takes, in a list or in a dictionary by name. A folder of run
             folders is one entry. By default every controller.
         episodes, seed, options: As for `evaluate`. A suite fixes them.
-        suite: `classic`, or on the -v0 ids `papers`, `real` or `all`.
+        suite: `classic` or `field`, or on the -v0 ids `papers`, `real` or `all`.
         out: The folder for the results. Work that was finished there is not done again.
         jobs: Worker processes; by default one a core. With 0 all runs in this process.
         ray: `local` to start a Ray on this machine, or the address of a cluster.
         time_limit: Seconds for one policy or bound on one scenario, after which it has failed.
         fresh: Do finished work again.
+        published: Run only `policies`, if any, and rank them in the suite's published standings.
     """
     number("The leaderboard", "time_limit", time_limit, positive=True, infinite=True)
     if jobs is not None:
         whole("The leaderboard", "jobs", jobs)
     chosen = _choose(scenarios, suite, episodes, seed, options)
     controllers = (suite and SUITES[suite].controllers) or CONTROLLERS
-    entries, folder = name_entries(policies, controllers), None if out is None else Path(out)
-    plan = Plan(time_limit)
-    pending = {name: plan.add(name, each, options, entries) for name, each in chosen.items()}
+    known = read_published(suite) if published else None
+    entries = [] if known and policies is None else name_entries(policies, controllers)
+    plan, folder = Plan(time_limit), None if out is None else Path(out)
+    pending = {
+        name: plan.add(name, variants, entries, known.scenarios.get(name) if known else None)
+        for name, variants in chosen.items()
+    }
     if folder:
         check_folder(folder)
         plan.store = folder / "finished"
@@ -69,16 +78,17 @@ def compare(
     board = Leaderboard(
         {name: collect() for name, collect in pending.items()}, suite and label(suite)
     )
+    notes, board = board._ranking.notes, known.merge(board, "yours") if known else board
     if folder:
         board.save(folder)
-    for name, note in board._ranking.notes:
+    for name, note in notes:
         warnings.warn(f"{name}: {note}", PolicyNote, stacklevel=2)
     return board
 
 
 def _choose(
     scenarios: Any, suite: str | None, count: int | None, seed: int | None, options: dict[str, Any]
-) -> dict[str, Episodes]:
+) -> dict[str, list[Variant]]:
     sources = [] if scenarios is None else scenarios
     sources = list(sources) if isinstance(sources, list | tuple) else [sources]
     if suite is not None:
@@ -87,8 +97,7 @@ def _choose(
             raise InputError(
                 "A suite fixes its scenarios, their options, the episodes and the seed"
             )
-        counts, first = SUITES[suite].episodes, SUITES[suite].seed
-        return {name: choose_episodes(name, size, first) for name, size in counts.items()}
+        return {name: variants_of(SUITES[suite], name) for name in SUITES[suite].episodes}
     if not sources:
         raise InputError(f"Name a scenario, or a suite: {', '.join(SUITES)}")
     chosen = {}
@@ -100,5 +109,15 @@ def _choose(
             name = episodes.scenario.name + f"-v{version}" * bool(version)
         if name in chosen:
             raise InputError(f"Two scenarios are named {name!r}")
-        chosen[name] = episodes
+        chosen[name] = [Variant(episodes, options)]
     return chosen
+
+
+def variants_of(suite: Suite, name: str) -> list[Variant]:
+    """The episodes of one of a suite's scenarios."""
+    each = suite.variants.get(name, [{}])
+    edges = [math.ceil(i * suite.episodes[name] / len(each)) for i in range(len(each) + 1)]
+    return [
+        Variant(choose_episodes(name, stop - start, suite.seed + start, **options), options)
+        for options, (start, stop) in zip(each, pairwise(edges), strict=True)
+    ]

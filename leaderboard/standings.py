@@ -9,6 +9,7 @@ from ..evaluation import statistics
 from ..evaluation.statistics import Estimate
 from ..support.compiled import Array
 from .records import FAILED, OK, Run, ScenarioResults, verdict
+from .regrouping import group, weekly
 
 REFERENCE = "reference"
 NEGLIGIBLE = 1e-4  # a difference of scores that solvers' tolerances can explain
@@ -34,6 +35,8 @@ class Standing:
     note: str = ""  # the policy's own, or what had to be assumed about it
     flag: str = ""  # why its result is too good to trust
     ran_on: int = 0  # scenarios, over several
+    worst_tenth: float = np.nan  # the mean cost of its costliest episodes
+    group_scores: dict[str, Estimate] = field(default_factory=dict)
 
     @property
     def trained(self) -> bool:
@@ -69,17 +72,27 @@ def seed_count(runs: list[Run]) -> int:
 
 def standings(results: ScenarioResults, corrects_ties: bool) -> list[Standing]:
     """The bounds, the policies from the cheapest on, and then those without a result."""
+    whole, results = results, weekly(results)
+    groups = {label: weekly(group(whole, label)) for label in sorted(whole.protocol.groups)}
     ends, bound = score_ends(results), best_bound(results)
     gain = (ends[0] - ends[1]).mean() if ends else 0.0
 
-    def row(name: str, runs: list[Run], ok: str) -> Standing:
-        status, reason = verdict(runs)
+    def row(name: str, key: str, ok: str) -> Standing:
+        def runs_in(these: ScenarioResults) -> list[Run]:
+            return these.policies[key] if ok == OK else [these.references[key]]
+
+        status, reason = verdict(runs := runs_in(results))
         if status != OK:
             return Standing(name, status, reason)
         costs = cost_table(runs)
         each = Standing(name, ok, cost=statistics.mean(costs))
         if ends:
             each.score = statistics.paired_score(costs, *ends)
+        each.worst_tenth = statistics.worst_tenth(cost_table(runs_in(whole)))
+        for label, own in groups.items():
+            if own_ends := score_ends(own):
+                score = statistics.paired_score(cost_table(runs_in(own)), *own_ends)
+                each.group_scores[label] = score
         if bound and runs[0].measures:
             each.gap = statistics.mean(costs, -bound[1])
             if each.gap.high < -max(NEGLIGIBLE * gain, 1e-6 * abs(each.cost.value)):
@@ -95,14 +108,14 @@ def standings(results: ScenarioResults, corrects_ties: bool) -> list[Standing]:
         return each
 
     runs = results.references
-    rows = [row("clairvoyant", [runs["clairvoyant"]], REFERENCE)]
+    rows = [row("clairvoyant", "clairvoyant", REFERENCE)]
     if runs["bound"].status == FAILED or (bound and bound[0] != "clairvoyant"):
-        rows.append(row(f"{runs['bound'].name} bound".strip(), [runs["bound"]], REFERENCE))
+        rows.append(row(f"{runs['bound'].name} bound".strip(), "bound", REFERENCE))
     bounds = len(rows)
-    rows += [row(name, own, OK) for name, own in results.policies.items()]
+    rows += [row(name, name, OK) for name in results.policies]
     if "idle" not in results.policies or verdict(results.policies["idle"])[0] != OK:
         rows = [each for each in rows if each.name != "idle"]
-        rows.append(row("idle", [runs["idle"]], REFERENCE))
+        rows.append(row("idle", "idle", REFERENCE))
     rows[bounds:] = sorted(rows[bounds:], key=lambda each: sort_key(each, each.cost.value))
     ranked = [each for each in rows if each.status == OK]
     costs = [cost_table(results.policies[each.name]) for each in ranked]

@@ -1,14 +1,17 @@
 """The suites. A change to a suite's scenarios, episodes, seed or ranking takes a new version."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 TIME_LIMIT = 1800.0  # seconds for one job, unless the user says otherwise
 
 
 class Suite(NamedTuple):
-    """The number of episodes on each scenario, which has its default options.
+    """The number of episodes on each scenario.
 
-    `controllers` is what `all` stands for, if not for every one.
+    `controllers` is what `all` stands for, if not for every one. A scenario's `variants` are sets
+    of options that share its episodes evenly, in order; its tables pool them.
     """
 
     version: int
@@ -16,6 +19,7 @@ class Suite(NamedTuple):
     seed: int = 0
     controllers: tuple[str, ...] | None = None
     corrects_ties: bool = True
+    variants: Mapping[str, list[dict[str, Any]]] = MappingProxyType({})
 
 
 _PAPERS = {
@@ -39,7 +43,14 @@ _FIRST_CONTROLLERS = (
 )
 _CLASSIC = {name.replace("-v0", "-v1"): count for name, count in (_PAPERS | _REAL).items()}
 
-SUITES = {"classic": Suite(1, _CLASSIC)} | {
+_FIELD = Suite(
+    1,
+    {"Texas-v1": 780, "Fleet-v1": 26},
+    # The 13 test weeks on two fleets that training may use, and again on two that it may not.
+    variants={"Fleet-v1": [{"fleet": seed} for seed in (0, 1, 100, 101)]},
+)
+
+SUITES = {"classic": Suite(1, _CLASSIC), "field": _FIELD} | {
     name: Suite(1, episodes, 0, _FIRST_CONTROLLERS, corrects_ties=False)
     for name, episodes in (("papers", _PAPERS), ("real", _REAL), ("all", _PAPERS | _REAL))
 }

@@ -22,10 +22,9 @@ def show(board: "Leaderboard", folder: Path, strict: bool) -> None:
     """Print a scenario's tables; for several, their rankings and then the overall one."""
     from ..leaderboard.reports.exports import as_text
 
-    tables = board._ranking.tables()
+    tables = board._ranking.tables(operation=len(board.scenarios) == 1)
     if len(board.scenarios) > 1:
-        summary, scores, *each = tables
-        tables = each[::2]
+        summary, scores, *tables = tables
         for first in range(1, len(scores.header), _AT_ONCE):
             columns = slice(first, first + _AT_ONCE)
             header = [scores.header[0], *scores.header[columns]]

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from itertools import zip_longest
 from typing import Any
 
+from ...evaluation.statistics import Estimate
 from ..records import ScenarioResults
 from ..standings import Standing, best_bound
 from .tables import MEASURES, OPTIONAL, Table
@@ -18,10 +19,20 @@ def _common(row: Standing) -> dict[str, Any]:
 
 
 def _spread(row: Standing, *names: str) -> dict[str, float]:
+    return _columns({name: getattr(row, name) for name in names})
+
+
+def _group_scores(row: Standing, labels: Iterable[str]) -> dict[str, float]:
+    unknown = Estimate(math.nan)
+    names = {label: "score_" + re.sub(r"\W+", "_", label) for label in labels}
+    return _columns({name: row.group_scores.get(label, unknown) for label, name in names.items()})
+
+
+def _columns(estimates: dict[str, Estimate]) -> dict[str, float]:
     return {
         name + suffix: value
-        for name in names
-        for suffix, value in zip(("", "_low", "_high"), getattr(row, name), strict=True)
+        for name, estimate in estimates.items()
+        for suffix, value in zip(("", "_low", "_high"), estimate, strict=True)
     }
 
 
@@ -31,9 +42,9 @@ def _words(row: Standing) -> dict[str, Any]:
 
 
 def scenario_records(
-    name: str, results: ScenarioResults, rows: Iterable[Standing]
+    name: str, results: ScenarioResults, rows: Iterable[Standing], labels: Iterable[str]
 ) -> list[dict[str, Any]]:
-    """A flat record of each row on a scenario."""
+    """A flat record of each row on a scenario, with a score for each of these groups."""
     bound = best_bound(results)
     return [
         {"scenario": name, **_common(row), **_spread(row, "cost", "score", "gap")}
@@ -42,6 +53,8 @@ def scenario_records(
         | {key: row.measures.get(key, math.nan) for key in MEASURES}
         | _words(row)
         | {key: row.measures.get(key, math.nan) for key in OPTIONAL}
+        | {"worst_tenth": row.worst_tenth}
+        | _group_scores(row, labels)
         for row in rows
     ]
 

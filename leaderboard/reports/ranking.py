@@ -49,17 +49,20 @@ class Ranking:
 
     @property
     def records(self) -> list[dict[str, object]]:
+        labels = sorted({name for each in self.scenarios.values() for name in each.protocol.groups})
         return [
             record
             for name, rows in self.standings.items()
-            for record in exports.scenario_records(name, self.scenarios[name], rows)
+            for record in exports.scenario_records(name, self.scenarios[name], rows, labels)
         ]
 
-    def tables(self) -> list[tables.Table]:
+    def tables(self, operation: bool = True) -> list[tables.Table]:
         found = []
         if len(self.scenarios) > 1:
             found.append(tables.summary(self.title, self.scenarios, self.overall))
             found.append(tables.scores(self.overall, self.standings))
         for name, rows in self.standings.items():
-            found += [tables.ranking(name, self.scenarios[name], rows), tables.operation(rows)]
+            results = self.scenarios[name]
+            found += [tables.ranking(name, results, rows), *tables.breakdown(results, rows)]
+            found += [tables.operation(rows)] * operation
         return found

@@ -31,7 +31,8 @@ def render(board: Ranking) -> str:
         ranking = tables.ranking(name, results, rows)
         sections.append(
             f'<section id="s{i}"><h2>{_text(ranking.title)}</h2>{_table(ranking)}{_bars(rows)}'
-            f"<h3>Operation</h3>{_table(tables.operation(rows))}{_episode(results, rows)}"
+            + "".join(map(_table, tables.breakdown(results, rows)))
+            + f"<h3>Operation</h3>{_table(tables.operation(rows))}{_episode(results, rows)}"
             f'<p class="small">{_text(_provenance(results))}</p></section>'
         )
     page, style, script = (

@@ -26,6 +26,7 @@ OPTIONAL = {
     "peak": ("Peak, MW", 1.0),
     "shortfall": ("Shortfall, MWh", 1.0),
 }
+_ONE_WEEK = "the episodes are of one week, which tests no rank"
 
 
 class Cell(NamedTuple):
@@ -49,6 +50,11 @@ def _decimals(size: float, digits: int) -> int:
     if not math.isfinite(size) or size == 0:
         return 0
     return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 8)
+
+
+def _cost_decimals(costs: list[float]) -> int:
+    costs = costs or [0.0]
+    return max(_decimals(max(map(abs, costs)), 4), _decimals(max(costs) - min(costs), 3))
 
 
 def _number(value: float, decimals: int | None = None) -> Cell:
@@ -122,8 +128,7 @@ def describe(name: str, results: ScenarioResults) -> str:
 def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Table:
     """Cost, score and distance from the best bound on one scenario."""
     shown, bound = [row for row in rows if row.status in (OK, REFERENCE)], best_bound(results)
-    costs = [row.cost.value for row in shown] or [0.0]
-    decimals = max(_decimals(max(map(abs, costs)), 4), _decimals(max(costs) - min(costs), 3))
+    decimals = _cost_decimals([row.cost.value for row in shown])
     columns = {
         "Score": [_estimate(row.score, 3) for row in shown],
         "Cost": [_estimate(row.cost, decimals) for row in shown],
@@ -139,6 +144,8 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Ta
     columns |= _training(shown)
     cost = "an episode's discounted total" if results.protocol.discounted else "the mean per period"
     sure = "± is a 95% interval" if results.protocol.episodes > 1 else "one episode tests no rank"
+    if (weeks := len(set(results.protocol.weeks))) < len(results.protocol.weeks):
+        sure = f"{sure}, with each of {weeks} weeks as one unit" if weeks > 1 else _ONE_WEEK
     notes = [f"Cost is {cost}; {sure}.", *_ties(rows), *_remarks(rows)]
     notes += filter(None, [_slack(results)])
     if not scored({name: results}):
@@ -148,6 +155,23 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Ta
     cells = [[*_start(row), *own] for row, *own in zip(shown, *columns.values(), strict=True)]
     header = ["Rank", "Policy", *columns]
     return Table(describe(name, results), header, cells, [*map(plain, notes)])
+
+
+def breakdown(results: ScenarioResults, rows: Sequence[Standing]) -> list[Table]:
+    """On recorded data: the cost of the worst episodes, and the score on each group of them."""
+    if not results.protocol.weeks:
+        return []
+    shown = [row for row in rows if row.status in (OK, REFERENCE)]
+    labels = sorted(results.protocol.groups)
+    decimals, unknown = _cost_decimals([row.worst_tenth for row in shown]), Estimate(math.nan)
+    cells = [
+        [Cell(plain(row.name)), _number(row.worst_tenth, decimals)]
+        + [_estimate(row.group_scores.get(label, unknown), 3) for label in labels]
+        for row in shown
+    ]
+    header = ["Policy", "Worst tenth", *(plain(f"Score, {label}") for label in labels)]
+    note = "Worst tenth is the mean cost of the tenth of episodes that cost that policy most."
+    return [Table("", header, cells, [note], 0)]
 
 
 def operation(rows: Sequence[Standing]) -> Table:

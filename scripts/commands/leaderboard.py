@@ -43,6 +43,12 @@ def run(
     ] = TIME_LIMIT,
     fresh: Annotated[bool, typer.Option("--fresh", help="Do finished work again.")] = False,
     strict: StrictOption = False,
+    published: Annotated[
+        bool,
+        typer.Option(
+            "--published", help="Run only --policies, and rank them in the suite's own standings."
+        ),
+    ] = False,
 ) -> None:
     """Rank policies on a scenario or a suite. Run it again to resume."""
     from ...envs.catalog import configure
@@ -71,6 +77,7 @@ def run(
             ray=ray,
             time_limit=time_limit,
             fresh=fresh,
+            published=published,
             progress=progress,
             **settings,
         )

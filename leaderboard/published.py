@@ -1,0 +1,40 @@
+"""The standings that come with the package: one results file for each suite that has them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..support.errors import InputError
+from ..support.files import write_text
+from .records import Run
+from .regrouping import with_runs
+from .results import Leaderboard
+from .suites import SUITES, label
+
+FOLDER = Path(__file__).with_name("published")
+
+
+def read_published(suite: str | None) -> Leaderboard:
+    """The published results of a suite."""
+    known = [name for name in SUITES if (FOLDER / f"{label(name)}.json").is_file()]
+    if suite is None or suite not in known:
+        raise InputError(
+            f"There are no published standings for {suite or 'scenarios outside a suite'}. "
+            f"The suites that have them: {', '.join(known) or 'none'}"
+        )
+    return Leaderboard.read(FOLDER / f"{label(suite)}.json")
+
+
+def publish(board: Leaderboard) -> Path:
+    """Store a whole suite's results, without the traces and with costs to eight digits."""
+    if board.suite not in [*map(label, SUITES)]:
+        raise InputError("Only the results of a whole suite can be published")
+    if failures := board._ranking.failures:
+        raise InputError(f"These failed, so the results cannot be published: {', '.join(failures)}")
+
+    def small(run: Run) -> Run:
+        return replace(run, costs=[float(f"{cost:.8g}") for cost in run.costs], trace={})
+
+    scenarios = {name: with_runs(each, small) for name, each in board.scenarios.items()}
+    path = FOLDER / f"{board.suite}.json"
+    write_text(path, replace(board, scenarios=scenarios)._json())
+    return path
