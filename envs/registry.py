@@ -23,7 +23,10 @@ CLASSIC = {f"{name}-v{v}": build for v in (1, 0) for name, build in _BUILDERS.it
     "IEEE14-v1": "ieee14:ieee14_v1",
     "RTS-v1": "rts:rts_v1",
 }
-FIELD = {f"{name}-v1": f"{name.lower()}:{name.lower()}" for name in ("Texas", "Fleet")}
+FIELD = {
+    f"{name}-v1": f"{name.lower()}:{name.lower()}"
+    for name in ("Texas", "Homes", "Outages", "Fleet")
+}
 SCENARIOS = CLASSIC | FIELD
 CUSTOM = ("Custom-v1", "Custom-v0")  # these take `scenario=`
 

@@ -14,13 +14,17 @@ from . import rts_data
 _BATTERIES = (118, 122, 218, 303, 313, 317)
 
 
-def _average_cost(unit: dict[str, str]) -> float:
-    """The cost of a MWh at full load. Heat rates are in BTU a kWh, so MMBTU a GWh."""
+def heat_rate(unit: dict[str, str]) -> float:
+    """MMBTU a MWh at full load. The table's rates are in BTU a kWh, so MMBTU a GWh."""
     shares = [float(unit[f"Output_pct_{i}"]) for i in range(4)]
     heat = shares[0] * float(unit["HR_avg_0"]) + sum(
         (b - a) * float(unit[f"HR_incr_{i}"]) for i, (a, b) in enumerate(pairwise(shares), 1)
     )
-    return heat / 1000 * float(unit["Fuel Price $/MMBTU"]) + float(unit["VOM"])
+    return heat / 1000
+
+
+def _average_cost(unit: dict[str, str]) -> float:
+    return heat_rate(unit) * float(unit["Fuel Price $/MMBTU"]) + float(unit["VOM"])
 
 
 def rts(capacity: float = 800.0, line_scale: float = 1.0) -> Scenario:
