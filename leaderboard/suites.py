@@ -45,7 +45,7 @@ _CLASSIC = {name.replace("-v0", "-v1"): count for name, count in (_PAPERS | _REA
 
 _FIELD = Suite(
     1,
-    {"Texas-v1": 780, "Fleet-v1": 26},
+    {"Texas-v1": 780, "Homes-v1": 13, "Outages-v1": 26, "Fleet-v1": 26},
     # The 13 test weeks on two fleets that training may use, and again on two that it may not.
     variants={"Fleet-v1": [{"fleet": seed} for seed in (0, 1, 100, 101)]},
 )
