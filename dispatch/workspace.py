@@ -34,6 +34,7 @@ _Solver = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, cty
 _PLAN = records(
     [], **dict.fromkeys(("low", "high", "value", "change", "share", "use", "spare"), "f8")
 ).dtype
+_SHEDDING = records([], settled="f8", cap="f8", tilt="f8").dtype
 _PEAK = records([], peak="f8", price="f8").dtype
 
 
@@ -53,8 +54,7 @@ class Workspace:
         shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "side", "total"), (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
         shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (2 * n + 1,)}
-        shapes |= {"widths": p.blocks.shape, "shed_cap": p.shed_high.shape}
-        shapes["plain_price"] = (buses if markets else 0,)
+        shapes |= {"widths": p.blocks.shape, "other_price": (buses if markets else 0,)}
         arrays = {name: _padded(shape, float) for name, shape in shapes.items()}
         for name in ("island", "line", "eliminations", "pivots"):
             arrays[name] = shared = getattr(wiring, name)
@@ -72,6 +72,7 @@ class Workspace:
             active=_padded((k,), _ACTIVE),
             events=_padded((2 * n + 1,), np.int64),
             plan=_padded((len(p.storage),), _PLAN),
+            shedding=_padded(p.shed_high.shape, _SHEDDING),
             peaks=_padded((len(markets),), _PEAK),
             registers=_padded((6,), float),
             **arrays,

@@ -84,20 +84,27 @@ def reveal_vehicles(p: Tables, w: Work, values: Array) -> None:
 
 
 @inner
+def _reveal_more(p: Tables, w: Work, values: Array) -> None:
+    for b in range(len(p.blocks)):
+        w.widths[b] = w.high[p.blocks[b].column]
+    peaks.waive(p, w)
+    reveal_vehicles(p, w, values)
+    if len(p.switches):
+        switch_lines(p, w, values)
+
+
+@inline
 def reveal(p: Tables, w: Work, values: Array) -> None:
     """Set up the period that has these disturbances."""
     for j in range(p.first_storage):
         w.cost[j] = p.cost[j]
     for bus in range(len(w.injection)):
         w.injection[bus] = p.injection[bus]
-    for block in p.blocks:
-        w.high[block.column], w.high[block.column + 1] = block.width, 0.0
-    apply_moves(p.moves, w, values)
     for b in range(len(p.blocks)):
-        w.widths[b] = w.high[p.blocks[b].column]
-    reveal_vehicles(p, w, values)
-    if len(p.switches):
-        switch_lines(p, w, values)
+        w.high[p.blocks[b].column] = p.blocks[b].width
+    apply_moves(p.moves, w, values)
+    if len(p.blocks) + len(p.vehicles) + len(p.switches):
+        _reveal_more(p, w, values)
 
 
 @inline
@@ -145,10 +152,11 @@ def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
             break
         n = len(w.x)
         reveal_relief(p, w, values)
-        for k in range(len(w.shed_cap)):
-            w.high[p.first_shed + k] = min(w.high[p.first_shed + k], w.shed_cap[k])
         for j in range(p.first_shed, n):
             w.cost[j] = p.cost[j] + (surcharge if j < p.first_spill else -surcharge)
+        for k in range(len(w.shedding)):
+            j, each = p.first_shed + k, w.shedding[k]
+            w.high[j], w.cost[j] = min(w.high[j], each.cap), w.cost[j] + each.tilt
     if status == FAILED or (feasible and status == INFEASIBLE):
         w.registers[FALLBACKS] += 1
         return call(w.registers[LIBRARY], p, w, n)
@@ -174,19 +182,25 @@ def _solve_with_peaks(p: Tables, w: Work, values: Array, n: int, feasible: Any) 
         status = OPTIMAL if barred else _solve(p, w, values, n, zero, feasible)
     if status != OPTIMAL or not (barred or peaks.exceeded(p, w)):
         return status
-    scarce = np.inf  # the price at which load is shed at the margin
-    for k in range(len(w.shed_cap)):
-        j = p.first_shed + k
-        w.shed_cap[k] = w.x[j]
-        if p.tolerance < w.x[j] < w.high[j] - p.tolerance:
-            scarce = min(scarce, p.cost[j])
+    for k in range(len(w.shedding)):
+        w.shedding[k].settled = w.x[p.first_shed + k]
     for bus in range(len(w.price)):
-        w.plain_price[bus] = w.price[bus]
+        w.other_price[bus] = w.price[bus]
+    scarce = n == p.first_storage and shed(p, w) > p.tolerance
     peaks.split(p, w)
     status = _solve(p, w, values, n, zero, np.bool_(True))
-    for bus in range(len(w.price)):  # there, a MW more or less moves the cap and not the purchase
-        if w.plain_price[bus] >= scarce * (1 - 1e-7):
-            w.price[bus] = w.plain_price[bus]
+    if status != OPTIMAL or not scarce:
+        return status
+    # A MW more at a bus also moves the settled shedding, and with it the cost. By the symmetry of
+    # second derivatives, that is how the first prices move when the shedding's costs are tilted.
+    size = peaks.tilt(p, w)
+    moved = size > 0 and _solve(p, w, values, n, zero, np.bool_(False)) == OPTIMAL
+    for bus in range(len(w.price)):
+        w.other_price[bus] = (w.price[bus] - w.other_price[bus]) / size if moved else 0.0
+    peaks.split(p, w)
+    status = _solve(p, w, values, n, zero, np.bool_(True))
+    for bus in range(len(w.price)):
+        w.price[bus] += w.other_price[bus]
     return status
 
 
@@ -269,8 +283,9 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     while True:
         status = _clear(p, w, values, p.first_shed, sure)
         s = _burning(p, w) if status == OPTIMAL else -1
-        if s < 0:
-            return status
+        if s < 0:  # what a storage gives in order to hold a peak goes to unserved load first
+            again = len(p.blocks) and status == OPTIMAL and shed(p, w) > p.tolerance
+            return hold(p, w, values, True) if again else status
         charging, best = True, np.inf
         for side in (True, False):
             _offer_side(p, w, s, w.plan[s], side)

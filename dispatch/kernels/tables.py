@@ -94,6 +94,6 @@ class Work(Bundle):
     plan: Array  # [storage]
     peaks: Array  # [market with a peak price] its `peak` so far, and the `price` of a MW more
     widths: Array  # [block of theirs] MW
-    shed_cap: Array  # with such markets: [shedding column] what a peak price must not add to
-    plain_price: Array  # with such markets: [bus] the nodal prices without the peak price
+    shedding: Array  # with such markets: [shedding column] what is `settled`, a `cap` and a `tilt`
+    other_price: Array  # with such markets: [bus]
     registers: Array

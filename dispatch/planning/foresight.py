@@ -32,15 +32,15 @@ class Foresight(Schedule):
     def plan(self, values: Array, level: Array, state_cost: Any = 0.0) -> Plan:
         """`state_cost[period, state]` is paid on what is held at each period's end.
 
-        The convex program lets a storage charge and discharge at once, and a vehicle fall short
-        while it keeps or sells energy. Where that pays, it is solved again with a choice of one.
+        The convex program may do two things that exclude each other, such as charge and discharge.
+        Where that pays, it is solved again with a choice between them.
         """
         weights, scale = self._weights, self._weights.max()  # solvers suit costs of natural size
         state = self.dynamics.begin(level)
         program = self.program(values, state, weights / scale, self.periods - 1)
         program.cost[self.states] += state_cost / scale
         solution = library.optimum(program, solve := solver_for(program))
-        bound, x, pairs = solution.objective, solution.x, self._pairs(program)
+        bound, x, pairs = solution.objective, solution.x, self._pairs(program, values)
         if cheats := self._cheats(values, x, pairs):  # or only ties with a plan that does not
             worn = program.cost.copy()
             tiny, both = _WEAR * weights[:, None] / scale, slice(self._lossy.sum())
@@ -68,22 +68,44 @@ class Foresight(Schedule):
         storage = self.dispatcher.storage
         return storage["charge_efficiency"] * storage["discharge_efficiency"] < 1
 
-    def _pairs(self, program: library.Program) -> exclusive.Pairs:
-        """A lossy charge with its discharge, then a shortfall with the level and the discharge."""
+    def _pairs(self, program: library.Program, values: Array) -> exclusive.Pairs:
+        """What the simulator never does at once, of which the lossy storages come first.
+
+        A storage does not charge and discharge. A vehicle that falls short is empty, and gives
+        nothing. Load is not shed while a market that can reach it has more to sell.
+        """
         problem, topped = self.dispatcher.problem, self.dynamics.topped
         charge, discharge = self.columns[:, problem.charge], self.columns[:, problem.discharge]
         vehicles = topped[topped < len(problem.charge)]
-        short = self.top_ups[:, : len(vehicles)]
+        short, (load, block) = self.top_ups[:, : len(vehicles)], self._within_reach()
+        shed, bought = self.columns[:, problem.shed[load]], self.columns[:, block]
         sides = (
-            (charge[:, self._lossy], short, short),
-            (discharge[:, self._lossy], self.states[:, vehicles], discharge[:, vehicles]),
+            (charge[:, self._lossy], short, short, shed),
+            (discharge[:, self._lossy], self.states[:, vehicles], discharge[:, vehicles], bought),
         )
         variable = np.stack([np.hstack(side) for side in sides], axis=-1)
-        low, high, falls = program.low[variable], program.high[variable], np.isin(variable, charge)
-        return exclusive.Pairs(variable, np.where(falls, high, low), (high - low) * (1 - 2 * falls))
+        low, high = program.low[variable], program.high[variable]
+        falls = np.isin(variable, np.hstack([charge, bought]))
+        reach = np.where(falls, low - high, high - low)
+        if len(load):
+            reach[:, -len(load) :, 0] *= ~self.cheap_loads(self.dispatcher.data(values))[:, load]
+        return exclusive.Pairs(variable, np.where(falls, high, low), reach)
+
+    def _within_reach(self) -> tuple[Array, Array]:
+        """Each shedding column and each block with a peak price that no line can keep apart."""
+        problem = self.dispatcher.problem
+        line, island = problem.wiring.line, problem.wiring.island
+        binding = np.isfinite(line["low"]) | np.isfinite(line["high"])
+        binding[problem.wiring.switchable] = True
+        zone = np.where(
+            np.isin(island, island[line["source"][binding]]), ~np.arange(len(island)), island
+        )
+        blocks = problem.tables.blocks["column"]
+        load, block = np.nonzero(zone[problem.bus[problem.shed], None] == zone[problem.bus[blocks]])
+        return load, blocks[block]
 
     def _cheats(self, values: Array, x: Array, pairs: exclusive.Pairs) -> bool:
-        """Whether a shortfall is needless, or a period costs more with only the net changes."""
+        """Whether it falls short or sheds needlessly, or costs more with only the net changes."""
         broken = pairs.broken(x)
         if not (periods := broken.any(axis=1)).any() or broken[:, self._lossy.sum() :].any():
             return bool(periods.any())

@@ -79,6 +79,12 @@ class Schedule:
             np.hstack([row_high, added, ceilings]),
         )
 
+    def cheap_loads(self, data: Data) -> Array:
+        """Where shedding costs no more than some offer, `[period, shedding column]`."""
+        problem = self.dispatcher.problem
+        offers = (data.cost + problem.curvature * data.high)[:, : problem.tables.first_storage]
+        return data.cost[:, problem.shed] <= offers.max(axis=1, keepdims=True, initial=-np.inf)
+
     def _most_shed(self, values: Array, data: Data) -> Array:
         """The most that a period's dispatch sheds under any policy, so that no plan dodges a peak.
 
@@ -86,17 +92,16 @@ class Schedule:
         some offer, or that a leaky storage is forced to take.
         """
         dispatcher, problem = self.dispatcher, self.dispatcher.problem
-        shed, offers = problem.shed, slice(problem.tables.first_storage)
+        shed = problem.shed
         idle = dispatcher.solve(values, detail=True).x[:, shed]
-        highest = (data.cost + problem.curvature * data.high)[:, offers].max(axis=1, keepdims=True)
-        cheap, most = data.cost[:, shed] <= highest, data.high[:, shed]
+        cheap, most = self.cheap_loads(data), data.high[:, shed]
         if cheap.any():
             full = self.change(data.low)
             busy = dispatcher.solve(values, full, full, feasible=False, detail=True)
             then = np.where(np.isfinite(busy.cost)[:, None], busy.x[:, shed], most)
             idle = np.where(cheap, np.maximum(idle, then), idle)
         forced = np.isin(problem.device[shed], problem.device[problem.charge])
-        return np.where(forced, most, idle).sum(axis=1)
+        return (idle + forced * most).sum(axis=1)
 
     def program(self, values: Array, state: Array, weights: Array, last: int) -> library.Program:
         """The program for the disturbances `values[period]`, from the initial `state`.

@@ -11,7 +11,7 @@ from .environments import batch_steps
 from .timing import Effort, Row, duration, figure, race, timed
 
 
-def _peak(call: Callable[[], object]) -> int:
+def peak_memory(call: Callable[[], object]) -> int:
     """The most bytes that Python and NumPy hold during the call. Kernels allocate none."""
     tracemalloc.start()
     try:
@@ -32,15 +32,15 @@ def measure(effort: Effort) -> Iterator[Row]:
     what = f"Evaluating omg on Star for {10 * short:,} periods against {short:,}"
     more, less = race(effort, *map(timed, runs))
     yield Row(f"{what}: time", duration(more), duration(less), more / less, ceiling=11)
-    yield _memory(what, *map(_peak, runs), ceiling=1.1)
+    yield memory_row(what, *map(peak_memory, runs), ceiling=1.1)
 
     counts, what = (10 * few, few), f"A step of {10 * few:,} Star copies against {few:,}"
     each = race(effort, *(batch_steps(gym.make_vec("storagegym/Star-v0", n)) for n in counts))
     more, less = (seconds * count for seconds, count in zip(each, counts, strict=True))
     yield Row(f"{what}: time", duration(more), duration(less), more / less, ceiling=11)
-    yield _memory(what, *(_peak(partial(_day, count)) for count in counts), ceiling=10)
+    yield memory_row(what, *(peak_memory(partial(_day, count)) for count in counts), ceiling=10)
 
 
-def _memory(what: str, more: int, less: int, *, ceiling: float) -> Row:
+def memory_row(what: str, more: int, less: int, *, ceiling: float) -> Row:
     sizes = f"{figure(more / 1e6)} MB", f"{figure(less / 1e6)} MB"
     return Row(f"{what}: memory", *sizes, more / less, ceiling=ceiling)

@@ -38,6 +38,8 @@ class Limits:
         for name, (low, high) in self._ranges.items():
             slack = 1e-6 * (1 + np.maximum(-low, high))
             good &= ((low - slack <= info[name]) & (info[name] <= high + slack)).all(axis=1)
+        if "available" in info:
+            good &= ((info["available"] > 0) | (info["flow"] == 0)).all(axis=1)
         return int((~good).sum())
 
 

@@ -11,7 +11,7 @@ import typer
 from ...support.checks import one_of
 from ..console import print_table, progress_bar
 
-PARTS = ("environments", "peers", "solvers", "startup", "growth", "large", "soak")
+PARTS = ("environments", "peers", "solvers", "startup", "growth", "large", "outages", "soak")
 
 
 def run(

@@ -1,4 +1,7 @@
-"""The reliability model's optimum and statistics (ParandehGheibi et al., 2012)."""
+"""The reliability model's optimum and statistics (ParandehGheibi et al., 2012).
+
+The paper prints no costs. Those with storage come from a program written apart from this package.
+"""
 
 import gymnasium as gym
 import numpy as np

@@ -82,6 +82,13 @@ def test_only_what_cannot_be_served_is_shed(mode, action):
     assert (run["cost"][0], run["price"][0, 1]) == pytest.approx((45_000 + 300 + 1000, 1000))
 
 
+def test_nor_is_more_shed_so_that_the_battery_can_hold_the_peak():
+    """Either the 1.5 MWh or the meter's last MW could go. The dispatch and the bound use both."""
+    scenario, bill = site([5, 1], limit=3, initial_level=1.5, charge_rate=4), 45_000 + 400 + 500
+    assert play(scenario, [0.6, -1], action_mode="price")["cost"].sum() == pytest.approx(bill)
+    assert 2 * sg.clairvoyant(scenario, 1).mean == pytest.approx(bill)
+
+
 def test_no_load_is_shed_to_charge_at_the_peak_price():
     run = play(site([2, 1], limit=3, initial_level=0), [1, 0], action_mode="price")
     assert (run["shed"][0], run["power"][0]) == pytest.approx((0, 1))

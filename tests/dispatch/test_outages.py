@@ -61,6 +61,26 @@ def test_it_agrees_with_the_library_and_forgets_each_topology():
     assert fallbacks <= 12  # of 12,000
 
 
+@pytest.mark.parametrize("seed", [216, 279, 287, 315])
+def test_a_nodal_price_is_the_derivative_of_the_cost_with_its_peaks(seed):
+    """Against differences, away from kinks. These shed and congest as they set a peak."""
+    scenario, rng = eventful_scenario(seed), np.random.default_rng(0)
+    dispatcher, first = Dispatcher(scenario), scenario.storages[0]
+    values, low, *_, peak = cases(scenario, dispatcher, 100, seed)
+    change, step = rng.uniform(0.01, 0.3, low.shape), 1e-3 * np.eye(low.shape[1])[0]
+    less, found, more = (
+        dispatcher.solve(values, each, each, peak=peak + 0.7, feasible=False, detail=True)
+        for each in (change - step, change, change + step)
+    )
+    known = np.isfinite(more.cost + less.cost)
+    slopes = np.diff([each.cost[known] for each in (less, found, more)], axis=0)
+    slopes = (slopes / 1e-3 / scenario.period - first.wear_cost) * first.charge_efficiency
+    smooth = np.ptp(slopes, axis=0) < 0.01
+    price = found.price[known, scenario.network.index[first.bus]]
+    assert smooth.sum() > 20
+    assert price[smooth] == pytest.approx(slopes[0, smooth], abs=0.05)
+
+
 def triangle(shift=0.0, **states):
     """90 MW at bus 3, from units at bus 1 (10 a MWh, 0.9 t) and bus 2 (30 a MWh, 0.4 t)."""
     lines = (
@@ -139,7 +159,7 @@ def test_a_planner_keeps_its_energy_for_a_known_outage(policy):
     assert sg.evaluate(scenario, policy, 1).mean == pytest.approx(best, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(16), 211])
 def test_no_policy_beats_the_bound_and_its_plan_replays(seed):
     scenario = eventful_scenario(seed, horizon=8)
     found = sg.clairvoyant(scenario, 2)

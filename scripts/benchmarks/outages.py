@@ -1,0 +1,59 @@
+"""RTS with its published outage rates, against RTS without."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+
+from ...envs.catalog import configure, make_simulator
+from ...envs.simulator import Simulator
+from ...support.compiled import Array
+from .environments import batch_steps
+from .growth import memory_row, peak_memory
+from .loops import random_steps
+from .soak import Limits
+from .timing import Effort, Row, duration, race
+
+_COPIES, _IDS = 256, ("storagegym/Outages-v1", "storagegym/RTS-v1")
+
+
+def _simulator(mode: str) -> Simulator:
+    return make_simulator(*configure(_IDS[0], {"action_mode": mode, "random_start": True}), _COPIES)
+
+
+def _steps(simulator: Simulator, rounds: int) -> Iterator[tuple[Array, Array]]:
+    generator, shape = np.random.default_rng(0), (_COPIES, len(simulator.scenario.storages))
+    simulator.reset(0)
+    return (simulator.step(generator.uniform(-1, 1, shape)) for _ in range(rounds))
+
+
+def measure(effort: Effort) -> Iterator[Row]:
+    """The time of a step, and then a long run at random in both action modes."""
+    for what, rivals in (
+        ("A step", [random_steps(gym.make(name), 2000) for name in _IDS]),
+        (f"A step of {_COPIES} copies", [batch_steps(gym.make_vec(n, _COPIES)) for n in _IDS]),
+    ):
+        own, plain = race(effort, *rivals)
+        times = duration(own), duration(plain)
+        yield Row(f"{what} of RTS with outages, against without", *times, own / plain, ceiling=2)
+
+    rounds, steps, broken, fallbacks = 10 if effort.quick else 2000, 0, 0, 0
+    topologies: set[bytes] = set()
+    for simulator in map(_simulator, ("power", "price")):
+        limits = Limits(simulator)
+        for observation, results in _steps(simulator, rounds):
+            available = simulator.info(results)["available"][simulator.periods > 0]
+            topologies.update(map(bytes, np.packbits(available > 0, axis=1)))
+            steps, broken = steps + len(available), broken + limits.broken(observation, results)
+        fallbacks += simulator.fallbacks
+    seen = f"{steps:,} steps", f"{len(topologies):,} topologies"
+    yield Row("Its random steps with a NaN or a broken limit", *seen, broken, "", ceiling=0)
+    yield Row("Their solves that went to the library solver", *seen, fallbacks, "", ceiling=0)
+
+    def run(count: int) -> None:
+        for _ in _steps(_simulator("power"), count):
+            pass
+
+    sizes = [peak_memory(partial(run, count)) for count in (rounds // 2, rounds // 20 + 2)]
+    yield memory_row("Ten times the steps with outages", *sizes, ceiling=1.1)
