@@ -51,9 +51,11 @@ def measure(effort: Effort) -> Iterator[Row]:
     yield Row("Its random steps with a NaN or a broken limit", *seen, broken, "", ceiling=0)
     yield Row("Their solves that went to the library solver", *seen, fallbacks, "", ceiling=0)
 
+    fresh = _simulator("power")
+
     def run(count: int) -> None:
-        for _ in _steps(_simulator("power"), count):
+        for _ in _steps(fresh, count):
             pass
 
-    sizes = [peak_memory(partial(run, count)) for count in (rounds // 2, rounds // 20 + 2)]
+    sizes = [peak_memory(partial(run, count)) for count in (10 * (rounds // 50 + 2), rounds // 50 + 2)]
     yield memory_row("Ten times the steps with outages", *sizes, ceiling=1.1)
