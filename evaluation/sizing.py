@@ -132,7 +132,9 @@ def size_storage(
     best = np.array(min(tried, key=tried.__getitem__))
     none, *scanned = (costs(test, shares) for shares in scan)
     chosen, values = costs(test, best), [0, *((none - each).mean() for each in scanned)]
-    value, curve = statistics.mean((none - chosen)[None]), np.array([scan @ limits, values])
+    saved, weeks = none - chosen, test.origins()[0]
+    value = statistics.mean((statistics.by_week(saved, weeks) if weeks else saved)[None])
+    curve = np.array([scan @ limits, values])
     return Sizing(best * limits, capital_cost, float(chosen.mean()), value, curve)
 
 

@@ -57,5 +57,7 @@ def measure(effort: Effort) -> Iterator[Row]:
         for _ in _steps(fresh, count):
             pass
 
-    sizes = [peak_memory(partial(run, count)) for count in (10 * (rounds // 50 + 2), rounds // 50 + 2)]
+    sizes = [
+        peak_memory(partial(run, count)) for count in (10 * (rounds // 50 + 2), rounds // 50 + 2)
+    ]
     yield memory_row("Ten times the steps with outages", *sizes, ceiling=1.1)
