@@ -74,7 +74,7 @@ def evaluate(
         source: An id, a scenario file or a scenario.
         policy: A controller's name, a run folder, a Stable-Baselines3 model or its `.zip`, anything
             with a batched `predict`, a function or a torch module of observations, or an `Agent`.
-        episodes: By default 100. Recorded data gives at most the windows of its test split.
+        episodes: By default 100. Data that is all recorded gives at most its test windows.
         seed: Episode i is that of `reset(seed=seed + i)`.
         starts: The episodes' first hours, in place of the test split's.
         options: Those of the scenario and the environment.

@@ -31,7 +31,9 @@ def render(board: Ranking) -> str:
         ranking = tables.ranking(name, results, rows)
         sections.append(
             f'<section id="s{i}"><h2>{_text(ranking.title)}</h2>{_table(ranking)}{_bars(rows)}'
-            + "".join(map(_table, tables.breakdown(results, rows)))
+            + "".join(
+                f"<h3>Breakdown</h3>{_table(each)}" for each in tables.breakdown(results, rows)
+            )
             + f"<h3>Operation</h3>{_table(tables.operation(rows))}{_episode(results, rows)}"
             f'<p class="small">{_text(_provenance(results))}</p></section>'
         )
