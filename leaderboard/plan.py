@@ -123,9 +123,11 @@ class Plan:
             effort = _EFFORT.get(kind.partition("+")[0], usual) if isinstance(kind, str) else usual
             return task(job, spec, *effort)
 
-        keys = {name: [policy_task(name, spec) for spec in own] for name, own in specs.items()}
+        def policy_tasks() -> dict[str, list[str]]:
+            return {name: [policy_task(name, spec) for spec in own] for name, own in specs.items()}
+
         if not bounds:
-            return {}, keys
+            return {}, policy_tasks()
         [idle], in_power = specs_of("idle"), dataclasses.replace(episodes, action_mode="power")
         if episodes.action_mode == "price":  # where idle is no policy, but is still the reference
             idle = idle._replace(digest=digest([idle.digest, "power"]))
@@ -140,7 +142,8 @@ class Plan:
             references[name] = task(
                 Job(job, (episodes,), self.time_limit, label=name), spec, 0, 5e-4
             )
-        return references, keys
+        # The references come first, so that the entry `idle` shares a job that has no time limit.
+        return references, policy_tasks()
 
     def resume(self) -> None:
         """Take up what is stored. A failure is tried again, unless it had all this time before."""
