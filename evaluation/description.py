@@ -48,9 +48,13 @@ def contents(scenario: AnyScenario) -> list[Row]:
     ]
     if storages:
         rows.append(("Storage", f"{energy:g} MWh, {sum(s.charge_rate for s in storages):g} MW"))
+    alike: dict[str, list[str]] = {}
     for name, each in scenario.disturbances.items():
         low, high = each.support()
-        rows.append((f"Series {name}", f"{type(each).__name__.lower()}, {low:.5g} to {high:.5g}"))
+        alike.setdefault(f"{type(each).__name__.lower()}, {low:.5g} to {high:.5g}", []).append(name)
+    for words, names in alike.items():
+        labels = [f"{names[0]} and {len(names) - 1} more"] if len(names) > 5 else names
+        rows += [(f"Series {label}", words) for label in labels]
     if length := scenario.recorded_periods:
         train, test = (windows(scenario, split) for split in ("train", "test"))
         rows.append(

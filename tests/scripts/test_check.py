@@ -101,6 +101,11 @@ def test_a_scenario_solved_by_hand(write, capsys):
     assert re.search("Policies that apply: idle, .*omg.*mpc", shown)
 
 
+def test_many_series_that_are_alike_share_a_line(write, capsys):
+    more = "".join(f"[series.s{i}]\nvalues = [0, 1, 1, 1]\n" for i in range(7))
+    assert "Series s0 and 6 more recorded, 0 to 1" in check(capsys, write(TWO_BUSES + more))
+
+
 def test_a_line_that_is_derated_or_out(write, capsys):
     """At 50%, 0% and twice 100% of the line, the demands cost 250, 7,250, 2,450 and 120 an hour."""
     text = TWO_BUSES.replace("[0, 0, 0, 0]", "[0.5, 0, 1, 1]")
