@@ -38,7 +38,7 @@ class Learner:
             scale = first.cost_scale if first.version else margins.cost_scale(first)
             changes = {"price_range": tuple(recipe.price_range), "cost_scale": scale}
             scenarios = [replace(each, **changes) for each in scenarios]
-        self._prices = margins.price_range(scenarios[0])
+        self._knots = margins.price_knots(scenarios[0])
         value = (
             first.settlement_price if recipe.stored_value is None else recipe.stored_value
         ) or 0.0
@@ -100,6 +100,12 @@ class Learner:
         self.env.seed(TRAINING_SEED + (words[1] << 24))
         model.set_env(self.env, force_reset=True)
         model.lr_schedule = ConstantSchedule(recipe.learning_rate * (1 - leg / recipe.checkpoints))
+        if (
+            recipe.on_policy and recipe.final_noise
+        ):  # wide steps find values, and fine ones refine them
+            share = leg / max(recipe.checkpoints - 1, 1)
+            noise = recipe.noise ** (1 - share) * recipe.final_noise**share
+            model.policy.log_std.data.clamp_(max=math.log(noise))
         if not recipe.on_policy and model.num_timesteps:
             buffer = model.replay_buffer  # no multi-step return may run on into the new episodes
             cut = buffer.dones[buffer.pos - 1] == 0
@@ -121,7 +127,8 @@ class Learner:
             arrays[f"weight_{i}"] = layer.weight.detach().numpy().T.copy()
             arrays[f"bias_{i}"] = layer.bias.detach().numpy().copy()
         if self.recipe.action_mode == "price":
-            arrays["price_range"] = np.array(self._prices)
+            arrays["price_range"] = self._knots[1]
+            arrays |= {"price_actions": self._knots[0]} if self._knots.shape[1] > 2 else {}
         return arrays
 
     def state(self) -> dict[str, Array]:

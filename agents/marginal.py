@@ -13,27 +13,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch.nn import functional
 
 from ..envs.calibration import TRAINING_SEED, for_training, make_simulator
 from ..envs.simulator import Settings
 from ..evaluation.saved.inputs import Inputs, measure_inputs
-from ..evaluation.saved.marginal import KNOTS, SERIES, Decision, Marginal, network
+from ..evaluation.saved.marginal import KNOTS, SERIES, Marginal, last_rise, network
 from ..grid.scenario import Scenario
 from ..support.compiled import Array
 from ..support.errors import NotApplicable
+from .price_targets import one_step_targets
 from .settings import MarginalRecipe
 from .torch_state import one_thread, optimizer_arrays, restore_optimizer
 
-_WEEK = 168  # hours, beyond which the episode's end changes no decision
+_WEEK = 168  # hours, beyond which the episode's end changes no decision, unless there is a peak
+_LASTING = 30  # a random action can set a peak for good, so there they are this much rarer
+_PEAK_WEIGHT = 10  # of the peaks' part in the loss
 
 
 class Samples(NamedTuple):
-    """One row a period: the network's inputs, the shares full at its end, and the targets."""
+    """One row a period: the network's inputs, the state at its end, and the targets."""
 
     common: Array
     own: Array
-    shares: Array  # [period, storage, own or fleet]
-    target: Array
+    shares: Array  # [period, storage, own or fleet] how full
+    log_peak: Array  # [period, market]
+    value: Array  # [period, storage] in spreads from the usual price
+    last_rise: Array  # [period, market] the share of the peak price that a rise costs
 
 
 class MarginalLearner:
@@ -49,7 +55,8 @@ class MarginalLearner:
         self._simulators: list[Any] = []
         for scenario in (first, *others):
             horizon, week = scenario.horizon, round(_WEEK / scenario.period)
-            horizon = min(horizon, week + horizon % scenario.slots)  # it ends at the same hour
+            if not scenario.peak_markets:
+                horizon = min(horizon, week + horizon % scenario.slots)  # it ends at the same hour
             if horizon < 2:
                 raise NotApplicable("marginal learns what follows a period, so it needs two")
             copies = max(
@@ -67,10 +74,13 @@ class MarginalLearner:
             "third": (wide, narrow),
             "last": (narrow, 2 * KNOTS),
             "own": (inputs[1].shape[2], narrow),
+            "peak": (wide, 3 * len(first.peak_markets)),
         }
         generator, weights = np.random.default_rng([seed]), {}
         for name, shape in shapes.items():
-            weights[name] = generator.normal(0, (name != "last") / math.sqrt(shape[0]), shape)
+            weights[name] = generator.normal(
+                0, (name not in ("last", "peak")) / math.sqrt(shape[0]), shape
+            )
             weights |= {} if name == "own" else {f"{name}_bias": np.zeros(shape[1])}
         self._weights = {
             name: torch.tensor(each, dtype=torch.float32, requires_grad=True)
@@ -98,47 +108,56 @@ class MarginalLearner:
         """Run whole episodes from random levels, and walk back through them."""
         which = generator.integers(len(self._policies))
         simulator, policy = self._simulators[which], self._policies[which]
-        scenario, observer, dynamics = policy.scenario, policy.observer, policy.dynamics
-        shape = simulator.copies, len(scenario.storages)
+        scenario, observer = policy.scenario, policy.observer
+        shape, count = (simulator.copies, len(scenario.storages)), len(scenario.storages)
         level = observer.level_centre + observer.level_spread * _alike(generator, shape)
         level = level.clip(observer.min_level, observer.capacity)
         seed = TRAINING_SEED + (int(generator.integers(2**32)) << 24)
         observation, rows, steps = simulator.reset(seed, {"level": level})[0], [], []
+        exploration /= _LASTING if scenario.peak_markets else 1
         for _ in range(scenario.horizon):
-            inputs = policy.inputs(observation)
-            decision = policy.decide(observation, inputs, detail=True)
-            now = _value_before(policy, observer.level(observation), decision)
+            seen = policy.inputs(observation)
+            decision = policy.decide(observation, seen, detail=True)
+            now, open_ = one_step_targets(policy, observation, decision)
             astray = generator.random((shape[0], 1)) < exploration
-            action = np.where(astray, _alike(generator, shape), policy.as_action(decision.change))
-            observation, results = simulator.step(action)
-            full = np.broadcast_arrays(*policy.shares(simulator.info(results)["level"]))
-            rows.append((*inputs, np.stack(full, axis=2)))
-            # The trace ends where the MWh is used, and where the action is not the policy's.
-            steps.append((now, self.recipe.trace * ((now == decision.value) & ~astray)))
+            steps.append((now, self.recipe.trace * (open_ & ~astray), decision))
+            own = policy.as_action(decision.found.change)
+            observation = simulator.step(np.where(astray, _alike(generator, shape), own))[0]
+            full = np.stack(
+                np.broadcast_arrays(*policy.shares(observer.level(observation))), axis=2
+            )
+            rows.append((*seen, full, np.log(policy.inputs.peak_share(observer.peak(observation)))))
         self.steps += simulator.copies * scenario.horizon
-        target, targets = steps[-1][0], []
-        for now, trace in steps[:0:-1]:
-            target = dynamics.retention * scenario.step_discount * (now + trace * (target - now))
-            targets.append(target)
-        centre, spread = self._arrays["prices"]
-        common, own, shares = (
-            np.concatenate(each, dtype=np.float32) for each in zip(*rows[:-1], strict=True)
-        )
-        return Samples(
-            common, own, shares, ((np.concatenate(targets[::-1]) - centre) / spread).astype("f4")
-        )
+
+        kept = np.append(policy.dispatcher.storage["retention"], np.ones(len(policy.peak_prices)))
+        surprise, targets = 0.0, []
+        for (now, trace, _), (*_, before) in zip(steps[:0:-1], steps[-2::-1], strict=True):
+            targets.append(kept * scenario.step_discount * (now + trace * surprise))
+            surprise = targets[-1] - np.hstack(
+                [before.value, before.peak_price - policy.peak_prices]
+            )
+        common, own, gain, shares, log_peak = map(np.concatenate, zip(*rows[:-1], strict=True))
+        (centre, spread), target = self._arrays["prices"], np.concatenate(targets[::-1])
+        value = (target[:, :count] / gain - centre) / spread
+        columns = common, own, shares, log_peak, value, 1 + target[:, count:] / policy.peak_prices
+        return Samples(*(each.astype(np.float32, copy=False) for each in columns))
 
     def _fit(self, samples: Samples, generator: np.random.Generator, rate: float) -> float:
-        """One pass of least squares. Returns the last batch's mean squared error."""
+        """One pass of least squares. Returns the last batch's loss."""
         self._optimizer.param_groups[0]["lr"] = rate
-        order, series = generator.permutation(len(samples.target)), torch.from_numpy(SERIES)
+        order, basis = generator.permutation(len(samples.value)), torch.from_numpy(SERIES)
         for batch in np.array_split(order, -(-len(order) // self.recipe.batch)):
-            common, own, shares, target = (torch.from_numpy(each[batch]) for each in samples)
-            curves = network(self._weights, common, own, torch.nn.functional.silu) @ series
-            place = shares.clamp(0, 1 - 1e-6)[..., None] * (KNOTS - 1)
+            s: Any = Samples(*(torch.from_numpy(each[batch]) for each in samples))
+            series, terms = network(self._weights, s.common, s.own, functional.silu)
+            place = s.shares.clamp(0, 1 - 1e-6)[..., None] * (KNOTS - 1)
             hats = (1 - (place - torch.arange(KNOTS)).abs()).clamp(min=0)
+            loss = (((series @ basis) * hats).sum((2, 3)) - s.value).square().mean()
+            if s.log_peak.numel():
+                odds = last_rise(terms, s.log_peak, s.shares[:, :1, 1])
+                loss = loss + _PEAK_WEIGHT * functional.binary_cross_entropy_with_logits(
+                    odds, s.last_rise
+                )
             self._optimizer.zero_grad()
-            loss = ((curves * hats).sum((2, 3)) - target).square().mean()
             loss.backward()
             self._optimizer.step()
         return float(loss.detach())
@@ -159,18 +178,6 @@ class MarginalLearner:
         state = restore_optimizer("optimizer", self._optimizer.state_dict(), arrays)
         self._optimizer.load_state_dict(state)
         self.steps = int(arrays["steps"])
-
-
-def _value_before(policy: Marginal, level: Array, decision: Decision) -> Array:
-    """What one more MWh brings in a period: its value afterwards, unless a level limit binds."""
-    observer, dynamics, change = policy.observer, policy.dynamics, decision.change
-    selling, buying = dynamics.break_even(decision.price)
-    after, tiny = dynamics.after(level, change), 1e-5 * observer.level_spread
-    most = np.where(change < -tiny, selling, buying)
-    least = np.where(change > tiny, buying, selling)
-    most[after < observer.capacity - tiny] = np.inf
-    least[after > observer.min_level + tiny] = -np.inf
-    return np.maximum(np.minimum(decision.value, most), least)
 
 
 def _alike(generator: np.random.Generator, shape: tuple[int, int]) -> Array:

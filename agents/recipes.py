@@ -25,8 +25,11 @@ _OF_ALGORITHM: dict[str, dict[str, Any]] = {
 }
 # What an algorithm takes over from another's recipe.
 _OF_THE_PROBLEM = ("action_mode", "price_range", "stored_value", "reward_scale", "gamma")
-_REACH = 1.3  # of the price range from the usual price, in spreads
-_AGENTS = 5  # shared PPO's sizes are for up to this many
+_RETURN = 80  # about what a return would be if every period had the usual gain
+_REACH = 1.6  # of the price range from the usual price, in spreads
+# Each storage's period is a sample. So beyond this many storages, fewer periods are needed.
+_AGENTS, _STORAGES = 5, 10  # for shared PPO, and for marginal
+_SIZES = ("steps", "rollout_steps", "batch")
 
 
 def choose_recipe(
@@ -56,7 +59,11 @@ def choose_recipe(
     if algorithm == "marginal":
         require("marginal", scenario, Marginal.models)
         changes.setdefault("shared", bool(changes.get("train_on")))
-        return MarginalRecipe(**changes)
+        share = min(_STORAGES / len(scenario.storages), 1)
+        sizes: dict[str, Any] = {
+            key: max(round(share * getattr(MarginalRecipe, key)), 2) for key in _SIZES
+        }
+        return MarginalRecipe(**sizes | changes)
 
     if {algorithm, best} - {"ppo", "mappo"} and algorithm != best:
         tuned = {key: value for key, value in tuned.items() if key in _OF_THE_PROBLEM}
@@ -85,20 +92,28 @@ def _derived(scenario: AnyScenario, algorithm: str, changes: Mapping[str, Any]) 
         float(f"{(centre + k * spread) * efficiency - wear:.3g}") for k in (-_REACH, 0, _REACH)
     )
     size = sum(each.capacity - each.min_level for each in storages)
-    hours = size / (sum(each.charge_rate for each in storages) or 1.0)
+    hours = size / (sum(each.max_charge for each in storages) or 1.0)
     gain = usual_gain(scenario)
+    ahead = max(max(40, 6 * hours) / scenario.period, 2)  # the periods that a return sums
+    scale = _RETURN / min(ahead, scenario.horizon) * (scenario.cost_scale or gain) / gain
     found: dict[str, Any] = {
-        "reward_scale": 3 * (scenario.cost_scale or gain) / gain,
-        "gamma": round(1 - min(scenario.period / max(40, 6 * hours), 0.5), 6),
+        "reward_scale": float(f"{scale:.3g}"),
+        "gamma": round(1 - 1 / ahead, 6),
     }
     if "price_range" in scenario.options:
         found |= {"price_range": (low, high)}
         found |= {"stored_value": middle} if scenario.settlement_price is None else {}
-    else:
+    # A storage that takes days to fill seldom sets a price, so most of its offers act alike.
+    if "price_range" not in scenario.options or hours > 24:
         found |= {"action_mode": "power"}
     if algorithm in ("ppo", "mappo"):
-        found |= {"noise": 0.25, "gae_lambda": 0.8, "steps": 1_500_000}
-    if algorithm == "mappo":  # each storage's period is a sample, so many need fewer periods
+        found |= {"noise": 0.4, "final_noise": 0.08, "steps": 2_000_000}
+        found |= {
+            "gae_lambda": round(
+                float(np.clip(1 - 2 * scenario.period / (hours or 1), 0.5, 0.95)), 3
+            )
+        }
+    if algorithm == "mappo":
         share = min(_AGENTS / len(storages), 1)
         found |= {"copies": max(round(64 * share), 1), "steps": round(600_000 * share)}
         found |= {"view": "fleet"} if changes.get("train_on") else {}

@@ -29,6 +29,7 @@ class Recipe:
     learning_rate: float = 1e-3
     batch: int = 2048
     noise: float = 0.3
+    final_noise: float | None = None
     rollout: int = 64
     epochs: int = 4
     gae_lambda: float = 0.9
@@ -44,6 +45,8 @@ class Recipe:
             number("The recipe", name, getattr(self, name), positive=True)
         for name in ("gamma", "gae_lambda"):
             number("The recipe", name, getattr(self, name), 0, 1)
+        if self.final_noise is not None:
+            number("The recipe", "final_noise", self.final_noise, positive=True)
         if self.stored_value is not None:
             number("The recipe", "stored_value", self.stored_value)
         if self.train_on and self.view != "fleet":

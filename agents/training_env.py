@@ -95,7 +95,7 @@ class FleetEnv(_ByAgent):
     def _choose(self, fleet: int) -> None:
         self.simulator, self._view, self._profit = self._fleets[fleet]
         scenario = self.simulator.scenario
-        rates = [max(each.charge_rate, each.max_discharge) or 1 for each in scenario.storages]
+        rates = [max(each.max_charge, each.max_discharge) or 1 for each in scenario.storages]
         self._gain = self._scale / (np.array(rates) * scenario.period)
 
     def reset(self) -> Array:

@@ -41,7 +41,7 @@ class SlopedOffers:
 
 def _block(storage: Storage) -> Storage:
     """What the dispatch needs of a storage, without the rules that its level follows."""
-    rates = storage.charge_rate / _BLOCKS, storage.max_discharge / _BLOCKS
+    rates = storage.max_charge / _BLOCKS, storage.max_discharge / _BLOCKS
     losses = storage.charge_efficiency, storage.discharge_efficiency, storage.wear_cost
     return Storage(storage.bus, 0, *rates, 0, 1, *losses)
 

@@ -20,7 +20,8 @@ class SavedAgent(Controller):
 
     `arrays` holds `view` and `view_offset`, or the scales of a view of any fleet;
     `weight_i[input, output]` and `bias_i` from 0 on; and
-    for price mode the `price_range` that its outputs −1 and 1 stand for. PPO's hidden layers use
+    for price mode the `price_range` that its outputs −1 and 1, or its `price_actions`, stand for.
+    PPO's hidden layers use
     tanh and its output is clipped. SAC's and TD3's use ReLU, and their output tanh.
     """
 
@@ -32,6 +33,7 @@ class SavedAgent(Controller):
         arrays: Mapping[str, Array],
     ) -> None:
         self.name, self._range = algorithm, arrays.get("price_range")
+        self._actions = arrays.get("price_actions", (-1.0, 1.0))
         if self._range is None and action_mode == "price":
             raise NotApplicable("This agent was trained in power mode, and has no prices to give")
         super().__init__(scenario, action_mode or ("power" if self._range is None else "price"))
@@ -61,8 +63,7 @@ class SavedAgent(Controller):
 
     def value(self, observation: Array) -> Array:
         assert self._range is not None
-        low, high = self._range
-        return low + (high - low) * (self.output(observation) + 1) / 2
+        return np.interp(self.output(observation), self._actions, self._range)
 
     def change(self, observation: Array) -> Array:
         if self._range is not None:

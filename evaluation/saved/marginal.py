@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import expit
 
 from ...controllers.base import NetworkController
-from ...dispatch.planning.dynamics import Dynamics
+from ...dispatch.dispatcher import Dispatch
+from ...dispatch.planning.dynamics import MODELLED, Dynamics
 from ...dispatch.sloped import SlopedOffers
 from ...grid.scenario import Scenario
 from ...support.compiled import Array
 from ...support.errors import NotApplicable
-from .inputs import Inputs
+from .inputs import Inputs, Seen
 
 KNOTS = 17  # of a curve, evenly from empty to full
 # The network gives a curve's cosine series, so that what it learns at one level carries to others.
@@ -20,22 +21,34 @@ _ORDERS = np.arange(KNOTS)[:, None]
 SERIES = (np.cos(np.pi * _ORDERS * np.linspace(0, 1, KNOTS)) / (1 + _ORDERS / 2)).astype("f4")
 
 
+_BISECTIONS = 6
+
+
 def network(w: Mapping[str, Any], common: Any, own: Any, silu: Callable[[Any], Any]) -> Any:
-    """The series `[case, storage, own or fleet, order]`, on NumPy's arrays or PyTorch's."""
+    """The series `[case, storage, own or fleet, order]`, and the terms `[case, market, 3]` of
+    `last_rise`. It runs on NumPy's arrays and on PyTorch's.
+    """
     x = silu(silu(common @ w["first"] + w["first_bias"]) @ w["second"] + w["second_bias"])
-    each = own.reshape(-1, own.shape[2]) @ w["own"]
-    x = silu(each.reshape(*own.shape[:2], -1) + (x @ w["third"] + w["third_bias"])[:, None])
-    series = x.reshape(-1, x.shape[2]) @ w["last"] + w["last_bias"]
-    return series.reshape(*own.shape[:2], 2, KNOTS)
+    each = (own.reshape(-1, own.shape[2]) @ w["own"]).reshape(*own.shape[:2], -1)
+    each = silu(each + (x @ w["third"] + w["third_bias"])[:, None])
+    series = each.reshape(-1, each.shape[2]) @ w["last"] + w["last_bias"]
+    terms = (x @ w["peak"] + w["peak_bias"]).reshape(len(x), len(w["peak_bias"]) // 3, 3)
+    return series.reshape(*own.shape[:2], 2, KNOTS), terms
+
+
+def last_rise(terms: Any, log_peak: Any, fleet: Any) -> Any:
+    """The log odds that a peak will rise no further, which is the share of its price that a rise
+    costs: the rest would have been paid later anyway.
+    """
+    return 4 * terms[..., 0] + (2 + 2 * terms[..., 1]) ** 2 * log_peak + 2 * terms[..., 2] * fleet
 
 
 class Decision(NamedTuple):
-    """One row a case. `value` is that of a MWh where the change leaves the levels."""
+    """One row a case. The values are those where the dispatch leaves the levels and the peaks."""
 
-    change: Array
-    value: Array
-    price: Array  # [case, bus], only with `detail`
-    curves: Array
+    found: Dispatch
+    value: Array  # [case, storage] of a MWh
+    peak_price: Array  # [case, market] of a MW more
 
 
 class Marginal(NetworkController):
@@ -45,7 +58,7 @@ class Marginal(NetworkController):
     fleet's. A network draws both from the clock and the forecast.
     """
 
-    name = "marginal"
+    name, models = "marginal", MODELLED
 
     def __init__(
         self, scenario: Scenario, action_mode: str | None, arrays: Mapping[str, Array]
@@ -58,42 +71,88 @@ class Marginal(NetworkController):
                 f"{count}. One that was trained with shared=true runs any number"
             )
         self.inputs = Inputs(self.observer, arrays, identity=bool(arrays["storages"]))
-        sizes = [each.shape[-1] for each in self.inputs(np.ones((1, self.observer.size), "f4"))]
+        sizes = [each.shape[-1] for each in self.inputs(np.ones((1, self.observer.size), "f4"))[:2]]
         if sizes != [len(arrays["first"]), len(arrays["own"])]:
             raise NotApplicable(
-                f"This agent was trained on a longer or shorter forecast than {scenario.name}'s"
+                f"This agent knows another forecast, or other devices, than {scenario.name}'s"
             )
         self.dynamics, self._offers = Dynamics(self.dispatcher.problem), SlopedOffers(self.scenario)
+        self.peak_prices = np.array([market.peak_price for market in scenario.peak_markets])
         self._size = np.maximum(self.observer.capacity - self.observer.min_level, 1e-12)
         rates = self.charge_rate + self.discharge_rate
         # A storage that moves further expects the others to, by the same share of their rates.
         self._together = rates.sum() / np.maximum(rates, 1e-12) * scenario.period / self._size.sum()
 
     def change(self, observation: Array) -> Array:
-        return self.decide(observation).change
+        return self.decide(observation).found.change
 
     def value(self, observation: Array) -> Array:
         return self.decide(observation).value
 
     def decide(
-        self, observation: Array, inputs: tuple[Array, Array] | None = None, detail: bool = False
+        self, observation: Array, seen: Seen | None = None, detail: bool = False
     ) -> Decision:
         """Dispatch on the curves. With several storages, once more at the fleet's new level."""
         observer, (centre, spread) = self.observer, self.arrays["prices"].tolist()
-        series = network(self.arrays, *inputs or self.inputs(observation), lambda x: x * expit(x))
+        common, own, gain = seen or self.inputs(observation)
+        series, terms = network(self.arrays, common, own, lambda x: x * expit(x))
         curves = (series.reshape(-1, KNOTS) @ SERIES).reshape(series.shape) * spread + centre / 2
-        curves[observer.remaining(observation) <= 1] = self.dynamics.settlement[:, None, None] / 2
-        values, level = observer.disturbance(observation), observer.level(observation)
-        limits = self.limits(observation)
-        middles, change = self._offers.middles(*limits), np.clip(0, *limits)
-        own = _read(curves, 0, self.shares(self.dynamics.after(level[:, None], middles))[0])
+        curves *= gain[..., None, None]
+        last = observer.remaining(observation) <= 1
+        curves[last], terms[last] = (self.scenario.settlement_price or 0) / 2, (1e3, -1, 0)
+
+        values, limits = observer.disturbance(observation), self.limits(observation)
+        middles, rest = self._offers.middles(*limits), np.clip(0, *limits)
+        resting, short = self.dispatcher.advance(observer.level(observation), rest, values)
+        start, hours, change = (
+            resting - short - rest * self.scenario.period,
+            self.scenario.period,
+            rest,
+        )
+        share = self.shares(start[:, None] + middles * hours)[0]
+        own, peak = _read(curves, 0, share), observer.peak(observation)
         for later in (True, False) if len(self._size) > 1 else (False,):
-            fleet = self.shares(self.dynamics.after(level, change))[1][:, None]
-            value = own + _read(curves, 1, fleet + (middles - change[:, None]) * self._together)
-            found = self._offers.solve(values, *limits, value, detail=detail and not later)
+            fleet = self.shares(start + change * hours)[1]
+            along = fleet[:, None] + (middles - change[:, None]) * self._together
+            value = own + _read(curves, 1, along)
+            if short.any():
+                value = np.where(share < 0, self.dispatcher.storage["shortfall_cost"], value)
+            offer = values, *limits, value
+            free, highest = self._raised(offer, peak, terms, fleet) if peak.size else (peak, peak)
+            price = self._peak_price(terms, highest, fleet)
+            found = self._offers.solve(
+                *offer, peak=free, peak_price=price, detail=detail and not later
+            )
             change = found.change
-        after = self.dynamics.after(level, change)
-        return Decision(change, self.value_at(curves, after), found.price, curves)
+        own, fleet = self.shares((start + change * hours)[:, None])
+        return Decision(found, (_read(curves, 0, own) + _read(curves, 1, fleet))[:, 0], price)
+
+    def _peak_price(self, terms: Array, peak: Array, fleet: Array) -> Array:
+        return self.peak_prices * expit(
+            last_rise(terms, np.log(self.inputs.peak_share(peak)), fleet)
+        )
+
+    def _raised(
+        self, offer: tuple[Array, ...], peak: Array, terms: Array, fleet: Array
+    ) -> tuple[Array, Array]:
+        """Bracket the peaks at which a MW more costs what it brings. That cost rises with them."""
+        low, cases = peak.copy(), np.arange(len(peak))
+        high, tried = peak.copy(), peak
+        for first in (True, *[False] * _BISECTIONS):
+            price = self._peak_price(terms[cases], tried, fleet[cases])
+            found = self._offers.solve(
+                *(each[cases] for each in offer), peak=tried, peak_price=price
+            )
+            rises = found.peak > tried
+            high[cases] = np.where(
+                rises, found.peak if first else np.minimum(high[cases], found.peak), tried
+            )
+            low[cases] = np.where(rises, tried, low[cases])
+            cases = cases[rises.any(axis=1)] if first else cases
+            tried = (low[cases] + high[cases]) / 2
+            if not len(cases):
+                break
+        return low, high
 
     def as_action(self, change: Array) -> Array:
         """These changes as shares of the rate limits."""
@@ -103,11 +162,6 @@ class Marginal(NetworkController):
         """How full each storage is, and how full the fleet."""
         held = level - self.observer.min_level
         return held / self._size, held.sum(axis=-1, keepdims=True) / self._size.sum()
-
-    def value_at(self, curves: Array, level: Array) -> Array:
-        """The value `[case, storage]` of a MWh, if the period ends at these levels."""
-        own, fleet = self.shares(level[:, None])
-        return (_read(curves, 0, own) + _read(curves, 1, fleet))[:, 0]
 
 
 def _read(curves: Array, which: int, share: Array) -> Array:

@@ -7,7 +7,11 @@ import pytest
 
 import storagegym as sg
 from helpers import battery_at_prices
+from storagegym.agents.learner import Learner
+from storagegym.agents.marginal import MarginalLearner
+from storagegym.agents.recipes import choose_recipe
 from storagegym.dispatch.sloped import SlopedOffers
+from storagegym.evaluation.saved.loading import make_agent
 
 QUICK = {"steps": 60_000, "checkpoints": 1, "rollout_steps": 2000, "batch": 128, "layers": [32, 32]}
 
@@ -89,3 +93,43 @@ def test_one_that_knows_its_storages_refuses_others(tmp_path):
         sg.evaluate(fleet([1]), tmp_path)
     with pytest.raises(sg.NotApplicable, match="marginal does not model Reliability's shocks"):
         sg.train("Reliability-v1", tmp_path / "other", "marginal")
+
+
+def site(*devices, **profiles):
+    daily = {name: sg.Profile(np.resize(values, 24)) for name, values in profiles.items()}
+    return sg.Scenario(sg.Network(), devices, daily, horizon=4, version=1)
+
+
+def test_it_shaves_a_peak_that_was_solved_by_hand(tmp_path):
+    """Loads of 2, 2, 8 and 4 MW flatten to 4: the energy costs 160, and the peak 400, not 800."""
+    market, load = sg.Market(1, 10, peak_price=100), sg.Load(1, sg.Signal("load"))
+    scenario = site(market, load, sg.Storage(1, 10, 5, initial_level=0), load=[2, 2, 8, 4])
+    sg.train(scenario, tmp_path, recipe=QUICK)
+    assert 4 * sg.evaluate(scenario, tmp_path, 1).mean == pytest.approx(560, rel=0.05)
+
+
+def test_it_charges_a_car_for_its_trip_in_the_cheapest_hour(tmp_path):
+    """The trip of the last two hours takes 3 MWh. By hand, they are bought at 20, and not at 50."""
+    away = {"available": sg.Signal("there"), "use": sg.Signal("there", -1.5, 1.5)}
+    car = sg.Storage(1, 6, 4, 0, initial_level=0, shortfall_cost=100, **away)
+    scenario = site(sg.Market(1, sg.Signal("price")), car, price=[50, 20, 5, 5], there=[1, 1, 0, 0])
+    sg.train(scenario, tmp_path, recipe=QUICK)
+    assert 4 * sg.evaluate(scenario, tmp_path, 1).mean == pytest.approx(60, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["Homes-v1", "Outages-v1"])
+@pytest.mark.parametrize("changes", [{}, {"view": "compact"}, {"view": "local"}, {"view": "fleet"}])
+def test_every_learner_runs_with_peaks_vehicles_and_outages(name, changes):
+    scenario = sg.make_scenario(name, horizon=6)
+    algorithm = {None: "marginal", "compact": "ppo"}.get(changes.get("view"), "mappo")
+    small = {"steps": 24, "checkpoints": 1, "batch": 8, "layers": [4, 4]}
+    small |= {"copies": 2, "rollout": 6} if changes else {}
+    recipe = choose_recipe(scenario, algorithm, small | changes)
+    learner = (Learner if changes else MarginalLearner)(scenario, recipe, 0)
+    before = learner.actor()
+    learner.train_leg(0)
+    agents = (make_agent(scenario, None, algorithm, each) for each in (before, learner.actor()))
+    observation = sg.vec_env(scenario, 2).reset()
+    first, second = (agent.value(observation) for agent in agents)
+    assert np.isfinite(second).all()
+    assert not np.array_equal(first, second)
