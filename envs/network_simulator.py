@@ -43,7 +43,12 @@ class NetworkSimulator(Simulator):
             [observer.level_centre, observer.centre, observer.centre[ahead], scale]
         )
         spread = np.concatenate(
-            [observer.level_spread, observer.spread, observer.spread[ahead], scale]
+            [
+                observer.level_spread,
+                observer.spread,
+                observer.damping * observer.spread[ahead],
+                scale,
+            ]
         )
         turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
         self._state = stepping.State(

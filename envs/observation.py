@@ -47,7 +47,7 @@ class Observer:
     | `disturbance` | each present value, less its `centre`, over its `spread` |
     | `clock` | the sine and cosine of the time of day; for shocks, the discount so far |
     | `remaining` | the share of the episode that is left |
-    | `forecast` | for each period ahead, the disturbances `forecasted`: all but outages |
+    | `forecast` | for each period ahead, those `forecasted` (all but outages), over `damping` |
     | `peak` | with peak prices: each highest purchase so far, over `peak_scale`, less 1 |
     """
 
@@ -58,6 +58,8 @@ class Observer:
         self.low, self.high = np.reshape([d.bounds() for d in process.disturbances], (-1, 2)).T
         self.centre, self.spread = process.centre, process.spread
         self.slots, self.reach = scenario.slots, scenario.forecast_horizon
+        # Hundreds of recorded forecasts would drown the rest, so they share one period's weight.
+        self.damping = max(self.reach, 1) ** 0.5 if scenario.version and process.recorded else 1.0
         self.shows_discount = "discount" in scenario.clock
         self.min_level = np.array([s.min_level for s in scenario.storages], dtype=float)
         self.capacity = np.array([s.capacity for s in scenario.storages], dtype=float)
@@ -145,7 +147,7 @@ class Observer:
     def forecast(self, observation: Array) -> Array:
         """The forecasts, `[periods ahead − 1, disturbance]`."""
         batch, shown = observation.shape[:-1], observation[..., self.fields["forecast"]]
-        shown = shown.reshape(*batch, self.reach, len(self.forecasted))
+        shown = self.damping * shown.reshape(*batch, self.reach, len(self.forecasted))
         if not len(self._outages):
             return self._unscale(shown)
         scaled = np.zeros((*batch, self.reach, len(self.disturbances)))
@@ -179,6 +181,8 @@ class Observer:
         for field, which in (("disturbance", slice(None)), ("forecast", forecast)):
             gain[self.fields[field]] = (self.spread / to.spread)[which]
             offset[self.fields[field]] = ((self.centre - to.centre) / to.spread)[which]
+        gain[self.fields["forecast"]] *= self.damping / to.damping
+        offset[self.fields["forecast"]] /= to.damping
         peaks = slice(self.size - len(self.peak_scale), None)
         gain[peaks] = self.peak_scale / to.peak_scale
         offset[peaks] = gain[peaks] - 1

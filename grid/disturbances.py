@@ -220,7 +220,8 @@ class Recorded(Cut):
     """Recorded `values`, one a period, and the `forecasts` of them that were made in advance.
 
     Without forecasts, a period's forecast is the latest value known for that time of day.
-    An observation shows the `usual` low and high value as −1 and 1; by default its range.
+    An observation shows the `usual` low and high value as −1 and 1. By default they are as far
+    apart as its range, and in version 1 of a scenario they lie around its mean.
     """
 
     kind = sampling.RECORDED
@@ -250,7 +251,10 @@ class Recorded(Cut):
         """Its range alone. If it is a `partial` record, only `low` and `high` limit the rest."""
         low, high = self.support()
         limits = -math.inf if self.low is None else low, math.inf if self.high is None else high
-        return Withheld(limits if partial else None, self.usual, low=low, high=high)
+        mean, half = self.values.mean(), (high - low) / 2
+        centred = (mean - half, mean + half) if partial and half else None
+        usual = centred if self.usual is None else self.usual
+        return Withheld(limits if partial else None, usual, low=low, high=high)
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,9 +123,11 @@ def test_every_storage_obeys_its_own_action(name):
     env = make(name)
     storages = env.unwrapped.scenario.storages
     middle = [(s.min_level + s.capacity) / 2 for s in storages]
-    for action in -0.05 * np.eye(len(storages)):
-        env.reset(seed=3, options={"level": middle})
-        assert (env.step(action)[4]["power"] < 0).tolist() == (action < 0).tolist()
+    ways = [-0.05 if s.max_discharge else 0.05 for s in storages]  # some cars only charge
+    at_night = {"start": 0} if "vehicles" in env.unwrapped.scenario.features else {}
+    for action in np.diag(ways):
+        env.reset(seed=3, options={"level": middle} | at_night)
+        assert np.sign(env.step(action)[4]["power"]).tolist() == np.sign(action).tolist()
 
 
 def test_savings_are_measured_against_idle_storage(name):
