@@ -5,6 +5,7 @@ is unpickled before it is checked. One that fails is compiled again and replaced
 """
 
 import hashlib
+import inspect
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,15 +24,17 @@ class CheckedCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        name = f"{self._impl.filename_base}.numba{numba.__version__}"
-        self._cache_file = _Entries(Path(self._cache_path, name), self._impl.locator)
+        # Named after the source and not its path, so that every install of one version shares it.
+        source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()[:12]
+        name = f"{self._impl.filename_base}.{source}.numba{numba.__version__}"
+        self._cache_file = _Entries(Path(self._cache_path).with_name(name))
 
 
 class _Entries:
-    """A file for each key: the SHA-256 of the rest, then the source's stamp, key and code."""
+    """A file for each key: the SHA-256 of the rest, then the key and the code."""
 
-    def __init__(self, stem: Path, locator: Any) -> None:
-        self._stem, self._stamp = stem, locator.get_source_stamp()
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
 
     def _path(self, key: Any) -> Path:
         name = hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:12]  # types and processor
@@ -41,12 +44,12 @@ class _Entries:
         with suppress(OSError):
             content = self._path(key).read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
-                stamp, stored, code = pickle.loads(content[32:])
-                if stamp == self._stamp and stored == key:
+                stored, code = pickle.loads(content[32:])
+                if stored == key:
                     return pickle.loads(code)
         return None
 
     def save(self, key: Any, code: Any) -> None:
-        content = dumps((self._stamp, key, dumps(code)))
+        content = dumps((key, dumps(code)))
         with suppress(OSError), atomic(self._path(key)) as scratch:  # a full disk costs only time
             scratch.write_bytes(hashlib.sha256(content).digest() + content)
