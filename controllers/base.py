@@ -20,11 +20,26 @@ _DISPATCHERS: dict[str, Any] = {"period": Dispatcher, "shock": ShockDispatcher}
 
 
 class Controller:
-    """A batched policy that knows the scenario's public description and sees observations.
+    """The base class of the built-in controllers, and of any that you write.
 
-    A subclass defines `change`, or `value`, or both, on observations `[case, entry]`. One that
-    defines `value` runs in both action modes: in power mode it solves the dispatch itself.
-    One that lists the scenario features that it `models` does not apply where there are more.
+    A subclass defines `change`, or `value`, or both. Each takes a batch of observations
+    `[case, entry]`. One that defines `value` runs in both action modes, since in power mode it
+    solves the dispatch itself.
+
+    Args:
+        scenario: What it will operate.
+        action_mode: `power` or `price`, as in the environment.
+
+    Attributes:
+        name: How messages refer to it.
+        models: The names among `Scenario.features` that it can handle. On a scenario that has any
+            other, it raises `NotApplicable`. With None it applies everywhere.
+        scenario: The scenario as a policy may know it, without recorded values.
+        observer: Turns observations back into physical units, as in
+            `self.observer.level(observation)`.
+        charge_rate: Each storage's fastest rise of level, MW.
+        discharge_rate: Each storage's fastest fall of level, MW.
+        price_range: What the actions −1 and 1 mean in price mode.
     """
 
     name = "This controller"
@@ -72,7 +87,17 @@ class Controller:
         episode_start: Array | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
-        """The action for one observation, or for each of a batch, as in Stable-Baselines3."""
+        """The action for one observation, or for each of a batch, as in Stable-Baselines3.
+
+        Args:
+            observation: The environment's, as `[entry]` or `[case, entry]`.
+            state: Is handed back as it is, by a controller that keeps none.
+            episode_start: For each case, whether an episode begins. Most controllers ignore it.
+            deterministic: Is accepted for compatibility.
+
+        Returns:
+            The action, from −1 to 1 for each storage, and the state.
+        """
         observation = self.observer.check(observation)
         action = self._action(observation.reshape(-1, self.observer.size))
         return action.astype(np.float32).reshape(*observation.shape[:-1], -1), state
@@ -84,9 +109,12 @@ class Controller:
             low, high = self.price_range
             action = (2 * self.value(observation) - (high + low)) / (high - low)
         else:
-            change = self.change(observation)
-            action = change * np.where(change > 0, *self._per_mw)
+            action = self._rate_shares(self.change(observation))
         return np.minimum(np.maximum(action, -1), 1)
+
+    def _rate_shares(self, change: Array) -> Array:
+        """These changes as shares of the rate limits, which are the actions of power mode."""
+        return change * np.where(change > 0, *self._per_mw)
 
     @cached_property
     def dispatcher(self) -> Dispatcher:

@@ -106,7 +106,17 @@ class PerAgent:
 
 
 def per_agent(policy: Any, env: Any) -> PerAgent:
-    """Let a controller or a single-agent policy drive a parallel or AEC environment."""
+    """Let a controller or a single-agent policy drive a PettingZoo environment.
+
+    Args:
+        policy: Anything with a batched `predict` on the whole observation, such as what
+            `make_policy` returns. It acts in the environment's action mode.
+        env: An environment from `parallel_env` or `aec_env`.
+
+    Returns:
+        An object whose `predict()` gives a dictionary of the agents' actions for the present
+        period, and the policy's state.
+    """
     return PerAgent(policy, env)
 
 

@@ -16,19 +16,34 @@ from .dispatcher import Dispatcher
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """An optimal power flow."""
+    """An optimal power flow, as `dc_opf` returns it.
 
-    cost: float  # per hour, constants included
-    dispatch: pd.Series = field(repr=False)  # MW from each generator, renewable and market, by name
-    flows: pd.Series = field(repr=False)  # MW on each line, then each link, by (source, target)
-    prices: pd.Series = field(repr=False)  # the cost of one more MWh, by bus
+    Attributes:
+        cost: The cost of an hour, fixed costs included.
+        dispatch: MW from each generator, renewable and market, by name.
+        flows: MW on each line and then each link, by (source, target).
+        prices: The nodal price, which is the cost of one more MWh, by bus.
+    """
+
+    cost: float
+    dispatch: pd.Series = field(repr=False)
+    flows: pd.Series = field(repr=False)
+    prices: pd.Series = field(repr=False)
 
 
 def dc_opf(scenario: Scenario, values: Mapping[str, float] | None = None) -> PowerFlow:
-    """Serve every load at least cost, with idle storage. Raises `InputError` if nothing can.
+    """Solve one period's DC optimal power flow: serve every load at least cost, with idle storage.
 
     Args:
+        scenario: A scenario, such as `read_matpower` returns.
         values: The value of each of the scenario's disturbances, if it has any.
+
+    Returns:
+        The `cost` of an hour, and pandas series of the `dispatch`, the `flows` and the nodal
+        `prices`.
+
+    Raises:
+        InputError: No dispatch serves every load.
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"dc_opf takes a Scenario, as read_matpower returns, not {scenario!r}")

@@ -27,7 +27,16 @@ def builder(name: str) -> Callable[..., AnyScenario]:
 
 
 def make_scenario(source: Source, /, **options: Any) -> AnyScenario:
-    """Build a scenario from its id, such as `Star-v1`, from a TOML file, or from another."""
+    """Build a scenario from an id, from a scenario file, or from another scenario.
+
+    Args:
+        source: An id such as `Star-v1`, the path of a TOML file, or a scenario.
+        **options: The id's own, which `storagegym list` shows. A scenario on a network also takes
+            `horizon`, `forecast_horizon`, `settlement_price` and `price_range`.
+
+    Raises:
+        InputError: The source or an option is unknown or wrong.
+    """
     return configure(source, options, ())[0]
 
 

@@ -29,7 +29,19 @@ class Blackouts(NamedTuple):
 
 
 def policy_cost(source: Source, policy: Any, level: Any = None) -> Any:
-    """The expected discounted cost C_μ of an endless run from `level`, by default the start's."""
+    """A policy's expected discounted cost in the reliability model, computed without simulation.
+
+    This is C_μ of Bhattacharya et al., the cost of a run that never ends.
+
+    Args:
+        source: `Reliability-v1` or `Reliability-v0`, or a scenario made from one.
+        policy: A controller's name, anything with a batched `predict`, or a function from arrays of
+            levels and shocks to the discharge.
+        level: The level to start from, or an array of them. By default the scenario's.
+
+    Returns:
+        The cost from each level.
+    """
     grid, sizes, moves = _follow(source, policy)
     scenario = grid.scenario
     wait, cost = grid.wait(scenario.discount_rate), (sizes**scenario.exponent).mean(axis=1)
@@ -41,7 +53,18 @@ def policy_cost(source: Source, policy: Any, level: Any = None) -> Any:
 
 
 def blackouts(source: Source, policy: Any) -> Blackouts:
-    """The distribution of blackout sizes, from the stationary distribution of the level."""
+    """A policy's long-run distribution of blackout sizes in the reliability model.
+
+    It is computed without simulation, from the stationary distribution of the level.
+
+    Args:
+        source: `Reliability-v1` or `Reliability-v0`, or a scenario made from one.
+        policy: As for `policy_cost`.
+
+    Returns:
+        The `sizes` and their `probabilities`. Its `exceeding(size)` is the probability that a shock
+        causes a larger blackout.
+    """
     grid, sizes, moves = _follow(source, policy)
     balance = (moves @ grid.wait(0.0)).T - np.eye(len(moves))
     balance[-1] = 1

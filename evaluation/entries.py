@@ -41,7 +41,14 @@ def make_policy(entry: Entry, env: Any, /, **options: Any) -> Policy:
             `package.module:name`, or a class or function that takes the scenario. A name may carry
             options, as in `omg+tuning=minS`.
         env: Any form of the environment, however wrapped; or a scenario or its id.
-        options: The controller's own. With a scenario or an id, `action_mode` too.
+        **options: The controller's own. With a scenario or an id, `action_mode` too.
+
+    Returns:
+        An object whose `predict(observation)` gives the action and a state, as in
+        Stable-Baselines3.
+
+    Raises:
+        NotApplicable: The policy is not defined on this scenario or in this action mode.
     """
     action_mode = options.pop("action_mode", None)
     if isinstance(env, str | os.PathLike | AnyScenario):

@@ -28,11 +28,12 @@ class Agent:
     Args:
         model: An object with `predict`, a function or a torch module from observations to actions,
             or the path of a Stable-Baselines3 `.zip`.
-        trained_on: The training environment, with its wrappers and their statistics; or its id,
-            if it had none. By default the one that a Stable-Baselines3 model holds.
-        action_mode, price_range: Those of training, in place of the environment's.
-        wrap: A function that puts the training wrappers round a Gymnasium environment, in place
-            of copies of the environment's own.
+        trained_on: The training environment, with its wrappers and their statistics; or its id, if
+            it had none. By default the one that a Stable-Baselines3 model holds.
+        action_mode: `power` or `price`, as in training. By default the environment's.
+        price_range: What the actions −1 and 1 meant in price mode. By default the environment's.
+        wrap: A function that puts the training wrappers round a Gymnasium environment, in place of
+            copies of the environment's own.
     """
 
     def __init__(

@@ -24,16 +24,20 @@ Progress = Callable[[float], None]  # is told the share of the work that is done
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """An episode's cost is its mean per period, or its discounted total where there is a discount.
+    """What a policy cost on some episodes, as `evaluate` returns it.
 
-    `measures` holds, for each episode: `shed` and `curtailed` (MWh), `cycles` (the energy
-    discharged over the storages' total range), `clipped` and `cut_back` (the share of periods in
-    which any request was) and `fallbacks`. Where the scenario has them, it also holds `emissions`
-    (tonnes), `peak` (MW, summed over the markets with a peak price) and `shortfall` (MWh).
-
-    `decision_time` is seconds per decision and episode, without the first call of the policy and
-    any call that compiles; NaN if that leaves none. `training_time` is the policy's, in CPU
-    seconds, if it has one. `note` is what to know when reading these costs.
+    Attributes:
+        costs: Each episode's mean cost per period, or its discounted total where the scenario has a
+            discount.
+        measures: Arrays with an entry for each episode. They are `shed` and `curtailed` (MWh),
+            `cycles` (the energy discharged over the storages' total range), `clipped` and
+            `cut_back` (the share of periods in which any request was) and `fallbacks`. Where the
+            scenario has them, there are also `emissions` (tonnes), `peak` (MW, summed over the
+            markets with a peak price) and `shortfall` (MWh).
+        decision_time: Seconds per decision and episode, without the first call of the policy and
+            any call that compiles; NaN if that leaves none.
+        training_time: The policy's, in CPU seconds, if it has one.
+        note: What to know when reading these costs.
     """
 
     costs: Array
@@ -48,7 +52,14 @@ class Result:
         return float(self.costs.mean())
 
     def score(self, idle: "Result", clairvoyant: "Result") -> float:
-        """0 is no storage operation and 1 is perfect foresight. NaN where those cost the same."""
+        """The share of the possible savings that the policy made.
+
+        0 is idle storage and 1 is perfect foresight. It is NaN where those cost the same.
+
+        Args:
+            idle: The result of `idle` on the same episodes.
+            clairvoyant: The result of `sg.clairvoyant` on the same episodes.
+        """
         return score(self.mean, idle.mean, clairvoyant.mean)
 
 
@@ -74,10 +85,18 @@ def evaluate(
         source: An id, a scenario file or a scenario.
         policy: A controller's name, a run folder, a Stable-Baselines3 model or its `.zip`, anything
             with a batched `predict`, a function or a torch module of observations, or an `Agent`.
-        episodes: By default 100. Data that is all recorded gives at most its test windows.
+        episodes: How many, by default 100. Data that is all recorded gives at most its test
+            windows.
         seed: Episode i is that of `reset(seed=seed + i)`.
         starts: The episodes' first hours, in place of the test split's.
-        options: Those of the scenario and the environment.
+        **options: Those of the scenario and the environment.
+
+    Returns:
+        Each episode's cost as `costs`, their `mean`, and other `measures`. Its
+        `score(idle, clairvoyant)` sets the mean between those of two other results.
+
+    Raises:
+        NotApplicable: The policy is not defined on this scenario.
     """
     chosen = choose_episodes(source, episodes, seed, starts, **options)
     return run(chosen, build(policy, chosen.scenario, chosen.action_mode))

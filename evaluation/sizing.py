@@ -28,14 +28,19 @@ _STEPS = 10  # of the scan and of the curve
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
-    """The chosen `capacities`, and what they bring on the test episodes, in the unit of the cost.
+    """The capacities that `size_storage` chose, and what they bring on the test episodes.
 
-    `value` is the operating cost that they save against no storage, with its 95% interval. `curve`
-    holds totals of capacity, shared as the limits are, and then the value of each.
+    Attributes:
+        capacities: MWh for each storage.
+        capital_cost: The cost of a MWh of capacity, as it was given.
+        operating_cost: The episodes' mean cost with these capacities.
+        value: The operating cost that they save against no storage, with its 95% interval.
+        curve: Two rows. The first holds totals of capacity, shared among the storages as their
+            limits are, and the second the value of each.
     """
 
     capacities: Array
-    capital_cost: float  # of a MWh
+    capital_cost: float
     operating_cost: float
     value: statistics.Estimate
     curve: Array
@@ -87,14 +92,25 @@ def size_storage(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sizing:
-    """Choose capacities on validation episodes, and report them on the test episodes.
+    """Find the storages' capacities with the least capital plus operating cost.
+
+    They are chosen on validation episodes, and reported on the test episodes.
 
     Args:
+        source: An id, a scenario file or a scenario.
         policy: What `evaluate` takes, or `clairvoyant`. A name is built anew for each size.
-        capital_cost: Of a MWh of capacity, in the unit of the scenario's cost: for a period, or
-            for a whole episode where that is discounted (κ).
+        capital_cost: The cost of a MWh of capacity for a period, or for a whole episode where that
+            is discounted (κ).
         most: The largest capacity, for all storages or each. By default twice the present (ᾱ).
         scale_rates: Let the rate limits grow with the capacities.
+        episodes: How many test episodes, as for `evaluate`.
+        seed: The first test episode's.
+        progress: A function that is called with the share of the work that is done.
+        **options: Those of the scenario and the environment.
+
+    Returns:
+        The `capacities`, their `operating_cost`, and their `value` against no storage. Its
+        `save(folder)` draws the value against the capacity.
     """
     capital_cost = number("size", "capital_cost", capital_cost, 0)
     test = choose_episodes(source, episodes, seed, **options)

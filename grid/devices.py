@@ -14,7 +14,15 @@ Points = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Signal:
-    """A quantity that follows a named disturbance: `offset + scale · disturbance`."""
+    """A quantity that follows a named disturbance, as `offset + scale · disturbance`.
+
+    Any field of the type `Quantity` takes a number or a signal.
+
+    Args:
+        disturbance: A key of the scenario's `disturbances`.
+        scale: Multiplies the disturbance's value.
+        offset: Is added after scaling.
+    """
 
     disturbance: str
     scale: float = 1.0
@@ -77,24 +85,31 @@ class Device(Equipment):
 
 @dataclass(frozen=True)
 class Storage(Device):
-    """A generalized storage: `level' = retention · level + u` over one hour.
+    """A battery, a vehicle, a flexible load or anything else that holds energy.
 
-    The bus gives `u / charge_efficiency` or receives `discharge_efficiency · |u|`. A deferrable
-    load has `capacity=0` and a negative `min_level`; a thermostatic load has levels of both signs.
+    Over one hour its level moves as `level' = retention · level + u`. The bus gives
+    `u / charge_efficiency` or receives `discharge_efficiency · |u|`. A deferrable load has
+    `capacity=0` and a negative `min_level`; a thermostatic load has levels of both signs. The
+    symbols in brackets are those of Qin et al.
 
     Args:
+        bus: The bus that it is connected to.
         capacity: The highest level, MWh (S^max).
-        charge_rate: The limit on u, MW on the level's side (U^max).
-        discharge_rate: The limit on −u (−U^min). By default the charge rate.
+        charge_rate: The fastest charge, MW (U^max). See `rated_at`.
+        discharge_rate: The fastest discharge, MW (−U^min). By default the charge rate.
         min_level: The lowest level, MWh (S^min).
         retention: The share of the level that is left after an hour (λ).
+        charge_efficiency: The share of what the bus gives that reaches the level.
+        discharge_efficiency: The share of what leaves the level that reaches the bus.
         wear_cost: The cost of a MWh of level change, in either direction.
-        initial_level: By default half way between the limits.
+        initial_level: The level at an episode's start, MWh. By default half way between the limits.
+        name: Its name in messages and in the observation.
         available: From 0 to 1, scales both rates. A vehicle that is away has 0.
         use: MW that leave the level without reaching the grid, as on a trip.
-        shortfall_cost: Of each MWh of `use` that the level cannot cover. By default the scenario's
-            `lost_load`.
-        rated_at: `bus` puts both rates on the bus's side, as data sheets do.
+        shortfall_cost: The cost of each MWh of `use` that the level cannot cover. By default the
+            scenario's `lost_load`.
+        rated_at: Where both rates are measured. With `level` they limit the change of the level,
+            and with `bus` the power at the bus, as on a data sheet.
     """
 
     ranges: ClassVar = {"available": SHARE, "use": NOT_NEGATIVE}
@@ -154,7 +169,13 @@ class Storage(Device):
         return middle if self.initial_level is None else self.initial_level
 
     def check_feasible(self, period: float) -> None:
-        """Qin et al.'s assumption 2.1: from any level, some action stays within the limits."""
+        """Refuse a storage that some level leaves with no action that keeps it within its limits.
+
+        This is Qin et al.'s assumption 2.1. A scenario checks it for each of its storages.
+
+        Args:
+            period: The length of a step, in hours.
+        """
         leak = (1 - self.retention**period) / period
         if self.is_vehicle and leak * self.capacity < 0:
             raise InputError(
@@ -176,10 +197,18 @@ class Storage(Device):
 class Generator(Device):
     """A unit whose output g costs `fixed_cost + cost · g + quadratic_cost · g²` an hour.
 
-    `cost_points`, pairs of (MW, cost an hour), give a convex piecewise-linear cost instead; its
-    first and last pieces extend to the unit's limits.
+    The dispatch chooses its output in each period.
 
     Args:
+        bus: The bus that it is connected to.
+        capacity: The highest output, MW.
+        cost: The cost of a MWh. A signal makes it a fuel price that moves.
+        quadratic_cost: The coefficient of g², at least 0.
+        fixed_cost: The cost of an hour, whatever the output.
+        min_output: The lowest output, MW.
+        cost_points: Pairs of (MW, cost an hour) that give a convex piecewise-linear cost, in place
+            of `cost` and `quadratic_cost`. Its first and last pieces extend to the unit's limits.
+        name: Its name in messages and results.
         available: From 0 to 1, scales `min_output` and `capacity`.
         emissions: Tonnes for each MWh of output.
     """
@@ -220,7 +249,14 @@ class Generator(Device):
 
 @dataclass(frozen=True)
 class Renewable(Device):
-    """Available power, MW, of which any part may be curtailed at `curtailment_cost`."""
+    """Wind, sun or other free power, of which the dispatch may curtail any part.
+
+    Args:
+        bus: The bus that it is connected to.
+        available: The power on offer, MW, at least 0.
+        curtailment_cost: The cost of each MWh that is left unused.
+        name: Its name in messages and results.
+    """
 
     available: Quantity
     curtailment_cost: float = 0.0
@@ -232,7 +268,14 @@ class Renewable(Device):
 
 @dataclass(frozen=True)
 class Load(Device):
-    """Demand, MW, that may be shed at `lost_load`, by default the scenario's."""
+    """Demand, which the dispatch may shed at a price.
+
+    Args:
+        bus: The bus that it is connected to.
+        demand: The power that it asks for, MW.
+        lost_load: The cost of each MWh that is shed. By default the scenario's.
+        name: Its name in messages.
+    """
 
     demand: Quantity
     lost_load: float | None = None
@@ -245,7 +288,13 @@ class Load(Device):
 
 @dataclass(frozen=True)
 class Imbalance(Device):
-    """A signed injection, MW, that nobody controls (δ). Positive is a surplus."""
+    """A signed injection that nobody controls, such as the error of a forecast.
+
+    Args:
+        bus: The bus that it is connected to.
+        injection: MW into the bus (δ). Positive is a surplus, and negative a deficit.
+        name: Its name in messages.
+    """
 
     injection: Quantity
 
@@ -255,15 +304,21 @@ class Imbalance(Device):
 
 @dataclass(frozen=True)
 class Market(Device):
-    """Where the network buys and sells. A price of None closes that direction.
-
-    A negative `sell_price` is a penalty on surplus. Each of `buy_steps` is a pair (MW, premium):
-    power beyond that many MW costs the premium on top of `buy_price`. `sell_steps` take their
-    premium off `sell_price`.
+    """Where the network buys and sells, such as a wholesale market or a utility's meter.
 
     Args:
+        bus: The bus that it is connected to.
+        buy_price: What the network pays for a MWh. With None it cannot buy here.
+        sell_price: What the network earns for a MWh, at most `buy_price`. With None it cannot sell
+            here. A negative price is a penalty on surplus.
+        buy_limit: The most that can be bought, MW.
+        sell_limit: The most that can be sold, MW.
+        buy_steps: Pairs of (MW, premium). Power beyond that many MW costs the premium on top of
+            `buy_price`.
+        sell_steps: The same for sales, with the premium taken off `sell_price`.
+        name: Its name in messages and results.
         emissions: Tonnes for each MWh that is bought.
-        peak_price: For each MW of the episode's highest purchase.
+        peak_price: A demand charge, paid for each MW of the episode's highest purchase.
     """
 
     ranges: ClassVar = dict.fromkeys(("buy_limit", "sell_limit", "emissions"), NOT_NEGATIVE)
@@ -296,9 +351,11 @@ class Market(Device):
                 )
 
     def blocks(self, side: str, most: float = math.inf) -> list[tuple[float, Quantity]]:
-        """The (MW, price) blocks of the `buy` or `sell` side, the best price first.
+        """The (MW, price) blocks of one side, the best price first.
 
-        `most` stands in for a limit that is a signal.
+        Args:
+            side: `buy` or `sell`.
+            most: MW that stand in for a limit that is a signal.
         """
         price, limit = getattr(self, f"{side}_price"), getattr(self, f"{side}_limit")
         if price is None:

@@ -29,11 +29,11 @@ class Disturbance:
         raise NotImplementedError
 
     def bounds(self) -> tuple[float, float]:
-        """What it is sure to stay within: its support, unless that is only of the training data."""
+        """What it is sure to stay within. That is its support, unless test data may leave that."""
         return self.support()
 
     def sample(self, periods: int, seed: int = 0) -> Array:
-        """Its values over `periods` hours from midnight."""
+        """Draw its values over `periods` hours from midnight. A seed always gives the same."""
         return Process({"value": self}).path(seed, periods)[:, 0]
 
     def forecast(self, value: float, hour: int, periods: int) -> Array:
@@ -84,7 +84,14 @@ class Cut(Disturbance):
 
 @dataclass(frozen=True, eq=False)
 class Gaussian(Cut):
-    """Independent normal draws, by default cut at 6 standard deviations."""
+    """Independent normal draws, one a period. A draw beyond a bound is moved to that bound.
+
+    Args:
+        mean: One number, or 24 for the hours of the day.
+        std: The standard deviation, as one number or 24.
+        low: The lowest value. By default 6 standard deviations below the mean.
+        high: The highest value. By default 6 standard deviations above the mean.
+    """
 
     kind = sampling.GAUSSIAN
     mean: Hourly
@@ -101,7 +108,14 @@ class Gaussian(Cut):
 
 @dataclass(frozen=True, eq=False)
 class Laplace(Gaussian):
-    """Independent Laplace draws, by default cut at 10 standard deviations."""
+    """Independent Laplace draws, one a period. A draw beyond a bound is moved to that bound.
+
+    Args:
+        mean: One number, or 24 for the hours of the day.
+        std: The standard deviation, as one number or 24.
+        low: The lowest value. By default 10 standard deviations below the mean.
+        high: The highest value. By default 10 standard deviations above the mean.
+    """
 
     kind = sampling.LAPLACE
 
@@ -111,7 +125,15 @@ class Laplace(Gaussian):
 
 @dataclass(frozen=True, eq=False)
 class Autoregression(Gaussian):
-    """A normal process whose deviation from `mean` keeps the share `correlation` each hour."""
+    """A normal process that remembers its last value, an AR(1).
+
+    Args:
+        mean: One number, or 24 for the hours of the day.
+        std: The standard deviation of the values in the long run, as one number or 24.
+        correlation: From 0 to 1, the share of the deviation from `mean` that is kept each hour.
+        low: The lowest value. By default 6 standard deviations below the mean.
+        high: The highest value. By default 6 standard deviations above the mean.
+    """
 
     kind = sampling.AUTOREGRESSION
     correlation: float
@@ -123,7 +145,14 @@ class Autoregression(Gaussian):
 
 @dataclass(frozen=True, eq=False)
 class Weibull(Cut):
-    """Independent Weibull draws, by default cut where a millionth of the mass is left."""
+    """Independent Weibull draws, as for wind. A draw beyond a bound is moved to that bound.
+
+    Args:
+        scale: One number, or 24 for the hours of the day.
+        shape: At least 0.1, as one number or 24.
+        low: The lowest value. By default 0.
+        high: The highest value. By default the one that a millionth of the draws would exceed.
+    """
 
     kind = sampling.WEIBULL
     scale: Hourly
@@ -150,7 +179,11 @@ class Finite(Disturbance):
 
 @dataclass(frozen=True, eq=False)
 class Profile(Finite):
-    """The same 24 `values` every day."""
+    """The same values every day, such as a time-of-use tariff.
+
+    Args:
+        values: 24 numbers, for the hours from midnight.
+    """
 
     kind = sampling.PROFILE
 
@@ -160,7 +193,12 @@ class Profile(Finite):
 
 @dataclass(frozen=True, eq=False)
 class Discrete(Finite):
-    """Independent draws from `values`. `probabilities` is one row, or one for each hour."""
+    """Independent draws from a list of values, one a period.
+
+    Args:
+        values: The values that it can take.
+        probabilities: One for each value, summing to 1; or 24 such rows, for the hours of the day.
+    """
 
     kind = sampling.DISCRETE
     probabilities: Any
@@ -172,9 +210,12 @@ class Discrete(Finite):
 
 @dataclass(frozen=True, eq=False)
 class Markov(Finite):
-    """A chain that moves from `values[i]` to `values[j]` in a period with `transition[i][j]`.
+    """A Markov chain, which starts from its stationary distribution.
 
-    It starts from its stationary distribution. The values are distinct, so they reveal the state.
+    Args:
+        values: The value in each state. They are distinct, so that they reveal the state.
+        transition: Row i holds the probabilities of moving from `values[i]` to each value in one
+            period.
     """
 
     kind = sampling.MARKOV
@@ -198,9 +239,14 @@ class Markov(Finite):
 
 @dataclass(frozen=True, eq=False)
 class Outage(Disturbance):
-    """1 while something works, and 0 while it is out. Both last exponential times with these means.
+    """A process that is 1 while something works, and 0 while it is out.
 
-    The times are in hours. It starts from its stationary distribution.
+    Let the `available` of a line, a link or a generator follow it. Both states last for exponential
+    times, and it starts from its stationary distribution.
+
+    Args:
+        time_to_failure: The mean hours from a repair to the next failure.
+        time_to_repair: The mean hours that an outage lasts.
     """
 
     kind = sampling.OUTAGE
@@ -217,11 +263,16 @@ class Outage(Disturbance):
 
 @dataclass(frozen=True, eq=False)
 class Recorded(Cut):
-    """Recorded `values`, one a period, and the `forecasts` of them that were made in advance.
+    """A recorded series, of which each episode replays a stretch.
 
-    Without forecasts, a period's forecast is the latest value known for that time of day.
-    An observation shows the `usual` low and high value as −1 and 1. By default they are as far
-    apart as its range, and in version 1 of a scenario they lie around its mean.
+    Args:
+        values: One number a period. All recorded series of a scenario have the same length.
+        forecasts: The forecast of each value that was made in advance. Without them, a period's
+            forecast comes from the latest value known for that time of day.
+        usual: The low and the high value that an observation shows as −1 and 1. By default they
+            are as far apart as its range, and in version 1 of a scenario they lie around its mean.
+        low: Lower values are raised to this. By default none is.
+        high: Higher values are lowered to this. By default none is.
     """
 
     kind = sampling.RECORDED

@@ -35,12 +35,21 @@ class Branch(Equipment):
 
 @dataclass(frozen=True)
 class Line(Branch):
-    """A line or transformer: `flow = base_mva · (θ_source − θ_target − shift) / (reactance · tap)`.
+    """A line or a transformer, whose flow follows from the voltage angles θ at its ends.
+
+    The flow is `base_mva · (θ_source − θ_target − shift) / (reactance · tap)`, in MW.
 
     Args:
-        reactance: Per unit. A series capacitor's is negative.
+        source: The bus that a positive flow leaves.
+        target: The bus that a positive flow enters.
+        reactance: Per unit, on the network's `base_mva`. A series capacitor's is negative.
         rating: The limit on the flow in either direction, MW.
-        shift: Degrees, like the limits on `θ_source − θ_target`.
+        tap: A transformer's turns ratio.
+        shift: A transformer's phase shift, in degrees.
+        min_angle: The lowest `θ_source − θ_target`, in degrees.
+        max_angle: The highest `θ_source − θ_target`, in degrees.
+        available: From 0 to 1, scales the rating. At 0 the line is out, flows take the other paths,
+            and each island balances by itself.
     """
 
     reactance: float = 0.1
@@ -64,7 +73,18 @@ class Line(Branch):
 
 @dataclass(frozen=True)
 class Link(Branch):
-    """A controllable flow q, at most `limit` MW, that costs `cost · |q| + quadratic_cost · q²`."""
+    """A connection whose flow q the dispatch chooses, such as a DC cable.
+
+    The flow costs `cost · |q| + quadratic_cost · q²` an hour.
+
+    Args:
+        source: The bus that a positive flow leaves.
+        target: The bus that a positive flow enters.
+        limit: The limit on the flow in either direction, MW.
+        cost: The cost of each MWh that it carries.
+        quadratic_cost: The coefficient of q², at least 0.
+        available: From 0 to 1, scales the limit.
+    """
 
     limit: float
     cost: float = 0.0
@@ -80,7 +100,14 @@ class Link(Branch):
 
 @dataclass(frozen=True)
 class Network:
-    """A DC network. It may be meshed, and may fall into islands."""
+    """Buses and what joins them, under the DC power flow. It may be meshed, or fall into islands.
+
+    Args:
+        buses: The buses' names, as numbers or strings. By default there is one bus, named 1.
+        lines: The lines and transformers.
+        links: The connections whose flows can be chosen.
+        base_mva: The power on which reactances are per unit.
+    """
 
     buses: tuple[Bus, ...] = (1,)
     lines: tuple[Line, ...] = ()
@@ -104,7 +131,7 @@ class Network:
 
     @property
     def branches(self) -> tuple[Line | Link, ...]:
-        """The lines, then the links: the order of every array of flows."""
+        """The lines and then the links, in the order of every array of flows."""
         return (*self.lines, *self.links)
 
     @cached_property
@@ -113,7 +140,7 @@ class Network:
         return {bus: position for position, bus in enumerate(self.buses)}
 
     def check_bus(self, place: str, field: str, bus: Bus) -> None:
-        """Refuse a bus that the network lacks."""
+        """Raise `InputError` for a bus that the network lacks, naming its `place` and `field`."""
         if bus not in self.index:
             shown = ", ".join(map(repr, self.buses[:12])) + (", …" * (len(self.buses) > 12))
             raise InputError(f"{place}: {field} {bus!r} is unknown. The buses are {shown}")

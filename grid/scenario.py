@@ -31,11 +31,19 @@ _FEED_IN = (
 class Scenario:
     """A network, its devices and the disturbances that drive them.
 
+    It is checked when it is made, and never changes; `dataclasses.replace` gives a variant. Units
+    are MW, MWh, hours and any one currency.
+
     Args:
+        network: The buses, lines and links.
+        devices: The storages, generators, renewables, loads, imbalances and markets. The action has
+            an entry for each storage, in this order.
+        disturbances: The random and recorded processes, by the names that signals use.
+        name: Its name in messages and tables.
         period: The length of a step, in hours. It divides a day.
         horizon: The periods in an episode.
-        discount: Per hour. Below 1, an episode costs its discounted total and ends for good at
-            the horizon; at 1 it costs its mean per period.
+        discount: Per hour. Below 1, an episode costs its discounted total and ends for good at the
+            horizon; at 1 it costs its mean per period.
         forecast_horizon: The periods of forecast in an observation.
         lost_load: The cost of a MWh that is not served.
         spill_cost: The cost of a MWh of uncontrollable supply that cannot be placed.
@@ -43,14 +51,15 @@ class Scenario:
             episode.
         price_range: What the actions −1 and 1 mean in price mode. By default the range of the
             marginal cost of a stored MWh, a little widened.
-        cost_scale: Rewards are costs over this. By default what the storages can move in a
-            period, at the width of `price_range` or, in version 1, of the usual nodal prices.
+        cost_scale: Rewards are costs over this. By default what the storages can move in a period,
+            at the width of `price_range` or, in version 1, of the usual nodal prices.
         first_hour: The hour of the day at which recorded data starts.
         test_periods: The (start, stop) periods of recorded data that are kept for testing. By
             default every fourth week, or the last quarter of less than eight weeks.
-        parts: Where recorded data is several records, such as of several sites.
-        notes: What was done to the data on its way here.
-        version: The rules of the `-v0` or the `-v1` ids, for observations, rewards and endings.
+        notes: Sentences on what was done to the data on its way here.
+        version: 0 or 1, for the observations, rewards and endings of the `-v0` or the `-v1` ids.
+        parts: Where recorded data is several records laid end to end, such as of several sites, the
+            periods of each. No episode leaves its part.
     """
 
     network: Network
@@ -92,7 +101,7 @@ class Scenario:
         return self
 
     def of(self, kind: type[Kind]) -> tuple[Kind, ...]:
-        """The devices of one kind, in order."""
+        """The devices of one kind, in order, as in `scenario.of(sg.Generator)`."""
         return tuple(device for device in self.devices if isinstance(device, kind))
 
     @cached_property
@@ -108,7 +117,11 @@ class Scenario:
 
     @cached_property
     def features(self) -> dict[str, str]:
-        """What it has that not every controller or bound models, by name and in words."""
+        """What it has that not every controller or bound models, by name and in words.
+
+        The names are `memory` (a disturbance that depends on its past), `outages`, `fuel` (a fuel
+        price that moves), `limits` (a market limit that moves), `peak` and `vehicles`.
+        """
         found: dict[str, str] = {}
         for name, each in self.disturbances.items():
             if not is_independent(each):
@@ -204,7 +217,11 @@ class Scenario:
         return self._with_recorded(lambda each: each.at(rows))
 
     def public(self) -> "Scenario":
-        """What a policy may know: no recorded values, and in version 1 nothing of the test's."""
+        """The scenario as a policy may know it.
+
+        Recorded series keep their ranges and lose their values. In version 1 the ranges are those
+        of the training data.
+        """
         return self._public if self.recorded_periods else self
 
     @cached_property

@@ -27,9 +27,12 @@ RESULTS = "results.json"
 
 @dataclass(frozen=True, repr=False)
 class Leaderboard:
-    """The results on each scenario. `suite` is like `all-v1` if they are a whole suite's.
+    """The results of `compare`. Print it to see the rankings.
 
-    `corrects_ties` is whether ties allow for the number of comparisons. A suite settles it.
+    Args:
+        scenarios: The results on each scenario, by name.
+        suite: The suite and its version, such as `all-v1`, if these are a whole suite's results.
+        corrects_ties: Whether ties allow for the number of comparisons. A suite settles it.
     """
 
     scenarios: dict[str, ScenarioResults]
@@ -66,15 +69,21 @@ class Leaderboard:
         return cls(scenarios, suite, corrects_ties=corrects)
 
     def merge(self, other: "Leaderboard", label: str = "other") -> "Leaderboard":
-        """These results and the other's, which must have the same protocol on a shared scenario.
+        """Join these results and another leaderboard's in a new one.
 
-        If a name has different results in the two, the other's entry gets `label` after its name.
+        Args:
+            other: On a scenario that both have, its episodes must be the same as these.
+            label: If a name has different results in the two, the other's gets this after it.
         """
         corrects = self.corrects_ties or other.corrects_ties
         return Leaderboard(*merge(self._ranking, other._ranking, label), corrects_ties=corrects)
 
     def table(self, overall: bool = False) -> "DataFrame":
-        """A row for each scenario and policy, as in the CSV; or the ranking over scenarios."""
+        """The results as a pandas DataFrame, with a row for each scenario and policy.
+
+        Args:
+            overall: Give the ranking over all scenarios instead, with a row for each policy.
+        """
         from pandas import DataFrame
 
         return DataFrame(

@@ -45,9 +45,12 @@ def compare(
     """Rank policies on the test episodes of one scenario, of several, or of a suite.
 
     Args:
+        scenarios: An id, a scenario file or a scenario, or a list of them. Leave it out for a
+            suite.
         policies: What `evaluate` takes, in a list or in a dictionary by name. A folder of run
             folders is one entry. By default every controller.
-        episodes, seed, options: As for `evaluate`. A suite fixes them.
+        episodes: How many on each scenario, as for `evaluate`. A suite fixes it.
+        seed: The first episode's, by default 0. A suite fixes it.
         suite: `classic` or `field`, or on the -v0 ids `papers`, `real` or `all`.
         out: The folder for the results. Work that was finished there is not done again.
         jobs: Worker processes; by default one a core. With 0 all runs in this process.
@@ -55,6 +58,11 @@ def compare(
         time_limit: Seconds for one policy or bound on one scenario, after which it has failed.
         fresh: Do finished work again.
         published: Run only `policies`, if any, and rank them in the suite's published standings.
+        progress: A function that is called with the share of the work that is done.
+        **options: Those of the scenarios and the environment. A suite fixes them.
+
+    Returns:
+        The leaderboard. A policy that fails or does not apply is listed there with the reason.
     """
     number("The leaderboard", "time_limit", time_limit, positive=True, infinite=True)
     if jobs is not None:

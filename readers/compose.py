@@ -72,7 +72,7 @@ def build_scenario(
         timezone: The zone of the scenario's clock. By default that of the first series.
         test: The data that is kept for testing: a share at the end, a time from which on, or a
             list of (start, stop) times or periods. By default as in `Scenario`.
-        settings: Those of `Scenario`. The horizon and the prices among them default to what suits
+        **settings: Those of `Scenario`. The horizon and the prices among them default to what suits
             the data.
     """
     for key in settings:

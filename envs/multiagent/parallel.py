@@ -132,15 +132,26 @@ class _InTurn(parallel_to_aec_wrapper[str, Array, Array]):
 
 
 def parallel_env(source: Source, **options: Any) -> StorageParallelEnv:
-    """The PettingZoo environment of an id, a scenario file or a scenario.
+    """Make a PettingZoo environment in which agents operate the storages, all acting at once.
+
+    By default each storage is an agent, and all get the Gymnasium environment's reward.
 
     Args:
-        options: Those of the scenario, the Gymnasium environment and `LocalViews`. `reward` may
-            also be `profit`, each agent's own at nodal prices.
+        source: An id, a scenario file or a scenario.
+        **options: Those of the scenario and the Gymnasium environment, where `reward` may also be
+            `profit`, each agent's own at nodal prices. `observation` is `local`, `neighbours` or
+            `global`. `clusters` gives one agent a cluster of buses. `public` names more
+            disturbances that all agents see. `identity` tells each agent which one it is, and `pad`
+            gives all agents spaces of one shape.
     """
     return StorageParallelEnv(source, **options)
 
 
 def aec_env(source: Source, **options: Any) -> AECEnv[str, Array, Array]:
-    """As `parallel_env`, with agents who act in turn. The period passes after the last one."""
+    """Make a PettingZoo environment in which agents act in turn. A period passes after the last.
+
+    Args:
+        source: An id, a scenario file or a scenario.
+        **options: As for `parallel_env`.
+    """
     return OrderEnforcingWrapper(_InTurn(parallel_env(source, **options)))

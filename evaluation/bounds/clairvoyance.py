@@ -41,7 +41,21 @@ def clairvoyant(
     starts: Sequence[float] | None = None,
     **options: Any,
 ) -> Foreseen:
-    """The cost with perfect foresight on the episodes of `evaluate`. No policy is below it."""
+    """The cost with perfect foresight on the episodes of `evaluate`. No policy is below it.
+
+    Args:
+        source: An id, a scenario file or a scenario.
+        episodes: How many, as for `evaluate`.
+        seed: Episode i is that of `reset(seed=seed + i)`.
+        starts: The episodes' first hours, in place of the test split's.
+        **options: Those of the scenario and the environment.
+
+    Returns:
+        A result like that of `evaluate`, whose `costs` are lower bounds. The true least cost lies
+        at most `measures["slack"]` above each. Its `schedule` holds the plans' `observation`,
+        `action`, `cost`, `power` and `level`, each as `[episode, period, …]`, for imitation
+        learning.
+    """
     return foresee(choose_episodes(source, episodes, seed, starts, **options), keep=True)
 
 

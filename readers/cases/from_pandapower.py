@@ -23,12 +23,18 @@ _UNSUPPORTED = (
 
 
 def from_pandapower(net: Mapping[str, Any], *, generators: bool = True) -> Scenario:
-    """The network as `pandapower.rundcopp` sees it, with its storages to operate.
+    """Turn a pandapower network into a scenario, as `pandapower.rundcopp` sees it.
 
-    Buses keep their indices, and a device is named after its table and index, as in `gen 3`.
+    Its storages become storages to operate. Buses keep their indices, and a device is named after
+    its table and index, as in `gen 3`.
 
     Args:
+        net: The pandapower network.
         generators: False leaves out the generators and the external grids.
+
+    Returns:
+        A scenario with constant demands, to which `build_scenario` adds series. Its `notes` list
+        what was left out.
     """
     if not isinstance(net, Mapping) or not hasattr(net.get("bus"), "columns"):
         raise InputError(f"from_pandapower takes a pandapower network, not a {type(net).__name__}")

@@ -26,7 +26,7 @@ _REFERENCE, _ISOLATED = 3, 4
 def read_matpower(
     path: limits.FilePath, convention: str = "matpower", *, generators: bool = True
 ) -> Scenario:
-    """Read a case's network, generators and loads. `notes` lists what was left out.
+    """Read a MATPOWER case's network, generators and loads as a scenario.
 
     Buses keep their numbers. A generator is named after its row, as in `gen 3`, and a shunt's
     conductance is a constant `Imbalance`.
@@ -36,6 +36,10 @@ def read_matpower(
         convention: `matpower` has the susceptance `1 / (x · tap)` and phase shifts. `pglib`, that
             of PGLib's published costs, has `x / (r² + x²)` and neither taps nor shifts.
         generators: False leaves the generators out, so that the case needs no costs.
+
+    Returns:
+        A scenario with constant demands, to which `build_scenario` adds storages and series. Its
+        `notes` list what was left out.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path of a case must be text or a Path, not {path!r}.")

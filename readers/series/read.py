@@ -48,7 +48,7 @@ def read_series(
     header: bool | None = None,
     cumulative: bool = False,
 ) -> pd.Series:
-    """Read a column as floats in time order, indexed by the start of each period.
+    """Read a file's column as a pandas Series in time order, indexed by each period's start.
 
     The index has a zone if the file or `timezone` gives one, and is 0, 1, ... for a file without
     dates. `attrs["notes"]` lists what was done. What the file leaves open raises `InputError`,
@@ -56,7 +56,7 @@ def read_series(
 
     Args:
         path: Delimited text, a workbook (.xlsx, .xls, .xlsb, .ods) or Parquet, perhaps compressed.
-            A list of files, or a pattern such as "prices_*.csv", is read as one series.
+            A list of files, or a pattern such as `prices_*.csv`, is read as one series.
         column: The values' column, by name or by number from 1. Needed if several hold numbers.
         where: Keeps the rows in which each given column has the given value, or one of a list.
         timezone: Such as "Europe/Oslo" or "UTC-7". Times without a zone are read in it, and times

@@ -15,10 +15,16 @@ _LOCAL = {
 
 
 def connect_ray(address: str | None = None, cpus: int | None = None) -> Any:
-    """Return the module `ray`, connected. It stays so until `ray.shutdown()` or the program's end.
+    """Connect to Ray, until `ray.shutdown()` or the program's end.
 
-    A Ray that is already initialised is used as it is. Otherwise this joins the cluster at
-    `address`, or without one (or with `local`) starts a Ray on this machine with `cpus` cores.
+    A Ray that is already initialised is used as it is.
+
+    Args:
+        address: The cluster to join. Without one, or with `local`, a Ray starts on this machine.
+        cpus: The cores of a Ray that starts here.
+
+    Returns:
+        The module `ray`.
     """
     try:
         import ray
