@@ -1,20 +1,17 @@
-"""What any stationary policy does in the reliability model, computed without simulation.
-
-A policy is a controller's name, anything with a batched `predict`, or a function from arrays of
-levels and shocks to the discharge.
-"""
+"""What any stationary policy does in the reliability model, computed without simulation."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..controllers.catalog import make_controller
 from ..controllers.dp.shocks import ShockGrid
 from ..envs.catalog import Source, make_scenario
 from ..envs.observation import Observer
 from ..grid.shocks import ShockScenario, release
 from ..support.compiled import Array
 from ..support.errors import InputError, NotApplicable
+from .adapter import Adapter
+from .entries import Entry, build
 
 
 class Blackouts(NamedTuple):
@@ -35,8 +32,8 @@ def policy_cost(source: Source, policy: Any, level: Any = None) -> Any:
 
     Args:
         source: `Reliability-v1` or `Reliability-v0`, or a scenario made from one.
-        policy: A controller's name, anything with a batched `predict`, or a function from arrays of
-            levels and shocks to the discharge.
+        policy: A controller's name, a run folder, an `Agent`, anything with a batched `predict`, or
+            a function from arrays of levels and shocks to the discharge.
         level: The level to start from, or an array of them. By default the scenario's.
 
     Returns:
@@ -79,11 +76,10 @@ def _follow(source: Source, policy: Any) -> tuple[ShockGrid, Array, Array]:
         raise NotApplicable(f"Blackouts need shocks, as in Reliability-v0, not {scenario.name}")
     grid = ShockGrid(scenario)
     level, shock = np.meshgrid(grid.levels, grid.shocks, indexing="ij")
-    if isinstance(policy, str):
-        policy = make_controller(policy, scenario)
-    asked = (
-        _ask(scenario, policy, level, shock) if hasattr(policy, "predict") else policy(level, shock)
-    )
+    if callable(policy) and not hasattr(policy, "predict"):
+        asked = policy(level, shock)
+    else:
+        asked = _ask(scenario, policy, level, shock)
     if not np.isfinite(asked).all():
         raise InputError("The policy's discharge is not finite at every level and shock")
     given, count = np.clip(asked, 0, np.minimum(level, shock)), len(level)
@@ -95,9 +91,11 @@ def _follow(source: Source, policy: Any) -> tuple[ShockGrid, Array, Array]:
     return grid, shock - given, moves / len(grid.shocks)
 
 
-def _ask(scenario: ShockScenario, policy: Any, level: Array, shock: Array) -> Array:
-    """The discharges that a policy asks for at an episode's start."""
-    observer = Observer(scenario)
+def _ask(scenario: ShockScenario, entry: Entry, level: Array, shock: Array) -> Array:
+    """The discharges that a policy asks for at an episode's start, acting as it was trained."""
+    observer, policy = Observer(scenario), build(entry, scenario, None)
+    if isinstance(policy, Adapter):
+        policy = policy.for_own_loop()
     seen = np.ones((level.size, observer.size), dtype=np.float32)
     seen[:, 0] = (level.ravel() - observer.level_centre) / observer.level_spread
     seen[:, 1] = (shock.ravel() - observer.centre) / observer.spread

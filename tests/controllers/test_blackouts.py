@@ -75,3 +75,21 @@ def test_a_function_is_a_policy_and_bad_use_is_explained():
         sg.blackouts("Star-v0", "myopic")
     with pytest.raises(sg.InputError, match="not finite"):
         sg.blackouts("Reliability-v0", lambda level, shock: level * np.nan)
+
+
+def test_a_model_is_followed_in_the_mode_that_it_was_trained_in():
+    """The expected cost is that of a controller that states the same price."""
+
+    class Model:
+        def predict(self, observation, **_):
+            return np.full((len(observation), 1), -0.9), None
+
+    class SamePrice(sg.Controller):
+        def value(self, observation):
+            return np.full((len(observation), 1), 0.05 * self.price_range[1])
+
+    trained_on = gym.make("storagegym/Reliability-v1", action_mode="price")
+    same = SamePrice(trained_on.unwrapped.scenario, "price")
+    found = sg.policy_cost("Reliability-v1", sg.Agent(Model(), trained_on=trained_on))
+    assert found == pytest.approx(sg.policy_cost("Reliability-v1", same), rel=1e-5)
+    assert found != pytest.approx(sg.policy_cost("Reliability-v1", Model()), rel=1e-2)
