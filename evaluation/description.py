@@ -1,5 +1,6 @@
 """What a scenario holds, how its network fares with idle storage, and which controllers apply."""
 
+import re
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from ..support.errors import InputError, NotApplicable
 
 Row = tuple[str, str]
 _DRAWN_HOURS = 8760
+_LISTED = 5  # up to this many series that are alike get a row each
 
 
 class Survey(NamedTuple):
@@ -48,13 +50,7 @@ def contents(scenario: AnyScenario) -> list[Row]:
     ]
     if storages:
         rows.append(("Storage", f"{energy:g} MWh, {sum(s.charge_rate for s in storages):g} MW"))
-    alike: dict[str, list[str]] = {}
-    for name, each in scenario.disturbances.items():
-        low, high = each.support()
-        alike.setdefault(f"{type(each).__name__.lower()}, {low:.5g} to {high:.5g}", []).append(name)
-    for words, names in alike.items():
-        labels = [f"{names[0]} and {len(names) - 1} more"] if len(names) > 5 else names
-        rows += [(f"Series {label}", words) for label in labels]
+    rows += _series(scenario)
     if length := scenario.recorded_periods:
         train, test = (windows(scenario, split) for split in ("train", "test"))
         rows.append(
@@ -72,6 +68,21 @@ def contents(scenario: AnyScenario) -> list[Row]:
         )
         rows.append(("Episode", f"{scenario.horizon:,} periods of {span(step)}, with {ahead}"))
         rows.append(("Price actions", "{:.5g} to {:.5g}".format(*margins.price_range(scenario))))
+    return rows
+
+
+def _series(scenario: Scenario) -> list[Row]:
+    """Each series' range. Many of one kind whose names begin alike share a row."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for name, each in scenario.disturbances.items():
+        stem = re.split(r"[\W\d_]", str(name))[0]
+        alike.setdefault((type(each).__name__.lower(), stem), []).append(name)
+    rows = []
+    for (kind, _), names in alike.items():
+        for group in [names] if len(names) > _LISTED else [[name] for name in names]:
+            ends = [end for name in group for end in scenario.disturbances[name].support()]
+            more = f" and {len(group) - 1} more" * (len(group) > 1)
+            rows.append((f"Series {group[0]}{more}", f"{kind}, {min(ends):.5g} to {max(ends):.5g}"))
     return rows
 
 
