@@ -1,4 +1,10 @@
-"""The laws that every period obeys, checked from the infos alone."""
+"""The laws that every period obeys.
+
+On random networks, levels, limits and Kirchhoff's voltage law are checked from the infos. Costs and
+the balance at each bus come from a second run of our own dispatcher, and the last period's cost
+also from the cvxpy reference. The small cases are solved by hand. The rest compare two runs of the
+environment, or an observation with the scenario's data.
+"""
 
 import dataclasses
 import pickle
