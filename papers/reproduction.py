@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..evaluation.rollout import Progress
 from ..leaderboard.reports.exports import as_markdown
-from ..leaderboard.reports.tables import Cell, Table
+from ..leaderboard.reports.tables import Cell, ReportTable
 from ..support import panels
 from ..support.files import write_text
 from ..support.tabular import as_csv
@@ -52,6 +52,8 @@ def reproduce(
     claims = [claim for index in sorted(found) for claim in found[index]]
     rows = [[Cell(text) for text in claim.values()] for claim in claims]
     notes = [tally(claims), *["From a quick run, whose figures are rough."] * quick]
-    write_text(folder / "claims.md", as_markdown([Table("", list(claims[0]), rows, notes, None)]))
+    write_text(
+        folder / "claims.md", as_markdown([ReportTable("", list(claims[0]), rows, notes, None)])
+    )
     write_text(folder / "claims.csv", as_csv(claims))
     return claims

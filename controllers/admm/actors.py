@@ -10,7 +10,7 @@ import numpy as np
 
 from ...support.compiled import Array
 from ...support.workers.cluster import connect_ray
-from .cluster import ClusterController, Part, Reading
+from .cluster import ClusterController, Reading, Subnetwork
 
 
 class ClusterActor(ClusterController):
@@ -50,7 +50,7 @@ class OnRay:
     """As `InProcess`. If one actor dies or keeps silent for `timeout` seconds, all are stopped."""
 
     def __init__(
-        self, parts: dict[str, Part], rho: float, address: str | None, timeout: float
+        self, parts: dict[str, Subnetwork], rho: float, address: str | None, timeout: float
     ) -> None:
         self._ray, self.timeout, self._failure = connect_ray(address), timeout, ""
         # An actor mostly waits, so it reserves no core, and any number of them can be placed.

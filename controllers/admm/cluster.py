@@ -12,7 +12,7 @@ _CORNER = np.dtype([("price", "f8"), ("supply", "f8"), ("asked", "f8"), ("side",
 _WRITTEN = slice(tasks.EDGE_FLOW), slice(tasks.EDGE_FLOW, None)  # by nodes, and by edges
 
 
-class Part(NamedTuple):
+class Subnetwork(NamedTuple):
     """A cluster's nodes and edges, as in `tasks.Share`, and its ports to each neighbour."""
 
     node: Array
@@ -38,7 +38,7 @@ class ClusterController:
     An iteration has two exchanges, as each dual travels with the next primal message of its owner.
     """
 
-    def __init__(self, part: Part, rho: float) -> None:
+    def __init__(self, part: Subnetwork, rho: float) -> None:
         self.part, self.rho = part, float(rho)
         self._routes = part.to_edges, part.to_nodes
         self._share = self._allocate(0)
@@ -101,7 +101,7 @@ class ClusterController:
 class InProcess:
     """The cluster controllers as objects of this process, which take turns."""
 
-    def __init__(self, parts: dict[str, Part], rho: float) -> None:
+    def __init__(self, parts: dict[str, Subnetwork], rho: float) -> None:
         self.controllers = {name: ClusterController(part, rho) for name, part in parts.items()}
 
     def pose(self, periods: dict[str, tuple[Array, ...]]) -> None:

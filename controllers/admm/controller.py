@@ -15,7 +15,7 @@ from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
 from ..base import Controller, NetworkController
 from ..rules.omg import OMG
-from .solver import ADMM, Solution
+from .solver import ADMM, Iterate
 
 
 @dataclass
@@ -75,7 +75,7 @@ class DistributedOMG(OMG):
             clusters = min(2, len(scenario.network.buses)) if ray else 1
         self.admm = ADMM(self.dispatcher, clusters, rho, ray, timeout)
         self.warm_start, self.counts = warm_start, Counts()
-        self.last: Solution | None = None
+        self.last: Iterate | None = None
         self._starting: Any = False
 
     def predict(

@@ -8,7 +8,7 @@ from ...dispatch.problem import Problem
 from ...envs.multiagent.clusters import Clusters, partition
 from ...support.compiled import Array, records
 from ...support.errors import InputError
-from .cluster import Part
+from .cluster import Subnetwork
 
 _NODE = dict.fromkeys(("first_column", "stop_column", "first_port", "stop_port"), "u4")
 _EDGE = {"source": "u4", "target": "u4"} | dict.fromkeys(
@@ -26,7 +26,7 @@ class Place(NamedTuple):
     ports: Array  # of its nodes. Edge e has the ports 2e, at its source, and 2e + 1
 
 
-def deal(problem: Problem, clusters: Clusters) -> dict[str, tuple[Part, Place]]:
+def deal(problem: Problem, clusters: Clusters) -> dict[str, tuple[Subnetwork, Place]]:
     """Each cluster's part. An edge belongs to the cluster of its target bus."""
     network = problem.scenario.network
     named, index = partition(network, clusters), network.index
@@ -60,7 +60,7 @@ def deal(problem: Problem, clusters: Clusters) -> dict[str, tuple[Part, Place]]:
             for near, far in ((node_home, edge_home), (edge_home, node_home))
         )
         nodes = _nodes(columns, ports)
-        part = Part(nodes, own, curvature[place.columns], len(held), to_edges, to_nodes)
+        part = Subnetwork(nodes, own, curvature[place.columns], len(held), to_edges, to_nodes)
         dealt[name] = part, place
     return dealt
 

@@ -16,7 +16,7 @@ from .layout import deal
 from .tasks import CHECK, EDGE_FLOW
 
 
-class Solution(NamedTuple):
+class Iterate(NamedTuple):
     """The last iterate of each case."""
 
     change: Array  # [case, storage] MW on the level's side
@@ -82,7 +82,7 @@ class ADMM:
         )
         self._cost, self._iterations = columns[2], np.zeros(len(values), dtype=np.int64)
 
-    def solve(self, tolerance: float, most: int) -> Solution:
+    def solve(self, tolerance: float, most: int) -> Iterate:
         """Iterate each case until its residuals are within `tolerance`, or `most` times more."""
         limits = tolerance * np.array([self.power_scale, self.price_scale / self.rho])
         most = most if self.problem.scenario.network.branches else 1
@@ -101,7 +101,7 @@ class ADMM:
                     break
         return self._solution(residual, (residual <= limits).all(axis=1))
 
-    def _solution(self, residual: Array, converged: Array) -> Solution:
+    def _solution(self, residual: Array, converged: Array) -> Iterate:
         problem, storage, readings = self.problem, self.dispatcher.storage, self.clusters.read()
         network, x = problem.scenario.network, np.zeros_like(self._cost)
         outflow = np.zeros((len(x), 2 * len(network.branches)))
@@ -118,7 +118,7 @@ class ADMM:
         gain = np.where(
             drawn > 0, storage["charge_efficiency"], 1 / storage["discharge_efficiency"]
         )
-        return Solution(
+        return Iterate(
             change=drawn * gain,
             objective=rate * problem.scenario.period,
             flow=flow,

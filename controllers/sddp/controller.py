@@ -58,7 +58,7 @@ class SDDP(NetworkController):
         days, paths, samples, passes = (
             whole("sddp", name, count, 1) for name, count in given.items()
         )
-        self._effort = training.Effort(paths, samples, passes, whole("sddp", "seed", seed))
+        self._effort = training.CutSettings(paths, samples, passes, whole("sddp", "seed", seed))
         self._calendar = Calendar.of(scenario, days)
         self._planner = Dispatcher(linearised(scenario, _CHORDS))
         self._stage = Stage(self._planner)

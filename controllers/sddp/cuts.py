@@ -12,7 +12,7 @@ from ...support.compiled import Array
 from .stages import Calendar, scattered, stratified
 
 
-class Effort(NamedTuple):
+class CutSettings(NamedTuple):
     """How much training there is."""
 
     paths: int  # trial levels at each stage in a pass, each of which gives a cut
@@ -25,7 +25,7 @@ def train_cuts(
     scenario: Scenario,
     stage: Stage,
     calendar: Calendar,
-    effort: Effort,
+    effort: CutSettings,
     progress: Callable[[float], None] | None = None,
 ) -> list[Array]:
     """For each stage, cuts `[cut, 1 + storage]` on the cost after it, given the levels then.

@@ -15,7 +15,7 @@ from .warm import solver_for
 _WEAR = 1e-5  # a cost of using a storage that decides nothing but ties
 
 
-class Plan(NamedTuple):
+class BoundedPlan(NamedTuple):
     """No operation costs less than `bound`, as `evaluate` counts. `change` is the best found."""
 
     bound: float
@@ -29,7 +29,7 @@ class Foresight(Schedule):
         super().__init__(Dispatcher(scenario), scenario.horizon)
         self._weights = scenario.weights
 
-    def plan(self, values: Array, level: Array, state_cost: Any = 0.0) -> Plan:
+    def plan(self, values: Array, level: Array, state_cost: Any = 0.0) -> BoundedPlan:
         """`state_cost[period, state]` is paid on what is held at each period's end.
 
         The convex program may do two things that exclude each other, such as charge and discharge.
@@ -61,7 +61,7 @@ class Foresight(Schedule):
             )
             bound, x = max(bound, found), exclusive.repaired(solve, program, pairs, x, suspect)
         fixed = self.constant * weights.sum() + weights[-1] * self.dynamics.settlement @ state
-        return Plan(scale * bound + fixed, self.change(x[self.columns]))
+        return BoundedPlan(scale * bound + fixed, self.change(x[self.columns]))
 
     @property
     def _lossy(self) -> Array:

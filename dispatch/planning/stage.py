@@ -11,7 +11,7 @@ from .schedule import Schedule
 from .warm import WarmProgram
 
 
-class Outcome(NamedTuple):
+class StageSolution(NamedTuple):
     """One row a case."""
 
     cost: Array  # this period's, and what follows
@@ -36,7 +36,7 @@ class Stage:
         self._height, future_cost = program.matrix.shape
         self._columns = np.append(schedule.states[0], future_cost)
 
-    def solve(self, cuts: Array, values: Array, state: Array) -> Outcome:
+    def solve(self, cuts: Array, values: Array, state: Array) -> StageSolution:
         """Solve the cases in order, each from the basis of the one before."""
         self._set_cuts(cuts)
         schedule, b = self._schedule, self._schedule.blocks(values, state)
@@ -45,7 +45,7 @@ class Stage:
         x, duals, cost = (np.array(each) for each in zip(*solutions, strict=True))
         gradient = self.dynamics.retention * duals[:, schedule.state_rows[0]]
         after, change = x[:, schedule.states[0]], schedule.change(x[:, schedule.columns[0]])
-        return Outcome(cost + schedule.constant, gradient, after, change)
+        return StageSolution(cost + schedule.constant, gradient, after, change)
 
     def _set_cuts(self, cuts: Array) -> None:
         highs, count = self._warm.highs, len(cuts)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ...dispatch import library
 from ...dispatch.planning.dynamics import MODELLED
-from ...dispatch.planning.foresight import Foresight, Plan
+from ...dispatch.planning.foresight import BoundedPlan, Foresight
 from ...envs.catalog import Source
 from ...envs.simulator import Simulator
 from ...grid.features import require
@@ -97,7 +97,7 @@ def _carry_out(
     return {name: np.stack(rows[name], axis=1) for name in names}
 
 
-def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Array) -> Plan:
+def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Array) -> BoundedPlan:
     """The variables are the blackouts, then the levels just after each shock."""
     shocks, discounts, refills = future
     count, power = len(shocks), scenario.exponent
@@ -111,13 +111,13 @@ def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Ar
         terms = weights * (power == 1), 2 * weights * (power == 2)
         program = library.Program(*terms, 0 * high, high, matrix, np.full(len(tops), -np.inf), tops)
         x, _, cost = library.optimum(program)
-        return Plan(cost, (x[:count] - shocks)[:, None])
+        return BoundedPlan(cost, (x[:count] - shocks)[:, None])
     import cvxpy as cp
 
     y: Any = cp.Variable(2 * count, nonneg=True)
     objective = cp.Minimize(discounts @ cp.power(y[:count], power))
     cost = float(cp.Problem(objective, [matrix @ y <= tops, y <= high]).solve(solver=cp.CLARABEL))
-    return Plan(cost, (y.value[:count] - shocks)[:, None])
+    return BoundedPlan(cost, (y.value[:count] - shocks)[:, None])
 
 
 _PLANNERS: dict[str, Any] = {

@@ -81,7 +81,7 @@ def _bars(axes: Any, rows: Sequence[Standing], several: bool) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _grid(axes: Any, table: tables.Table) -> None:
+def _grid(axes: Any, table: tables.ReportTable) -> None:
     values = np.array([[cell.value for cell in row[1:]] for row in table.rows])
     if values.size:
         axes.imshow(values, cmap="RdBu", vmin=-1.2, vmax=1.2, aspect="auto")

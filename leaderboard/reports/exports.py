@@ -10,7 +10,7 @@ from typing import Any
 from ...evaluation.statistics import Estimate
 from ..records import ScenarioResults
 from ..standings import Standing, best_bound
-from .tables import MEASURES, OPTIONAL, Table
+from .tables import MEASURES, OPTIONAL, ReportTable
 
 
 def _common(row: Standing) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def overall_records(rows: Iterable[Standing]) -> list[dict[str, Any]]:
     ]
 
 
-def as_markdown(tables: Iterable[Table]) -> str:
+def as_markdown(tables: Iterable[ReportTable]) -> str:
     """The tables under their titles, each with its notes."""
 
     def escaped(text: str) -> str:
@@ -86,7 +86,7 @@ def as_markdown(tables: Iterable[Table]) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def as_text(tables: Iterable[Table], width: int = 100) -> str:
+def as_text(tables: Iterable[ReportTable], width: int = 100) -> str:
     """The tables in aligned columns. In one that is wider than `width`, the headings wrap."""
     blocks = []
     for table in tables:

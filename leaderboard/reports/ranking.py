@@ -56,7 +56,7 @@ class Ranking:
             for record in exports.scenario_records(name, self.scenarios[name], rows, labels)
         ]
 
-    def tables(self, operation: bool = True) -> list[tables.Table]:
+    def tables(self, operation: bool = True) -> list[tables.ReportTable]:
         found = []
         if len(self.scenarios) > 1:
             found.append(tables.summary(self.title, self.scenarios, self.overall))

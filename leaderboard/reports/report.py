@@ -56,7 +56,7 @@ def _text(text: str) -> str:
     return escape(tables.plain(text))
 
 
-def _table(table: tables.Table) -> str:
+def _table(table: tables.ReportTable) -> str:
     kinds = [' class="name"' * (i == table.named) for i in range(len(table.header))]
     head = "".join(
         f'<th scope="col"{kind}><button type="button">{_text(name)}</button></th>'

@@ -36,7 +36,7 @@ class Cell(NamedTuple):
     value: float = math.nan
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """The column `named` holds the policies' names, and the others numbers. None is all text."""
 
     title: str
@@ -125,7 +125,7 @@ def describe(name: str, results: ScenarioResults) -> str:
     )
 
 
-def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Table:
+def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> ReportTable:
     """Cost, score and distance from the best bound on one scenario."""
     shown, bound = [row for row in rows if row.status in (OK, REFERENCE)], best_bound(results)
     decimals = _cost_decimals([row.cost.value for row in shown])
@@ -154,10 +154,10 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Ta
         notes += [f"{row.name} {verb}: {row.reason}" for row in rows if row.status == status]
     cells = [[*_start(row), *own] for row, *own in zip(shown, *columns.values(), strict=True)]
     header = ["Rank", "Policy", *columns]
-    return Table(describe(name, results), header, cells, [*map(plain, notes)])
+    return ReportTable(describe(name, results), header, cells, [*map(plain, notes)])
 
 
-def breakdown(results: ScenarioResults, rows: Sequence[Standing]) -> list[Table]:
+def breakdown(results: ScenarioResults, rows: Sequence[Standing]) -> list[ReportTable]:
     """On recorded data: the cost of the worst episodes, and the score on each group of them."""
     if not results.protocol.weeks:
         return []
@@ -171,10 +171,10 @@ def breakdown(results: ScenarioResults, rows: Sequence[Standing]) -> list[Table]
     ]
     header = ["Policy", "Worst tenth", *(plain(f"Score, {label}") for label in labels)]
     note = "Worst tenth is the mean cost of the tenth of episodes that cost that policy most."
-    return [Table("", header, cells, [note], 0)]
+    return [ReportTable("", header, cells, [note], 0)]
 
 
-def operation(rows: Sequence[Standing]) -> Table:
+def operation(rows: Sequence[Standing]) -> ReportTable:
     """How each policy operated: means per episode, shares of periods and time per decision."""
     shown = {k: v for k, v in OPTIONAL.items() if any(k in row.measures for row in rows)} | MEASURES
     cells = [
@@ -188,12 +188,12 @@ def operation(rows: Sequence[Standing]) -> Table:
         for row in rows
         if (count := row.measures.get("fallbacks"))
     ]
-    return Table("", ["Policy", *(name for name, _ in shown.values())], cells, notes, 0)
+    return ReportTable("", ["Policy", *(name for name, _ in shown.values())], cells, notes, 0)
 
 
 def summary(
     title: str, by_scenario: Mapping[str, ScenarioResults], rows: Sequence[Standing]
-) -> Table:
+) -> ReportTable:
     """The ranking over all scenarios."""
     shown, counted = [row for row in rows if row.rank], scored(by_scenario)
     columns = {
@@ -217,10 +217,10 @@ def summary(
         notes.append(f"Left out, for want of a score: {', '.join(left)}.")
     notes += [f"{row.name} is not ranked: {row.reason}" for row in rows if not row.rank]
     cells = [[*_start(row), *own] for row, *own in zip(shown, *columns.values(), strict=True)]
-    return Table(title, ["Rank", "Policy", *columns], cells, [*map(plain, notes)])
+    return ReportTable(title, ["Rank", "Policy", *columns], cells, [*map(plain, notes)])
 
 
-def scores(order: Sequence[Standing], standings: Mapping[str, Sequence[Standing]]) -> Table:
+def scores(order: Sequence[Standing], standings: Mapping[str, Sequence[Standing]]) -> ReportTable:
     """Every policy's score on every scenario."""
     words, cells = {FAILED: "failed", NOT_APPLICABLE: "n/a"}, []
     for policy in order:
@@ -231,4 +231,4 @@ def scores(order: Sequence[Standing], standings: Mapping[str, Sequence[Standing]
                 cells[-1].append(Cell(words[row.status] if row else "not run"))
             else:
                 cells[-1].append(_number(row.score.value, 3))
-    return Table("Scores by scenario", ["Policy", *map(plain, standings)], cells, [], 0)
+    return ReportTable("Scores by scenario", ["Policy", *map(plain, standings)], cells, [], 0)

@@ -47,7 +47,7 @@ class NotArithmetic(Exception):
     """The code is more than this module follows."""
 
 
-class Workspace:
+class Variables:
     """A file's variables that are plain numbers, and the case's `matrices` by their full name."""
 
     def __init__(self) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from ...support import limits
 from ...support.errors import InputError
 from ...support.text import decode
-from .arithmetic import NotArithmetic, Workspace
+from .arithmetic import NotArithmetic, Variables
 
 _NOT_CODE = re.compile(r"""[%#].*|\.\.\..*\n?|'(?<![\w\])}.']')(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\"""")
 _BRACKET, _MARK = re.compile(r"[][(){}]"), re.compile(r"[][(){};,\n]")
@@ -45,7 +45,7 @@ def read_fields(path: limits.FilePath, wanted: tuple[str, ...]) -> dict[str, Mat
         return _binary_fields(data, path, wanted)
     fields: dict[str, Matrix | None] = {}
     statements = list(_statements(_code(decode(data, path).content), path))
-    struct, name, space = "mpc", Path(path).stem, Workspace()
+    struct, name, space = "mpc", Path(path).stem, Variables()
     if statements and (header := _HEADER.match(statements[0][1])):
         outputs = re.findall(r"\w+", header[1])
         struct = outputs[0] if len(outputs) == 1 else ""  # version 1 returns each matrix
@@ -83,7 +83,7 @@ def _one(number: Any, place: object) -> Matrix:
 
 
 def _follow(
-    statement: str, struct: str, wanted: tuple[str, ...], space: Workspace
+    statement: str, struct: str, wanted: tuple[str, ...], space: Variables
 ) -> tuple[str, str | None]:
     """The field that a statement sets anew, or "", and its matrix or number if it is wanted."""
     found = _ASSIGNMENT.fullmatch(statement)
@@ -150,7 +150,7 @@ def _statements(code: str, path: object) -> Iterator[tuple[int, str]]:
 
 
 def _matrix(
-    literal: str, path: object, line: int, field: str, advice: str, space: Workspace
+    literal: str, path: object, line: int, field: str, advice: str, space: Variables
 ) -> Matrix:
     rows: list[list[float]] = []
     places = []
@@ -171,7 +171,7 @@ def _matrix(
 
 
 def _numbers(
-    cells: list[str], row: str, place: str, field: str, advice: str, space: Workspace
+    cells: list[str], row: str, place: str, field: str, advice: str, space: Variables
 ) -> list[float]:
     if "," in row and re.search(r"\d,\d", row) and re.search(r"\d\s+[-+]?\d", row):
         raise InputError(f"{place}: {field} has decimal commas. MATLAB needs decimal points.")

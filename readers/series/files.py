@@ -23,7 +23,7 @@ _DAMAGE = (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.
 _BLOCK = 1 << 20
 
 
-class Source(NamedTuple):
+class DataFile(NamedTuple):
     """A file, or one member of a zip archive."""
 
     path: str
@@ -93,7 +93,7 @@ def paths_of(path: object) -> list[str]:
     return found
 
 
-def sources_in(path: str, sheet: Any) -> list[Source]:
+def sources_in(path: str, sheet: Any) -> list[DataFile]:
     """The file itself, or the members of an archive. Among several, `sheet` chooses."""
     with limits.opened(path) as file:
         try:
@@ -101,13 +101,13 @@ def sources_in(path: str, sheet: Any) -> list[Source]:
         except zipfile.BadZipFile:
             names = []
     if not names or {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(names):
-        return [Source(path)]
+        return [DataFile(path)]
     names = sorted((name for name in names if _is_own(name)), key=_natural)
     if not names:
         raise InputError(f"{path}: the archive holds no file.")
     if len(names) == 1:
-        return [Source(path, names[0])]
-    return [Source(path, name, True) for name in pick(path, names, sheet)]
+        return [DataFile(path, names[0])]
+    return [DataFile(path, name, True) for name in pick(path, names, sheet)]
 
 
 def _is_own(name: str) -> bool:

@@ -19,7 +19,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from ...support import limits
 from ...support.errors import InputError
 from .delimited import read_delimited
-from .files import PARQUET, WORKBOOKS, Source, sources_in
+from .files import PARQUET, WORKBOOKS, DataFile, sources_in
 from .layout import HEAD, find_table
 from .options import Options
 from .table import Table, listing, matches, pick
@@ -40,7 +40,7 @@ def read_tables(paths: list[str], place: str, options: Options) -> list[Table]:
     return tables
 
 
-def _check_size(sources: list[Source], place: str, options: Options) -> None:
+def _check_size(sources: list[DataFile], place: str, options: Options) -> None:
     """Refuse too many bytes or rows, without holding them."""
     size, lines = 0, list[int]()
     for source in sources:
@@ -65,7 +65,7 @@ def _check_rows(rows: int, place: str, options: Options) -> None:
         )
 
 
-def _read(source: Source, options: Options) -> list[Table]:
+def _read(source: DataFile, options: Options) -> list[Table]:
     with source.open() as file:
         mark = file.read(4)
         file.seek(0)
