@@ -75,7 +75,8 @@ def convergence(quick: bool) -> Outcome:
             f"Iterations as ρ grows: {_counts(counts[0], most)} for the objective, and "
             f"{_counts(feasible, most)} for the residual",
             sorted(counts[0]) == list(counts[0]) and sorted(feasible)[::-1] == feasible,
-            "An infeasible iterate's objective is off too, so both are best at a middle ρ",
+            "The objective cannot settle while the residual is large, so both are fastest at a "
+            "middle ρ",
         ),
     ]
     panels = [

@@ -109,7 +109,8 @@ def values(quick: bool) -> Outcome:
             "In the printed model, storage saves 26.75 a day",
             f"{saved:.5f}, from empty",
             abs(saved - 26.75) < 0.5,
-            "Wear of 10 each way and the losses leave little of its tables' spread of prices",
+            "Wear of 10 each way and the losses use up most of the price differences in the "
+            "paper's tables",
         ),
         *_in_both_models(_shape, quick),
     ]
@@ -232,6 +233,7 @@ def _order(quick: bool, ratio: float) -> list[Claim]:
             "the differences shrink rapidly as capacity grows (to half)",
             f"The whole gap goes from {span(first, '.0f')} to {span(last, '.0f')}",
             last < first / 2 - 0.01,
-            "Most of it comes from sharing wind at once, which storage with wear cannot replace",
+            "Most of the gap comes from sharing wind between buses in the same hour, which "
+            "storage with wear cannot replace",
         ),
     ]

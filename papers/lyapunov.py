@@ -6,7 +6,7 @@ from ..support.panels import Panel
 from .experiment import Claim, Outcome, experiment
 from .sweeps import span, sweep
 
-_LOAD = "The paper's load profile is lost, and the gain depends on it"
+_LOAD = "The paper's load profile is not available, and the gain depends on it"
 
 
 def _compare(source: str, rival: str, quick: bool, printed: tuple[str, str] | None) -> Outcome:
@@ -32,7 +32,8 @@ def _compare(source: str, rival: str, quick: bool, printed: tuple[str, str] | No
             "In setting 1, both converge to the optimum as capacity grows",
             f"At 400 MWh they are {span(above)} above dp",
             max(above) < 0.01,
-            "Both start empty and are slow to fill, which a finite run counts",
+            "Both start empty and fill slowly, and in a finite run that start adds to the mean "
+            "cost",
         ),
         Claim(
             "In setting 2, TESM's gain grows with capacity",

@@ -15,7 +15,10 @@ from .experiment import Claim, Outcome, experiment
 from .sweeps import span, sweep
 
 _BOUND, _NAIVE = "omg's bound", "greedy, ties by bus"
-_TIES = "Greedy has many ties. Ours stores free surplus and evens out the levels"
+_TIES = (
+    "Many actions cost greedy the same. Among them, ours stores free surplus and evens out the "
+    "levels"
+)
 
 
 def _capacities(quick: bool) -> Array:
@@ -66,7 +69,7 @@ def single_costs(quick: bool) -> Outcome:
             f"It saves {span(lead)} of greedy's cost, and is cheaper at {(lead > 0).sum()} of "
             f"{len(lead)} capacities",
             lead.min() > 0,
-            "Greedy ties on what to do with free surplus, and ours stores it",
+            "Storing a free surplus costs greedy nothing either way, and ours stores it",
         ),
     ]
     for name, costs in cases.items():
@@ -160,7 +163,8 @@ def fourteen_buses(quick: bool) -> Outcome:
             "They cost 96.1%, 95.7% and 90.3% of idle",
             ", ".join(f"{share:.1%}" for share in shares),
             np.abs(shares - printed).max() < 0.005,
-            "Our load and wind are others. Even so, 30 MW at up to 100 a MWh saves at most 5.8% "
+            "We use other load and wind data, as the paper's are not available. Even so, 30 MW at "
+            "up to 100 a MWh saves at most 5.8% "
             "of the paper's 51,710 an hour, and it reports 9.7%",
         ),
     ]
