@@ -139,9 +139,11 @@ class LocalViews:
 
     def observation_space(self, agent: int = 0) -> Box:
         """A new observation space for the agent at this position."""
-        high = np.append(self.observer.space().high, np.ones(2, np.float32))[self.index]
-        high = high.max(axis=0) if self.pad else high[agent, self._shown[agent]]
-        return Box(-high, high, dtype=np.float32)
+        whole = self.observer.space()
+        reach = np.array([np.maximum(-whole.low, whole.high), whole.high])  # below 0, and above
+        reach = np.hstack([reach, np.ones((2, 2), np.float32)])[:, self.index]
+        below, above = reach.max(axis=1) if self.pad else reach[:, agent, self._shown[agent]]
+        return Box(-below, above, dtype=np.float32)
 
     def action_space(self, agent: int = 0) -> Box:
         """A new action space for the agent at this position."""

@@ -72,6 +72,17 @@ def test_entries_are_what_their_names_say(observation, pad):
                 assert "padding" not in views.names(i)
 
 
+@pytest.mark.parametrize("pad", [True, False])
+def test_the_spaces_hold_a_series_that_reaches_further_down_than_up(pad):
+    """A car is mostly plugged in, so 0 lies further from the mean than 1 does."""
+    views = LocalViews(sg.make_scenario("Homes-v1"), pad=pad)
+    space = views.observer.space()
+    assert (-space.low > space.high).any()
+    for corner in (space.low, space.high):
+        for i, seen in enumerate(views.split(corner).values()):
+            assert views.observation_space(i).contains(seen)
+
+
 def test_padded_actions_reach_their_storages():
     views = LocalViews(chain(), clusters=[[3, 0], [2], [1]])
     actions = np.array([[[10, 13], [12, -1], [11, -1]]] * 2)

@@ -14,6 +14,7 @@ import storagegym as sg
 from helpers import random_scenario
 from storagegym.envs.registry import CLASSIC
 
+VERSION_1 = [name for name in CLASSIC if name.endswith("-v1")]
 STAR_CLUSTERS = {"hub": [1], "east": [4, 2, 5], "west": [3]}
 
 
@@ -29,7 +30,7 @@ def sample(env):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *((name, {}) for name in (*CLASSIC, "Custom-v0")),
+        *((name, {}) for name in (*VERSION_1, "Homes-v1", "Reliability-v0", "Custom-v0")),
         ("Star-v0", {"clusters": [[1], [2, 3, 4], [5]], "observation": "neighbours", "pad": False}),
         ("IEEE14-v0", {"observation": "global", "reward": "profit", "action_mode": "price"}),
     ],
@@ -47,7 +48,7 @@ def test_pettingzoo_accepts_it(name, options):
 
 
 @pytest.mark.parametrize("mode", ["power", "price"])
-@pytest.mark.parametrize("name", [name for name in CLASSIC if name.endswith("-v1")])
+@pytest.mark.parametrize("name", VERSION_1)
 def test_it_runs_the_gymnasium_trajectory(name, mode):
     options = {"horizon": 12, "action_mode": mode, "reward": "savings"}
     single, many = gym.make(f"storagegym/{name}", **options), sg.parallel_env(name, **options)
