@@ -19,7 +19,7 @@ for seed in range(10):
     while not ended:
         observation, _, terminated, truncated, _ = env.step(policy.predict(observation)[0])
         ended = terminated or truncated
-env.create_dataset(NAME, algorithm_name="omg", description="OMG on IEEE14-v0's training weeks")
+env.create_dataset(NAME, algorithm_name="omg", description="OMG on IEEE14-v1's training weeks")
 env.close()
 
 dataset = minari.load_dataset(NAME)

@@ -1,6 +1,6 @@
 """A controller of one's own. Run this file, or enter it on any leaderboard:
 
-storagegym leaderboard Star-v0 --policies greedy,examples/own_controller.py:Taper+empty=1.5
+storagegym leaderboard Star-v1 --policies greedy,examples/own_controller.py:Taper+empty=1.5
 """
 
 import storagegym as sg

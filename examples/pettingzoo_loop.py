@@ -22,4 +22,4 @@ print(f"Mean cost in the loop: {np.mean(costs):.4f}")
 
 # As a team, the agents are one policy that `evaluate` and the leaderboard take.
 for name, policy in {"the team": sg.Team(bid, env), "idle": "idle"}.items():
-    print(f"Mean cost of {name}: {sg.evaluate('Star-v0', policy, 1, horizon=200).mean:.4f}")
+    print(f"Mean cost of {name}: {sg.evaluate('Star-v1', policy, 1, horizon=200).mean:.4f}")

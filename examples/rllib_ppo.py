@@ -17,7 +17,7 @@ algorithm = (
     .env_runners(num_env_runners=1, num_envs_per_env_runner=16)
     .training(lr=1e-3, lambda_=0.95, num_epochs=8, minibatch_size=256)
     .rl_module(model_config={"fcnet_hiddens": [64, 64]})
-    .debugging(seed=0)
+    .debugging(seed=10_000)  # far from the seeds of the test episodes
     .build_algo()
 )
 for _ in range(10):
@@ -37,6 +37,6 @@ class Agent:
 
 
 for name, policy in {"PPO": Agent(algorithm.get_module()), "idle": "idle"}.items():
-    print(f"Mean cost of {name}: {sg.evaluate('OneBus-v0', policy, episodes=5).mean:.0f}")
+    print(f"Mean cost of {name}: {sg.evaluate('OneBus-v1', policy, episodes=5).mean:.0f}")
 algorithm.stop()
 ray.shutdown()
