@@ -4,7 +4,7 @@ BIN := .venv/bin
 OLDEST ?= .venv-oldest
 NEWEST ?= .venv-newest
 
-.PHONY: install test test-versions test-oldest test-newest install-oldest lint types demo bench peers examples
+.PHONY: install test test-versions test-oldest test-newest install-oldest lint types docs pages demo bench peers examples
 
 install: .venv/.installed
 
@@ -13,7 +13,7 @@ install: .venv/.installed
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
-test: lint types
+test: lint types docs
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # The tests that show whether other versions of Python and of the libraries will do. None needs torch.
@@ -55,6 +55,14 @@ types: install
 	dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && ln -s "$(CURDIR)" "$$dir/storagegym" && \
 	cd "$$dir" && "$(CURDIR)/$(BIN)/mypy" --config-file storagegym/pyproject.toml \
 		--cache-dir "$(CURDIR)/.mypy_cache" -p storagegym
+
+# Every page is read afresh, so that no warning of an earlier build is missed.
+docs: install
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+	@echo "The manual is in build/docs/index.html"
+
+pages: install
+	$(BIN)/python docs/tools/generate.py
 
 demo: install
 	$(BIN)/storagegym train RTS-v1 --out runs/demo/marginal
