@@ -62,23 +62,29 @@ def load_run(folder: Path, scenario: AnyScenario, action_mode: str | None = None
         raise InputError(
             f"{folder / WEIGHTS} does not hold a {algorithm} policy: {error}"
         ) from None
+    notes = []
+    source, other = recipe.get("scenario"), recipe["scenario_version"] != scenario.version
+    if other and scenario.recorded_periods and _is_built_in(recipe):
+        notes.append(f"It was trained on {source}, whose forecasts differ")
     if curve is not None:
         agent.training_time = float(curve[-1, 1])
         if len(curve) <= recipe.get("checkpoints", 0):
             done, planned = curve[-1, 0], recipe.get("steps", 0)
-            agent.note = f"Its training was interrupted after {done:,.0f} of {planned:,} steps"
+            notes.append(f"Its training was interrupted after {done:,.0f} of {planned:,} steps")
         elif curve[0, 2] < curve[1:, 2].min():
-            agent.note = "Training never improved on the untrained agent, which is the one kept"
+            notes.append("Training never improved on the untrained agent, which is the one kept")
+    agent.note = ". ".join(notes)
     return agent
+
+
+def _is_built_in(recipe: Mapping[str, Any]) -> bool:
+    return version_of(recipe.get("scenario")) is not None and "scenario" not in recipe["options"]
 
 
 def _trained_on(recipe: Mapping[str, Any], scenario: AnyScenario) -> Observer:
     """The observer of the other version of this scenario, which the run was trained on."""
-    if (
-        version_of(source := recipe.get("scenario")) is not None
-        and "scenario" not in recipe["options"]
-    ):
-        return Observer(make_scenario(str(source), **recipe["options"]))
+    if _is_built_in(recipe):
+        return Observer(make_scenario(recipe["scenario"], **recipe["options"]))
     return Observer(replace(scenario, version=recipe["scenario_version"]))
 
 

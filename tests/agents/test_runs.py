@@ -139,3 +139,15 @@ def test_the_summary_compares_with_mpc(site, tmp_path, capsys):
     assert command("train", site, "--out", tmp_path / "run", "--steps", 600) == 0
     mpc = sg.evaluate("Custom-v1", "mpc", scenario=site, split="validation").mean
     assert f"{mpc:.6g}" in capsys.readouterr().out
+
+
+def test_a_run_on_the_other_version_of_recorded_data_says_that_the_forecasts_differ(tmp_path):
+    sg.train("IEEE14-v0", tmp_path, recipe=TINY, horizon=6)
+    assert "forecasts differ" in sg.make_policy(tmp_path, "IEEE14-v1").note
+    assert "forecasts differ" not in sg.make_policy(tmp_path, "IEEE14-v0").note
+
+
+def test_version_2_of_a_run_folder_keeps_its_costs():
+    """`stored/run-2` is `marginal` on the stored scenario, with the costs that it had then."""
+    costs = sg.evaluate(STORED / "scenario-1.toml", STORED / "run-2", 4).costs
+    assert costs == pytest.approx([520.237, 520.488, 466.549, 490.146], rel=1e-4)
