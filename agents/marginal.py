@@ -121,7 +121,7 @@ class MarginalLearner:
             now, open_ = one_step_targets(policy, observation, decision)
             astray = generator.random((shape[0], 1)) < exploration
             steps.append((now, self.recipe.trace * (open_ & ~astray), decision))
-            own = policy.as_action(decision.found.change)
+            own = policy._rate_shares(decision.found.change)
             observation = simulator.step(np.where(astray, _alike(generator, shape), own))[0]
             full = np.stack(
                 np.broadcast_arrays(*policy.shares(observer.level(observation))), axis=2

@@ -25,7 +25,13 @@ from .training import fit, require_training_extra
 
 
 class Trained(NamedTuple):
-    """A finished run: its best validation cost, and the controllers' on the same episodes."""
+    """A finished run, as `train` returns it.
+
+    Attributes:
+        folder: The run folder, which `evaluate`, `compare` and `make_policy` take as a policy.
+        cost: The mean cost of the kept agent on the validation episodes.
+        baselines: The controllers' costs on the same episodes, by name.
+    """
 
     folder: Path
     cost: float
@@ -43,14 +49,21 @@ def train(
     progress: Progress | None = None,
     **options: Any,
 ) -> Trained:
-    """Train an agent into the folder `out`, or finish the run that was interrupted there.
+    """Train an agent into a folder, or finish the run that was interrupted there.
 
     Args:
         source: An id, a scenario file or a scenario. A file is trained on as `Custom-v1`.
+        out: The run folder.
         algorithm: `marginal`, `ppo`, `sac`, `td3`, `mappo` or `sddp`. By default `marginal`, but
             PPO on version 0, where `marginal` does not apply, or with a setting that only PPO has.
-        recipe: Settings that replace the default ones.
-        options: The scenario's.
+        seed: The seed of the training.
+        recipe: Settings that replace the default ones, such as `{"steps": 100_000}`.
+        progress: A function that is called with the share of the work that is done.
+        **options: The scenario's.
+
+    Returns:
+        The run's `folder`, its best validation `cost`, and the controllers' costs on the same
+        episodes as `baselines`.
     """
     folder, seed = Path(out), whole("train", "seed", seed)
     stored, scenario = stored_recipe(folder), make_scenario(source, **options)

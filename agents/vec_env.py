@@ -15,7 +15,13 @@ from ..support.errors import InputError
 
 
 def vec_env(source: Source, /, num_envs: int = 64, **options: Any) -> "StorageVecEnv":
-    """`num_envs` copies for Stable-Baselines3, stepped in one compiled call."""
+    """Make a Stable-Baselines3 `VecEnv` whose copies are stepped in one compiled call.
+
+    Args:
+        source: An id, a scenario file or a scenario.
+        num_envs: The number of copies.
+        **options: Those of the scenario and the environment.
+    """
     return StorageVecEnv(make_simulator(*configure(source, options), num_envs))
 
 

@@ -19,6 +19,9 @@ class CompactObservation(
     They are the levels, the clock, the share of the episode that is left where its end matters, and
     up to eight disturbances. Then come the system's surplus and each market price: now, and as
     means over blocks of the forecast. Those are scaled on training data.
+
+    Args:
+        env: A Gymnasium environment of storagegym.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:

@@ -154,10 +154,6 @@ class Marginal(NetworkController):
                 break
         return low, high
 
-    def as_action(self, change: Array) -> Array:
-        """These changes as shares of the rate limits."""
-        return change * np.where(change > 0, *self._per_mw)
-
     def shares(self, level: Array) -> tuple[Array, Array]:
         """How full each storage is, and how full the fleet."""
         held = level - self.observer.min_level

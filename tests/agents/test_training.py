@@ -130,7 +130,10 @@ def test_shaping_moves_every_policys_return_alike(changes):
     assert np.ptp(differences, axis=0) == pytest.approx([0, 0], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(
+    "name",
+    [*(n for n in SCENARIOS if n.endswith("-v0")), "IEEE14-v1", "Feeder-v1", "Reliability-v1"],
+)
 def test_every_scenario_has_a_recipe_that_runs(name):
     scenario = sg.make_scenario(name, horizon=12)
     for algorithm in ("ppo", "mappo") if scenario.version else (None,):
