@@ -12,7 +12,7 @@ from result_tables import markdown, stem
 import storagegym as sg
 from storagegym.envs.catalog import FIXED, builder
 from storagegym.envs.single import StorageEnv
-from storagegym.grid.margins import price_range
+from storagegym.grid.margins import price_knots
 
 _STEPS = 48  # before the picture is taken, so that its strip is full
 
@@ -76,22 +76,22 @@ def _observation(env: StorageEnv) -> str:
 
 
 def _action(env: StorageEnv) -> str:
-    storages, (low, high) = env.scenario.storages, price_range(env.scenario)
+    if env.scenario.step_name == "shock":
+        return "One entry from −1 to 1. At −1 the storage covers as much of the shock as it can.\n"
+    storages, values = env.scenario.storages, price_knots(env.scenario)[1]
     figures = {
         "Highest level, MWh": [each.capacity for each in storages],
         "Lowest level, MWh": [each.min_level for each in storages],
-        "Fastest charge, MW": [each.charge_rate for each in storages],
-        "Fastest discharge, MW": [each.max_discharge for each in storages],
+        "Fastest rise of the level, MW": [each.max_charge for each in storages],
+        "Fastest fall of the level, MW": [each.max_discharge for each in storages],
         "Efficiency in": [each.charge_efficiency for each in storages],
         "Efficiency out": [each.discharge_efficiency for each in storages],
     }
     table = markdown(["Storages", "Value"], [[key, _span(own)] for key, own in figures.items()])
-    if env.scenario.step_name == "shock":
-        return "One entry from −1 to 1. At −1 the storage covers as much of the shock as it can.\n"
     return (
         f"An entry from −1 to 1 for each storage, {len(storages)} in all. It is a share of the "
         'storage\'s rate limit, and a positive one charges. With `action_mode="price"` it is the '
-        f"value of a stored MWh, from {_span([low])} to {_span([high])}.\n\n{table}"
+        f"value of a stored MWh, from {_span(values)}.\n\n{table}"
     )
 
 
