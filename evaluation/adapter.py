@@ -62,7 +62,8 @@ class Adapter:
                 "It sees this version's, on the scales that it knows."
             )
         self.scenario = self._given = scenario
-        self._gain, self._offset, self._warns = 1.0, 0.0, False
+        self._knots: tuple[Array, Array] | None = None  # what its actions mean, and the scenario's
+        self._warns = False
         if self.action_mode == "price":
             self._take_prices(agent._price_range or margins.price_range(trained))
 
@@ -96,17 +97,16 @@ class Adapter:
             )
 
     def _take_prices(self, ends: tuple[float, float]) -> None:
-        if ends != margins.price_range(self._given) and "price_range" in self._given.options:
+        if ends == margins.price_range(self._given):
+            return
+        if "price_range" in self._given.options:
             changes: dict[str, Any] = {"price_range": ends}
             self.scenario = replace(self._given, **changes)
-        else:  # the same range, or a fixed one that holds every price that the scenario can have
-            self._map_prices(ends)
+        else:  # a fixed range, which holds every price that the scenario can have
+            self._map_prices(np.array([(-1, 1), ends]))
 
-    def _map_prices(self, ends: tuple[float, float]) -> None:
-        low, high = margins.price_range(self._given)
-        if ends != (low, high):
-            self._gain = (ends[1] - ends[0]) / (high - low)
-            self._offset = (sum(ends) - low - high) / (high - low)
+    def _map_prices(self, own: Array) -> None:
+        self._knots = own, margins.price_knots(self._given)
 
     def for_own_loop(self) -> "Adapter":
         """Act on the scenario as it was given, with its price range, and warn of assumptions."""
@@ -114,7 +114,7 @@ class Adapter:
         if self._stated:  # which holds if this is evaluated later
             self.agent._mode = self.action_mode
         if self.scenario is not self._given:
-            self._map_prices(margins.price_range(self.scenario))
+            self._map_prices(margins.price_knots(self.scenario))
             self.scenario = self._given
         return self
 
@@ -133,9 +133,10 @@ class Adapter:
 
     def act(self, action: Any) -> Any:
         """The actions that mean to the scenario what these meant in training."""
-        if (self._gain, self._offset) == (1, 0):
+        if self._knots is None:
             return action
-        return self._gain * np.clip(action, -1, 1) + self._offset
+        own, given = self._knots
+        return np.interp(np.interp(action, *own), given[1], given[0])
 
     def decide(
         self,

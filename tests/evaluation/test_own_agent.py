@@ -349,3 +349,17 @@ def test_an_agent_that_cannot_run_is_explained(policy, message):
 def test_a_wrong_statement_is_refused(options, message):
     with pytest.raises(sg.InputError, match=message):
         sg.Agent(Bare(), **options)
+
+
+@pytest.mark.filterwarnings("ignore:The policy on")
+def test_in_ones_own_loop_a_price_keeps_its_meaning_under_a_peak_price():
+    """By hand: the actions −1 to 0.5 span each range. So 0 means 40, which the other calls −0.4."""
+    devices = sg.Market(1, 50, peak_price=5000), sg.Load(1, 1), sg.Storage(1, 4, 1)
+    env = make(
+        "Custom-v1",
+        scenario=sg.Scenario(sg.Network(), devices),
+        action_mode="price",
+        price_range=(0, 100),
+    )
+    agent = sg.Agent(lambda seen: 0 * seen[..., :1], action_mode="price", price_range=(0, 60))
+    assert sg.make_policy(agent, env).predict(env.reset(seed=0)[0])[0] == pytest.approx([-0.4])
