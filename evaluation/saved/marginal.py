@@ -87,7 +87,12 @@ class Marginal(NetworkController):
         return self.decide(observation).found.change
 
     def value(self, observation: Array) -> Array:
-        return self.decide(observation).value
+        """Where the curve meets the price. A storage that rests gets a value that lets it rest."""
+        found, value, _ = self.decide(observation, detail=True)
+        selling, buying = self.dynamics.break_even(found.price)
+        margin = 0.01 * (buying - selling)
+        resting = (found.change == 0) & (margin > 0)
+        return np.where(resting, value.clip(selling + margin, buying - margin), value)
 
     def decide(
         self, observation: Array, seen: Seen | None = None, detail: bool = False
