@@ -62,8 +62,9 @@ def test_it_comes_close_to_the_optimum_in_either_mode(name, tmp_path):
             "mappo",
             {
                 "view": "fleet",
-                "steps": 20_000,
-                "checkpoints": 1,
+                "gae_lambda": 0.9,
+                "steps": 30_000,
+                "checkpoints": 3,
                 "copies": 16,
                 "rollout": 24,
                 "batch": 256,

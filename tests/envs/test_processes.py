@@ -24,7 +24,7 @@ def test_threads_work_in_subprocesses_after_the_parent_used_its_own(method, libr
     def batch():
         envs = gym.make_vec(NAME, num_envs=1024)
         envs.reset(seed=0)
-        return envs.step(np.tile(ACTION, (1024, 1)))[1], len(envs.simulator._crew.workspaces)
+        return envs.step(np.tile(ACTION, (1024, 1)))[1], len(envs.simulator._solvers.workspaces)
 
     expected, threads = batch()
     assert threads == 2
@@ -56,18 +56,19 @@ def test_threads_work_in_subprocesses_after_the_parent_used_its_own(method, libr
 
 def test_an_install_is_never_written_to_and_the_first_compile_is_announced(tmp_path):
     root, install = Path(sg.__file__).parent, tmp_path / "site" / "storagegym"
-    for folder in ("grid", "dispatch", "envs"):
+    for folder in ("support", "grid", "dispatch", "envs"):
         shutil.copytree(
             root / folder, install / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
-    shutil.copy(root / "__init__.py", install)
+    for file in root.glob("__init__.py*"):
+        shutil.copy(file, install)
     files = sorted(install.rglob("*"))
     for path in [install, *files]:
         path.chmod(0o555)
     code = "import gymnasium as g, storagegym\n"
     code += f"assert storagegym.__file__.startswith({str(install)!r})\n"
-    code += "print(g.make('storagegym/Reliability-v0').reset(seed=0)[0].tolist())"
-    expected = str(gym.make("storagegym/Reliability-v0").reset(seed=0)[0].tolist())
+    code += "print(g.make('storagegym/Reliability-v1').reset(seed=0)[0].tolist())"
+    expected = str(gym.make("storagegym/Reliability-v1").reset(seed=0)[0].tolist())
     (tmp_path / "file").touch()
     for cache, message in (("cache", "Later runs"), ("cache", None), ("file/cache", "No cache")):
         env = {"PYTHONPATH": str(install.parent), "STORAGEGYM_CACHE": str(tmp_path / cache)}
@@ -92,6 +93,6 @@ def test_any_number_of_threads_gives_the_same_steps(name, copies, monkeypatch):
             with pytest.raises(sg.InputError, match=f"copy {copies - 1} is NaN"):
                 envs.step(np.vstack([actions[0, :-1], actions[0, -1] * np.nan]))
         runs.append([envs.step(action)[1] for action in actions])
-        assert len(envs.simulator._crew.workspaces) == int(threads)
+        assert len(envs.simulator._solvers.workspaces) == int(threads)
         assert envs.simulator.fallbacks == 0  # free curtailment on RTS ties, and must not cycle
     np.testing.assert_array_equal(*runs)
