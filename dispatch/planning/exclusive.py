@@ -16,8 +16,6 @@ from .. import library
 from .warm import Solver
 
 _MOST_PAIRS, _ROUNDS = 150, 3  # in one part; and how often it is solved with further pairs
-# In one period. With more, another pair steps in for each that is fixed, and no search ends soon.
-_MOST_AT_ONCE = 20
 _TANGENTS = np.array([0, *(sign / 3**k for k in range(5) for sign in (-1, 1))])
 # Only the bound matters, so the searches for good solutions are off. An old HiGHS ignores some.
 _OPTIONS = {
@@ -62,8 +60,6 @@ def lower_bound(
         joints: The rows `[period, joint]`, all equations, that reach into the period before.
         scale: About how far a variable with a quadratic cost may move from `relaxed`.
     """
-    if suspect.sum(axis=1).max() > _MOST_AT_ONCE:
-        return relaxed.objective, relaxed.x
     periods, suspect, x = len(suspect), suspect.copy(), relaxed.x.copy()
     height, width = (size // periods for size in program.matrix.shape)
     cuts = [0, *_cuts(suspect.sum(axis=1)), periods]

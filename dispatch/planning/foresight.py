@@ -12,6 +12,7 @@ from . import exclusive
 from .schedule import Schedule
 from .warm import solver_for
 
+_MOST_SEARCHED = 50  # lossy storages. With more, one episode's search can take minutes
 _WEAR = 1e-5  # a cost of using a storage that decides nothing but ties
 
 
@@ -56,10 +57,12 @@ class Foresight(Schedule):
             power = float(
                 sum(self.dispatcher.storage[f"{way}charge_rate"].sum() for way in ("", "dis"))
             )
-            found, x = exclusive.lower_bound(
-                program, solution, pairs, suspect, self.state_rows, power
-            )
-            bound, x = max(bound, found), exclusive.repaired(solve, program, pairs, x, suspect)
+            if self._lossy.sum() <= _MOST_SEARCHED:
+                found, x = exclusive.lower_bound(
+                    program, solution, pairs, suspect, self.state_rows, power
+                )
+                bound = max(bound, found)
+            x = exclusive.repaired(solve, program, pairs, x, suspect)
         fixed = self.constant * weights.sum() + weights[-1] * self.dynamics.settlement @ state
         return BoundedPlan(scale * bound + fixed, self.change(x[self.columns]))
 

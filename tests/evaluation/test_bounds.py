@@ -89,10 +89,10 @@ def test_the_bound_burns_no_energy_whatever_the_costs_shape(monkeypatch):
 
 
 def test_a_large_fleet_gets_a_valid_bound_and_its_slack_without_a_search(monkeypatch):
-    """At a market without limits, 25 equal batteries earn 25 times what SciPy finds for one."""
+    """At a market without limits, 51 equal batteries earn 51 times what SciPy finds for one."""
     monkeypatch.setattr(exclusive, "_branch", lambda *_: pytest.fail("It searched"))
-    [battery], best = lossy_battery().storages, 25 * best_of_all_directions(NEGATIVE)
-    found = sg.clairvoyant(lossy_battery(*(dataclasses.replace(battery) for _ in range(24))), 1)
+    [battery], best = lossy_battery().storages, 51 * best_of_all_directions(NEGATIVE)
+    found = sg.clairvoyant(lossy_battery(*(dataclasses.replace(battery) for _ in range(50))), 1)
     assert found.mean < best <= found.mean + found.measures["slack"][0] + 1e-6
 
 
