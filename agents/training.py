@@ -16,9 +16,9 @@ from .settings import MarginalRecipe, Recipe
 
 def require_training_extra() -> None:
     """Say what to install if training is not possible."""
-    if not all(map(find_spec, ("stable_baselines3", "tensorboard"))):
+    if not all(map(find_spec, ("stable_baselines3", "tensorboard", "threadpoolctl"))):
         raise InputError(
-            "Training needs Stable-Baselines3 and TensorBoard, which are the extra `train`. "
+            "Training needs Stable-Baselines3 and the rest of the extra `train`. "
             'In a clone of storagegym, run: pip install ".[train]"'
         )
 
