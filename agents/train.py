@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..envs.catalog import Source, make_scenario
-from ..envs.registry import SCENARIOS, version_of
+from ..envs.registry import SCENARIOS, bare, version_of
 from ..evaluation.entries import build
 from ..evaluation.episodes import validation_episodes
 from ..evaluation.rollout import Progress, run
@@ -67,7 +67,7 @@ def train(
     """
     folder, seed = Path(out), whole("train", "seed", seed)
     stored, scenario = stored_recipe(folder), make_scenario(source, **options)
-    name = None if version_of(source) is None else str(source).rpartition("/")[2]
+    name = None if version_of(source) is None else bare(source)
     if isinstance(source, str | os.PathLike) and name is None:
         scenario = replace(scenario, version=stored["scenario_version"] if stored else 1)
     if stored and "fingerprint" not in stored and name not in SCENARIOS:

@@ -11,7 +11,7 @@ from ..grid.features import AnyScenario
 from ..support.checks import one_of
 from ..support.errors import InputError, UnknownOption
 from .calibration import make_simulator as make_simulator
-from .registry import CUSTOM, SCENARIOS, version_of
+from .registry import CUSTOM, SCENARIOS, bare, version_of
 from .simulator import Settings
 
 Source = AnyScenario | str | os.PathLike[str]
@@ -46,7 +46,7 @@ def configure(
     """Sort the options into the scenario's and the environment's, and apply both."""
     options, version = dict(options), None
     if isinstance(source, str):
-        source = source.removeprefix("storagegym:").removeprefix("storagegym/")
+        source = bare(source)
         version = version_of(source)
         if source in CUSTOM:
             if options.get("scenario") is None:

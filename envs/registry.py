@@ -31,13 +31,15 @@ SCENARIOS = CLASSIC | FIELD
 CUSTOM = ("Custom-v1", "Custom-v0")  # these take `scenario=`
 
 
+def bare(source: object) -> str:
+    """A text without the namespace that an id may have. Empty for anything else."""
+    text = source if isinstance(source, str) else ""
+    return text.removeprefix("storagegym:").removeprefix("storagegym/")
+
+
 def version_of(source: object) -> int | None:
     """The version that an id names. None for anything else, such as a file."""
-    name = (
-        source.removeprefix("storagegym:").removeprefix("storagegym/")
-        if isinstance(source, str)
-        else ""
-    )
+    name = bare(source)
     return int(name.rpartition("-v")[2]) if name in (*SCENARIOS, *CUSTOM) else None
 
 
