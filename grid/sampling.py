@@ -104,7 +104,7 @@ def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) ->
             continue
         a, b = now.a, now.b
         if spec.kind == AUTOREGRESSION and t > 0:
-            a += spec.decay * (values[d] - tables.by_slot[slot - 1, d].a)
+            a += spec.decay * (values[d] - tables.by_slot[(slot - 1) % len(tables.by_slot), d].a)
             b *= math.sqrt(1 - spec.decay**2)
         values[d] = min(max(_quantile(spec.kind, a, b, u), spec.low), spec.high)
 

@@ -6,16 +6,13 @@ Python. With some forty arrays that cost more than a small dispatch, and most of
 
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, models, register_model, typeof_impl, unbox
 
-_WORD = ir.IntType(64)
+from .spans import WORD, Span, kind_of, make
 
 
 class Bundle:
@@ -64,25 +61,20 @@ class _BundleType(types.Type):
 
 @typeof_impl.register(Bundle)
 def _typeof(bundle: Bundle, _: Any) -> _BundleType:
-    fields = tuple(
-        (name, types.Array(numba.from_dtype(value.dtype), value.ndim, "C"))
-        if isinstance(value, np.ndarray)
-        else (name, numba.typeof(value))
-        for name, value in bundle.__getstate__().items()
-    )
+    fields = tuple((name, kind_of(value)) for name, value in bundle.__getstate__().items())
     return _BundleType(f"{type(bundle).__module__}.{type(bundle).__name__}", fields)
 
 
 @register_model(_BundleType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _BundleType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+        super().__init__(manager, kind, WORD.as_pointer())
 
 
 @unbox(_BundleType)
 def _unbox(_: _BundleType, bundle: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(bundle, "address")
-    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), WORD.as_pointer())
     c.pyapi.decref(address)
     return NativeValue(pointer)
 
@@ -98,7 +90,7 @@ class _Attributes(AttributeTemplate):
 @lower_getattr_generic(_BundleType)
 def _load_field(context: Any, builder: Any, kind: _BundleType, words: Any, name: str) -> Any:
     def load(at: int, what: Any) -> Any:
-        place = builder.bitcast(builder.gep(words, [_WORD(at)], inbounds=True), what.as_pointer())
+        place = builder.bitcast(builder.gep(words, [WORD(at)], inbounds=True), what.as_pointer())
         value = builder.load(place)
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
@@ -108,19 +100,8 @@ def _load_field(context: Any, builder: Any, kind: _BundleType, words: Any, name:
         if each == name:
             break
         at += 1 + getattr(field, "ndim", 0)
-    if not isinstance(field, types.Array):
+    if not isinstance(field, Span):
         return load(at, context.get_value_type(field))
-    array, item = context.make_array(field)(context, builder), context.get_data_type(field.dtype)
-    shape = [load(at + 1 + axis, _WORD) for axis in range(field.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(item))]
-    for size in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], size))
-    context.populate_array(
-        array,
-        data=load(at, item.as_pointer()),
-        shape=cgutils.pack_array(builder, shape),
-        strides=cgutils.pack_array(builder, strides),
-        itemsize=strides[-1],
-        meminfo=None,
-    )
-    return array._getvalue()
+    data = load(at, context.get_data_type(field.dtype).as_pointer())
+    shape = [load(at + 1 + axis, WORD) for axis in range(field.ndim)]
+    return make(context, builder, field, data, shape)

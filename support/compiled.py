@@ -6,6 +6,7 @@ read-only install works. Numba notices a change only in a kernel's own file, so 
 after the source of every file that kernels call into.
 """
 
+import gc
 import hashlib
 import sys
 import time
@@ -18,19 +19,21 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.ccallback import CFunc
-from numba.extending import register_jitable
 
 from .files import cache_folder
 from .kernel_cache import CheckedCache
+from .linking import OPTIONS, AsOne, make_callable
+from .spans import kind_of
 
 Array = np.ndarray[Any, np.dtype[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _SPENT: list[float] = []  # CPU seconds, for each kernel that was compiled or loaded
 _CALLED_INTO = (
     "support/bundle.py",
     "support/compiled.py",
+    "support/linking.py",
+    "support/spans.py",
     "grid/sampling.py",
     "grid/shocks.py",
     "dispatch/kernels/*.py",
@@ -50,12 +53,14 @@ def _folder() -> Path | None:
 
 def inner(function: Function) -> Function:
     """Make a function callable from kernels. From Python it stays plain Python."""
-    return register_jitable(forceinline=False, **_OPTIONS)(function)
+    make_callable(function, inline=False)
+    return function
 
 
 def inline(function: Function) -> Function:
     """As `inner`, for a function that is short or has one caller."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    make_callable(function, inline=True)
+    return function
 
 
 def working_time() -> float:
@@ -77,11 +82,15 @@ def _building() -> Iterator[None]:
 
     began, before = time.thread_time(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_folder())
+    collecting = gc.isenabled()
+    gc.disable()  # a compiler makes millions of objects, and searching them is a fifth of its time
     try:
         with event.install_listener("numba:compile", Announce()):
             yield
     finally:
         numba.config.CACHE_DIR = before
+        if collecting:
+            gc.enable()
         _SPENT.append(time.thread_time() - began)
 
 
@@ -105,10 +114,9 @@ class Kernel:
 
     def _first_call(self, *arguments: Any) -> Any:
         with _building():
-            self._compiled = _cached(
-                numba.njit(nogil=True, **_OPTIONS)(self.function), self.function
-            )
-            self.call = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+            jit = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=AsOne, **OPTIONS)
+            self._compiled = _cached(jit(self.function), self.function)
+            self.call = self._compiled.compile(tuple(map(kind_of, arguments)))
         self.loaded = True
         return self.call(*arguments)
 
@@ -127,9 +135,9 @@ class Routine:
         """Where its code is, for arguments like these."""
         if self._compiled is None:
             with _building():
-                signature = tuple(map(numba.typeof, arguments)), numba.int64
-                compiled = _cached(CFunc(self.function, signature, {}, _OPTIONS), self.function)
-                compiled.compile()
+                signature = tuple(map(kind_of, arguments)), numba.int64
+                compiled = CFunc(self.function, signature, {}, OPTIONS, AsOne)
+                _cached(compiled, self.function).compile()
                 self._compiled = compiled
         return self._compiled.address
 

@@ -27,8 +27,8 @@ def shared(size: int) -> Array:
 def _add(_context: Any, array: Any, at: Any, amount: Any) -> Any:
     """Add to an entry atomically, and return what it was."""
 
-    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        data = context.make_array(array)(context, builder, given[0]).data
+    def generate(_context: Any, builder: Any, _: Any, given: Any) -> Any:
+        data = builder.extract_value(given[0], 0)
         return builder.atomic_rmw("add", builder.gep(data, [given[1]]), given[2], "seq_cst")
 
     return types.int64(array, types.int64, types.int64), generate
