@@ -50,7 +50,7 @@ def _solve(
     value: Array, costs: Array, total: Array, floor: Array, peak: Array, feasible: bool,
     out: Dispatch,
 ) -> bool:  # fmt: skip
-    i = next_case(turns, count, np.int64(-1))
+    i = next_case(turns, count, -1)
     while i < count:
         period.reveal(p, w, values[i])
         for j in range(p.first_storage if len(costs) else 0):

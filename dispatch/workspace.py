@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..support.compiled import records
 from . import library
+from .kernels import period
 from .kernels.solver import solve
 from .kernels.tables import (
     FAILED,
@@ -19,7 +20,9 @@ from .kernels.tables import (
     ITERATIONS,
     LIBRARY,
     OPTIMAL,
+    REVEAL_MORE,
     SOLVER,
+    WITH_PEAKS,
     Work,
 )
 from .problem import Problem
@@ -74,7 +77,7 @@ class Workspace:
             plan=_padded((len(p.storage),), _PLAN),
             shedding=_padded(p.shed_high.shape, _SHEDDING),
             peaks=_padded((len(markets),), _PEAK),
-            registers=_padded((6,), float),
+            registers=_padded((8,), float),
             **arrays,
         )
         work.low[:], work.high[:], work.cost[:] = problem.low, problem.high, problem.cost
@@ -85,6 +88,11 @@ class Workspace:
         # An address has at most 48 bits, so a float holds it exactly.
         work.registers[LIBRARY] = ctypes.cast(self._callback, ctypes.c_void_p).value
         work.registers[SOLVER] = solve.address(p, work, n)
+        values = np.zeros(0)
+        if len(p.blocks) + len(p.vehicles) + len(p.switches):
+            work.registers[REVEAL_MORE] = period.reveal_more.address(p, work, values)
+        if len(p.blocks):
+            work.registers[WITH_PEAKS] = period.solve_with_peaks.address(p, work, values, n, True)
         work.registers[FLOOR] = -math.inf
         work.registers[ITERATIONS] = 100 + 30 * k if compiled else 0
 

@@ -16,6 +16,8 @@ from ..support.errors import InputError
 from . import meters, stepping
 from .simulator import Scales, Settings, Simulator
 
+_MOST_SITUATIONS = 2**20  # for which idle storage's cost is kept
+
 
 class NetworkSimulator(Simulator):
     """A period reveals the disturbances, takes the action, dispatches and moves the levels."""
@@ -50,24 +52,32 @@ class NetworkSimulator(Simulator):
                 scale,
             ]
         )
+        scaling, own = np.array([centre, 1 / spread]), count + len(observer.centre)
+        middle, gain = scaling[:, own : own + len(ahead)]
+        shown = ((self.process.forecasts_by_row(ahead) - middle) * gain).astype(np.float32)
+        situations = (length + 1 if length else observer.slots) * self.process.outcomes
+        kept = settings.reward != "cost" and not len(scale) and situations <= _MOST_SITUATIONS
         turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
         self._state = stepping.State(
             copy=self._new_copies(),
             **{k: np.zeros((self.copies, count)) for k in ("level", "first_level", "idle_level")},
             **{k: np.zeros((self.copies, len(observer.centre))) for k in ("values", "ahead")},
             **{k: np.zeros((self.copies, len(scale))) for k in ("peak", "idle_peak")},
+            idle_costs=np.full(int(situations) if kept else 0, np.nan),
+            shown=np.ascontiguousarray(shown).reshape(len(shown), -1),
             forecasted=ahead,
             knots=margins.price_knots(scenario),
             **meters.tables(self._solvers.problem, self.columns),
             rows=np.append(own_rows, np.arange(length + 1) if length else none),
             starts=split.starts,
             fields=observer.starts,
-            scaling=np.array([centre, 1 / spread]),
+            scaling=scaling,
             clock=np.column_stack([np.sin(turns), np.cos(turns)]),
             all_rows=len(own_rows),
             first_slot=round(scenario.first_hour / scenario.period),
             horizon=int(scenario.horizon),
             reach=reach,
+            outcomes=int(self.process.outcomes) if kept else 0,
             layer=sampling.TRAINING_FORECAST if hidden else sampling.FORECAST,
             in_turn=int(split.in_turn),
             random_start=int(settings.random_start),

@@ -17,7 +17,9 @@ from ..support.errors import InputError, NotApplicable
 from .observation import Observer
 from .results import ARRAYS, COST, CURTAILED, FALLBACKS, SETTLEMENT, SHED
 
-_COPY = records([], seed="u8", episode="i8", key="u8", t="i8", row="i8", slot="i8").dtype
+_COPY = records(
+    [], seed="u8", key="u8", **dict.fromkeys(("episode", "t", "row", "slot", "situation"), "i8")
+).dtype
 REWARDS = ("cost", "savings", "shaped")
 
 

@@ -9,7 +9,7 @@ from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
 from ..dispatch.kernels.turns import next_case
 from ..grid import sampling
 from ..support.bundle import Bundle
-from ..support.compiled import Array, Kernel, inline, inner
+from ..support.compiled import Array, Kernel, inline, inner, pick
 from . import meters
 from .results import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
 
@@ -29,6 +29,8 @@ class State(Bundle):
     meters: Array
     branches: Array
     values: Array  # [copy, disturbance]
+    idle_costs: Array  # [situation] NaN until a copy meets it. Empty if situations are too many
+    shown: Array  # [layer, row · forecasted] the observed forecasts, if a table can hold them
     ahead: Array  # scratch space for a forecast
     rows: Array  # the split's rows of recorded data, then all rows
     starts: Array  # the places in `rows` at which an episode may start
@@ -39,6 +41,7 @@ class State(Bundle):
     first_slot: int  # of row 0
     horizon: int
     reach: int
+    outcomes: int  # a situation is a row of data or a slot, with one of these
     layer: int  # of the forecasts in the split's own episodes
     in_turn: int
     random_start: int
@@ -61,16 +64,15 @@ def _now(e: State, i: int) -> tuple[int, int]:
     return (copy.slot + copy.t) % len(e.clock), 0
 
 
-@inner
-def _reveal(d: sampling.Draws, e: State, i: int) -> None:
-    slot, row = _now(e, i)
-    sampling.draw(d, e.copy[i].key, e.copy[i].t, slot, row, e.values[i])
+@inline
+def _reveal(d: sampling.Draws, e: State, i: int, slot: int, row: int) -> None:
+    outcome = sampling.draw(d, e.copy[i].key, e.copy[i].t, slot, row, e.values[i])
+    e.copy[i].situation = (row if len(e.rows) else slot) * e.outcomes + outcome
 
 
-@inner
-def _observe(d: sampling.Draws, e: State, i: int, seen: Array) -> None:
+@inline
+def _observe(d: sampling.Draws, e: State, i: int, slot: int, row: int, seen: Array) -> None:
     count, width, at = e.level.shape[1], e.values.shape[1], e.fields[0]
-    slot, row = _now(e, i)
     for s in range(count):
         seen[at.level + s] = (e.level[i, s] - e.scaling[0, s]) * e.scaling[1, s]
     centre, gain = e.scaling[0][count:], e.scaling[1][count:]
@@ -80,7 +82,10 @@ def _observe(d: sampling.Draws, e: State, i: int, seen: Array) -> None:
         seen[at.disturbance + k] = (e.values[i, k] - centre[k]) * gain[k]
     centre, gain, width, later = centre[width:], gain[width:], len(e.forecasted), e.ahead[i]
     layer = e.layer if e.copy[i].row < e.all_rows else sampling.FORECAST
-    for ahead in range(1, e.reach + 1):
+    known, out = e.shown[layer], seen[at.forecast :]
+    for k in range(e.reach * width if len(known) else 0):
+        out[k] = known[(row + 1) * width + k]
+    for ahead in range(1, 1 if len(known) else e.reach + 1):
         sampling.predict(d, layer, slot, row, e.values[i], ahead, e.forecasted, later)
         out = seen[at.forecast + (ahead - 1) * width :]
         for k in range(width):
@@ -130,9 +135,11 @@ def _rest(p: Tables, w: Work, level: Array, peak: Array) -> None:
 
 
 @inline
-def _close(p: Tables, w: Work, e: State, i: int, level: Array, peak: Array, out: Array) -> float:
-    """Move the levels and the peaks as dispatched, and return all that the period costs."""
-    lost, cost, at = 0.0, period.cost(p, w), e.at[0]
+def _close(
+    p: Tables, w: Work, e: State, i: int, level: Array, peak: Array, cost: float, out: Array
+) -> float:
+    """Move the levels and the peaks as dispatched at this `cost`. Return the period's whole."""
+    lost, at = 0.0, e.at[0]
     for s in range(len(level)):
         level[s], shortfall = period.next_level(p, w, s, level[s], w.plan[s].change)
         lost += e.first_level[i, s] - level[s]
@@ -159,7 +166,7 @@ def _notable(p: Tables, s: int, difference: float) -> float:
     """The size of a difference in MW, unless float32 actions and observations explain it."""
     each = p.storage[s]
     size = each.charge_rate + each.discharge_rate + (each.capacity - each.min_level) / p.period
-    return abs(difference) if abs(difference) > 1e-6 * size else 0.0
+    return pick(abs(difference) > 1e-6 * size, abs(difference), 0.0)
 
 
 @inline
@@ -171,7 +178,24 @@ def _credit(e: State, i: int) -> float:
     return e.stored_value * more
 
 
-@inner
+@inline
+def _idle_cost(p: Tables, w: Work, e: State, i: int) -> float:
+    """The dispatch's cost with idle storage, or NaN. A situation has the same one every time."""
+    kept, situation = len(e.idle_costs) > 0, e.copy[i].situation
+    for plan in w.plan:
+        kept &= plan.change == 0  # a leaky storage may have to act
+    if kept and not math.isnan(e.idle_costs[situation]):
+        return e.idle_costs[situation]
+    fallbacks = w.registers[dispatch.FALLBACKS]
+    if period.hold(p, w, e.values[i], True) != OPTIMAL:
+        return math.nan
+    cost = period.cost(p, w)
+    if kept and w.registers[dispatch.FALLBACKS] == fallbacks:  # a fallback shows in the results
+        e.idle_costs[situation] = cost
+    return cost
+
+
+@inline
 def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) -> bool:
     count, values = len(action), e.values[i]
     power, clipped, cut_back = ARRAYS + count, ARRAYS + 2 * count, ARRAYS + 3 * count
@@ -180,9 +204,10 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
     period.reveal(p, w, values)
     if e.savings:
         _rest(p, w, e.idle_level[i], e.idle_peak[i])
-        if period.hold(p, w, values, True) != OPTIMAL:
+        idle = _idle_cost(p, w, e, i)
+        if math.isnan(idle):
             return False
-        idle = _close(p, w, e, i, e.idle_level[i], e.idle_peak[i], out)
+        idle = _close(p, w, e, i, e.idle_level[i], e.idle_peak[i], idle, out)
 
     _rest(p, w, e.level[i], e.peak[i])
     for s in range(count):
@@ -190,18 +215,18 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
         if e.price_mode:
             plan.value = _value(e, min(max(action[s], -1.0), 1.0))
         else:
-            request = action[s] * (each.charge_rate if action[s] > 0 else each.discharge_rate)
+            request = action[s] * pick(action[s] > 0, each.charge_rate, each.discharge_rate)
             out[cut_back + s] = plan.change = min(max(request, plan.low), plan.high)
             out[clipped + s] = _notable(p, s, request - plan.change)
     status = period.trade(p, w, values, True) if e.price_mode else period.carry_out(p, w, values)
     if status != OPTIMAL:
         return False
 
-    out[COST] = _close(p, w, e, i, e.level[i], e.peak[i], out)
+    out[COST] = _close(p, w, e, i, e.level[i], e.peak[i], period.cost(p, w), out)
     gain, last = idle - out[COST], e.copy[i].t + 1 == e.horizon
     if e.shaped:  # the credit starts at 0 and ends at 0, so the return is the savings
         gain += (0.0 if last else e.discount * _credit(e, i)) - credit
-        gain *= e.discount ** e.copy[i].t
+        gain *= e.discount ** e.copy[i].t if e.discount < 1 else 1.0
     out[REWARD], out[DONE] = gain / e.cost_scale, last
     out[SHED], out[CURTAILED] = period.shed(p, w), period.curtailed(p, w)
     out[FALLBACKS] = w.registers[dispatch.FALLBACKS] - fallbacks
@@ -229,7 +254,7 @@ def step(
     if not finite:
         return False
     count, shown, width = len(p.storage), len(seen) // len(e.copy), len(results) // len(e.copy)
-    i = next_case(turns, copies, np.int64(-1))
+    i = next_case(turns, copies, -1)
     while i < copies:
         out = results[i * width : (i + 1) * width]
         if e.copy[i].t == e.horizon:
@@ -240,8 +265,9 @@ def step(
             e.copy[i].t += 1
         else:
             return False
-        _reveal(d, e, i)
-        _observe(d, e, i, seen[i * shown : (i + 1) * shown])
+        slot, row = _now(e, i)
+        _reveal(d, e, i, slot, row)
+        _observe(d, e, i, slot, row, seen[i * shown : (i + 1) * shown])
         i = next_case(turns, copies, i)
     return True
 
@@ -260,6 +286,8 @@ def reset(
                 e.copy[i].row, e.copy[i].slot = e.all_rows + start[i], e.first_slot + start[i]
             for s in range(level.shape[1] if len(level) else 0):
                 e.level[i, s] = e.first_level[i, s] = e.idle_level[i, s] = level[i, s]
-            _reveal(d, e, i)
-        _observe(d, e, i, seen[i * shown : (i + 1) * shown])
+        slot, row = _now(e, i)
+        if mask[i]:
+            _reveal(d, e, i, slot, row)
+        _observe(d, e, i, slot, row, seen[i * shown : (i + 1) * shown])
         _blank(e, i, results[i * width : (i + 1) * width])

@@ -122,6 +122,22 @@ class Process:
             data[:, :, d] = data[:, :, d].clip(self.low[d], self.high[d])
         return data
 
+    @property
+    def outcomes(self) -> float:
+        """In how many ways a given period can turn out."""
+        settled = np.isin(self._spec["kind"], (PROFILE, RECORDED))
+        return math.prod(size or math.inf for size in self._spec["size"][~settled].tolist())
+
+    def forecasts_by_row(self, which: Array) -> Array:
+        """`[layer, row, k]`, the forecasts of `which` that every row within reach before makes.
+
+        It has no rows unless they are the same from all of those, as recorded ones are.
+        """
+        spec = self._spec[which]
+        repeats = self.reach > self.slots and spec["decay"].any()
+        same = self.reach and (spec["kind"] == RECORDED).all() and self.recorded and not repeats
+        return self.tables.data[:, : None if same else 0, which]
+
     def path(
         self, seed: int, periods: int, slots: Any = None, rows: Any = None, episode: int = 0
     ) -> Array:

@@ -79,8 +79,12 @@ def _state(outcomes: Array, spec: Any, value: float) -> int:
 
 
 @inline
-def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) -> None:
-    """Replace the `values` of period `t − 1` with those of period `t`."""
+def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) -> int:
+    """Replace the `values` of period `t − 1` with those of period `t`.
+
+    Return a number for the outcomes of the finite processes together.
+    """
+    outcome = 0
     for d in range(len(tables.spec)):
         spec, now = tables.spec[d], tables.by_slot[slot, d]
         if spec.kind == RECORDED:
@@ -97,16 +101,17 @@ def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) ->
             given = int(now.a)
             if spec.kind == MARKOV and t > 0:
                 given = _state(tables.outcomes, spec, values[d])
-            i, cumulative = 0, spec.at + (1 + given) * spec.size
-            while i < spec.size - 1 and tables.outcomes[cumulative + i] < u:
-                i += 1
-            values[d] = tables.outcomes[spec.at + i]
+            i, first = 0, spec.at + (1 + given) * spec.size
+            for cumulative in tables.outcomes[first : first + spec.size - 1]:
+                i += cumulative < u
+            values[d], outcome = tables.outcomes[spec.at + i], outcome * spec.size + i
             continue
         a, b = now.a, now.b
         if spec.kind == AUTOREGRESSION and t > 0:
             a += spec.decay * (values[d] - tables.by_slot[(slot - 1) % len(tables.by_slot), d].a)
             b *= math.sqrt(1 - spec.decay**2)
         values[d] = min(max(_quantile(spec.kind, a, b, u), spec.low), spec.high)
+    return outcome
 
 
 @inline
@@ -155,7 +160,6 @@ def predict_batch(
     tables: Draws, slots: Array, rows: Array, values: Array, which: Array, out: Array
 ) -> None:
     """`out[i, k]` becomes case i's forecast for `k + 1` periods later."""
-    layer = np.int64(FORECAST)
     for i in range(len(out)):
         for k in range(out.shape[1]):
-            predict(tables, layer, slots[i], rows[i], values[i], k + 1, which, out[i, k])
+            predict(tables, FORECAST, slots[i], rows[i], values[i], k + 1, which, out[i, k])

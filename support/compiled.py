@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.ccallback import CFunc
+from numba.extending import intrinsic
 
 from .files import cache_folder
 from .kernel_cache import CheckedCache
@@ -61,6 +62,18 @@ def inline(function: Function) -> Function:
     """As `inner`, for a function that is short or has one caller."""
     make_callable(function, inline=True)
     return function
+
+
+@intrinsic
+def pick(_context: Any, condition: Any, one: Any, other: Any) -> Any:
+    """`one if condition else other` for floats, without a branch that a coin toss would decide."""
+
+    def generate(_context: Any, builder: Any, _: Any, given: Any) -> Any:
+        picked = builder.select(*given)
+        picked.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return picked
+
+    return numba.float64(numba.boolean, numba.float64, numba.float64), generate
 
 
 def working_time() -> float:
@@ -124,7 +137,7 @@ class Kernel:
 class Routine:
     """A large function that returns an int, and that kernels call by its address.
 
-    Numba would otherwise optimise it once more for every function on the way down to it.
+    So it is compiled once for all of them, and only if some scenario needs it.
     """
 
     def __init__(self, function: Callable[..., int]) -> None:

@@ -5,7 +5,6 @@ changes that narrows where the search turns back and widens where it goes on. So
 with its kinks and the network's limits, is never approximated.
 """
 
-from typing import Any
 
 import numpy as np
 
@@ -89,7 +88,7 @@ def _after(p: Tables, w: Work, grid: Array, table: Array, x: Array) -> float:
 
 
 @inner
-def _step(p: Tables, w: Work, values: Array, x: Array, feasible: Any) -> float:
+def _step(p: Tables, w: Work, values: Array, x: Array, feasible: bool) -> float:
     """The period's cost at the best changes within `radius`, by the slopes. Infinite if none is."""
     for s in range(len(x)):
         plan, each = w.plan[s], x[s]
@@ -111,7 +110,7 @@ def _search(
         each.moved, each.turned = 0.0, 0
     best_cost, best = cost, cost + _after(p, w, grid, table, x)
     for _ in range(_ROUNDS):
-        found = _step(p, w, values, x, np.bool_(True))
+        found = _step(p, w, values, x, True)
         if found == np.inf:
             break
         gain, cost = cost - found, found
@@ -144,7 +143,7 @@ def _search(
         each.radius, near = 0.0, near or close
     if near:
         later = _after(p, w, grid, table, x)
-        cost = _step(p, w, values, x, np.bool_(False))
+        cost = _step(p, w, values, x, False)
         if cost + later < best:
             best_cost, best = cost, cost + later
             for s in range(len(x)):
@@ -162,7 +161,7 @@ def decide(
 
     One row of `levels` serves all cases. With `warm`, a search starts from the one before.
     """
-    i = next_case(turns, count, np.int64(-1))
+    i = next_case(turns, count, -1)
     while i < count:
         x, level, cost = work[i], levels[i % len(levels)], np.inf
         period.reveal(p, w, values[i])

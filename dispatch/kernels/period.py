@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.compiled import Array, inline, inner
+from ...support.compiled import Array, Routine, inline, inner, pick
 from . import peaks
 from .callback import call
 from .flow import total
@@ -22,7 +22,9 @@ from .tables import (
     LIBRARY,
     LOW,
     OPTIMAL,
+    REVEAL_MORE,
     SOLVER,
+    WITH_PEAKS,
     Tables,
     Work,
     follow_signal,
@@ -56,7 +58,7 @@ def next_level(p: Tables, w: Work, s: int, level: float, change: float) -> tuple
 def bus_power(p: Tables, s: int, change: float) -> float:
     """What storage s draws from its bus."""
     each = p.storage[s]
-    return change / each.charge_efficiency if change > 0 else change * each.discharge_efficiency
+    return pick(change > 0, change / each.charge_efficiency, change * each.discharge_efficiency)
 
 
 @inline
@@ -83,14 +85,16 @@ def reveal_vehicles(p: Tables, w: Work, values: Array) -> None:
         plan.use = max(follow_signal(each.use, values), 0.0)
 
 
-@inner
-def _reveal_more(p: Tables, w: Work, values: Array) -> None:
+@Routine
+def reveal_more(p: Tables, w: Work, values: Array) -> int:
+    """The part of `reveal` for peak prices, vehicles and lines that can fail."""
     for b in range(len(p.blocks)):
         w.widths[b] = w.high[p.blocks[b].column]
     peaks.waive(p, w)
     reveal_vehicles(p, w, values)
     if len(p.switches):
         switch_lines(p, w, values)
+    return 0
 
 
 @inline
@@ -103,8 +107,8 @@ def reveal(p: Tables, w: Work, values: Array) -> None:
     for b in range(len(p.blocks)):
         w.high[p.blocks[b].column] = p.blocks[b].width
     apply_moves(p.moves, w, values)
-    if len(p.blocks) + len(p.vehicles) + len(p.switches):
-        _reveal_more(p, w, values)
+    if w.registers[REVEAL_MORE]:
+        call(w.registers[REVEAL_MORE], (p, w, values))
 
 
 @inline
@@ -134,7 +138,7 @@ def _moved(p: Tables, w: Work, s: int) -> tuple[float, float]:
 
 
 @inner
-def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: Any) -> int:
+def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: bool) -> int:
     """Solve with the first n columns, then with the relief if needed, then with the library.
 
     Where the problem is known to be `feasible`, the solver's word that it is not is a failure.
@@ -142,7 +146,7 @@ def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
     for j in range(p.first_shed, len(w.x)):
         w.x[j] = 0.0
     while True:
-        status = call(w.registers[SOLVER], p, w, n)
+        status = call(w.registers[SOLVER], (p, w, n))
         enough = status == OPTIMAL
         for bus in range(len(w.price)):
             enough &= p.relief_low <= w.price[bus] <= p.relief_high
@@ -159,27 +163,27 @@ def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
             w.high[j], w.cost[j] = min(w.high[j], each.cap), w.cost[j] + each.tilt
     if status == FAILED or (feasible and status == INFEASIBLE):
         w.registers[FALLBACKS] += 1
-        return call(w.registers[LIBRARY], p, w, n)
+        return call(w.registers[LIBRARY], (p, w, n))
     return status
 
 
-@inner
-def _solve_with_peaks(p: Tables, w: Work, values: Array, n: int, feasible: Any) -> int:
+@Routine
+def solve_with_peaks(p: Tables, w: Work, values: Array, n: int, feasible: bool) -> int:
     """Settle the shedding without the peak prices, so that none is done to dodge them.
 
     Nor is any done to charge a storage, whose energy may be bid for at those prices.
     """
-    zero, storages, barred = np.float64(0), len(p.storage), False
+    storages, barred = len(p.storage), False
     peaks.waive(p, w)
-    status = _solve(p, w, values, n, zero, feasible)
+    status = _solve(p, w, values, n, 0.0, feasible)
     if status == OPTIMAL and n == p.first_shed and shed(p, w) > p.tolerance:
         for s in range(storages):
             up = p.first_storage + s
             w.plan[s].spare, w.low[up] = w.low[up], w.high[up]
-        barred = _solve(p, w, values, n, zero, np.bool_(False)) == OPTIMAL
+        barred = _solve(p, w, values, n, 0.0, False) == OPTIMAL
         for s in range(storages):
             w.low[p.first_storage + s] = w.plan[s].spare
-        status = OPTIMAL if barred else _solve(p, w, values, n, zero, feasible)
+        status = OPTIMAL if barred else _solve(p, w, values, n, 0.0, feasible)
     if status != OPTIMAL or not (barred or peaks.exceeded(p, w)):
         return status
     for k in range(len(w.shedding)):
@@ -188,27 +192,27 @@ def _solve_with_peaks(p: Tables, w: Work, values: Array, n: int, feasible: Any) 
         w.other_price[bus] = w.price[bus]
     scarce = n == p.first_storage and shed(p, w) > p.tolerance
     peaks.split(p, w)
-    status = _solve(p, w, values, n, zero, np.bool_(True))
+    status = _solve(p, w, values, n, 0.0, True)
     if status != OPTIMAL or not scarce:
         return status
     # A MW more at a bus also moves the settled shedding, and with it the cost. By the symmetry of
     # second derivatives, that is how the first prices move when the shedding's costs are tilted.
     size = peaks.tilt(p, w)
-    moved = size > 0 and _solve(p, w, values, n, zero, np.bool_(False)) == OPTIMAL
+    moved = size > 0 and _solve(p, w, values, n, 0.0, False) == OPTIMAL
     for bus in range(len(w.price)):
         w.other_price[bus] = (w.price[bus] - w.other_price[bus]) / size if moved else 0.0
     peaks.split(p, w)
-    status = _solve(p, w, values, n, zero, np.bool_(True))
+    status = _solve(p, w, values, n, 0.0, True)
     for bus in range(len(w.price)):
         w.price[bus] += w.other_price[bus]
     return status
 
 
 @inline
-def _clear(p: Tables, w: Work, values: Array, n: int, feasible: Any) -> int:
+def _clear(p: Tables, w: Work, values: Array, n: int, feasible: bool) -> int:
     if len(p.blocks):
-        return _solve_with_peaks(p, w, values, n, feasible)
-    return _solve(p, w, values, n, np.float64(0), feasible)
+        return call(w.registers[WITH_PEAKS], (p, w, values, n, feasible))
+    return _solve(p, w, values, n, 0.0, feasible)
 
 
 @inline
@@ -248,7 +252,7 @@ def hold(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     """Dispatch around each storage's `change`."""
     for s in range(len(p.storage)):
         offer(p, w, s, w.plan[s].change, w.plan[s].change, 0.0)
-    return _clear(p, w, values, p.first_storage, np.bool_(feasible))
+    return _clear(p, w, values, p.first_storage, feasible)
 
 
 @inline
@@ -279,9 +283,8 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     """
     for s in range(len(p.storage)):
         offer(p, w, s, w.plan[s].low, w.plan[s].high, w.plan[s].value)
-    sure, unsure = np.bool_(feasible), np.bool_(False)
     while True:
-        status = _clear(p, w, values, p.first_shed, sure)
+        status = _clear(p, w, values, p.first_shed, feasible)
         s = _burning(p, w) if status == OPTIMAL else -1
         if s < 0:  # what a storage gives in order to hold a peak goes to unserved load first
             again = len(p.blocks) and status == OPTIMAL and shed(p, w) > p.tolerance
@@ -289,7 +292,7 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
         charging, best = True, np.inf
         for side in (True, False):
             _offer_side(p, w, s, w.plan[s], side)
-            if _clear(p, w, values, p.first_shed, unsure) == OPTIMAL:
+            if _clear(p, w, values, p.first_shed, False) == OPTIMAL:
                 objective = _objective(p, w, 0, len(w.x))
                 if objective < best:
                     charging, best = side, objective
@@ -310,7 +313,7 @@ def carry_out(p: Tables, w: Work, values: Array) -> int:
         value = p.big_m if plan.change > rest else -p.big_m
         offer(p, w, s, min(rest, plan.change), max(rest, plan.change), value)
     peaks.waive(p, w)
-    status = _solve(p, w, values, p.first_shed, 100 * p.big_m, np.bool_(True))
+    status = _solve(p, w, values, p.first_shed, 100 * p.big_m, True)
     if status != OPTIMAL:
         return status
     for s in range(len(p.storage)):

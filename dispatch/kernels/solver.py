@@ -5,10 +5,6 @@ fixes a basic column that has left its bounds, and raises the dual until the act
 never starts from an earlier answer, so the same problem always has the same solution.
 """
 
-from typing import Any
-
-import numpy as np
-
 from ...support.compiled import Routine, inline
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
 from .flow import add_line, gather, line_factors, to_angles
@@ -130,8 +126,7 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
 def solve(p: Tables, w: Work, n: int) -> int:
     """Optimise the first n columns. Any storage beyond them stays at its `x`."""
     _start(p, w, n)
-    k, end = 0, AT_ROW
-    listed: Any = np.int64(0)  # not a literal, for which Numba would compile the callees again
+    k, end, listed = 0, AT_ROW, 0
     for done in range(int(w.registers[ITERATIONS])):
         if done >= 32 and done & (done - 1) == 0:
             _break_ties(p, w, n)

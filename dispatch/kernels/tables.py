@@ -16,7 +16,8 @@ from ...support.compiled import Array, inline
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 LOW, HIGH, COST, INJECTION = range(4)  # what a disturbance can move
-FLOOR, FALLBACKS, ITERATIONS, SOLVER, LIBRARY, ISLANDS = range(6)  # in `Work.registers`
+# `Work.registers`. From SOLVER on they are addresses, or 0 where the problem has no use for one.
+FLOOR, FALLBACKS, ITERATIONS, ISLANDS, SOLVER, LIBRARY, REVEAL_MORE, WITH_PEAKS = range(8)
 OUT = 1e-6  # what is no more available than this is out. A float32 observation blurs 0
 
 
