@@ -54,10 +54,10 @@ class Workspace:
         k = min(min(len(p.line), n) + islands + 2, MAX_ACTIVE_ROWS)
         places = min(1 << len(p.line).bit_length(), 1024)  # a power of 2
         # Every array has room after it, so that two threads never write to one cache line.
-        shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "side", "total"), (n,))
+        shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "due", "side"), (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
         shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (2 * n + 1,)}
-        shapes |= {"widths": p.blocks.shape, "other_price": (buses if markets else 0,)}
+        shapes |= {"total": (n,), "widths": p.blocks.shape, "other_price": (buses if markets else 0,)}
         arrays = {name: _padded(shape, float) for name, shape in shapes.items()}
         for name in ("island", "line", "eliminations", "pivots"):
             arrays[name] = shared = getattr(wiring, name)

@@ -6,7 +6,7 @@ quadratic one starts and stops following its price. On a balance row this is the
 
 import math
 
-from ...support.compiled import inline
+from ...support.compiled import inline, pick
 from .basis import move
 from .tables import Tables, Work
 
@@ -32,14 +32,17 @@ def _sift(w: Work, i: int, count: int) -> None:
 def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
     """List the events ahead. Return their count, the columns now following, and their curvature."""
     count, following, bend = 0, 0, 0.0
+    for j in range(n):  # a loop of its own, for vector instructions
+        flips = (w.rate[j] * w.side[j] < -_STILL) & (w.high[j] > w.low[j])
+        w.due[j] = pick(flips, max((w.cost[j] - w.pull[j]) / w.rate[j], 0.0), -1.0)
+    due, times, events, curvature = w.due, w.times, w.events, p.curvature
     for j in range(n):
-        rate = w.rate[j]
-        if p.curvature[j] == 0:
+        if curvature[j] == 0:
             # Written always and kept only if it counts, which spares an unpredictable branch.
-            w.times[count] = max((w.cost[j] - w.pull[j]) / rate, 0.0)
-            w.events[count] = 4 * j + _FLIPS
-            count += (rate * w.side[j] < -_STILL) & (w.high[j] > w.low[j])
-        elif abs(rate) > _STILL and w.high[j] > w.low[j]:
+            times[count], events[count] = due[j], 4 * j + _FLIPS
+            count += due[j] >= 0
+        elif abs(w.rate[j]) > _STILL and w.high[j] > w.low[j]:
+            rate = w.rate[j]
             one = (w.cost[j] + p.curvature[j] * w.low[j] - w.pull[j]) / rate
             other = (w.cost[j] + p.curvature[j] * w.high[j] - w.pull[j]) / rate
             starts, stops = min(one, other), max(one, other)

@@ -74,6 +74,7 @@ class Work(Bundle):
     x: Array
     pull: Array  # [column] the price that it sees
     rate: Array  # [column] how fast that price moves in the line search
+    due: Array  # [column] how far along that search a linear one flips, or −1
     side: Array  # [column] a linear one is at its low (−1) or high (1) bound, or basic (0)
     total: Array  # [column] the optional row: total · x ≥ registers[FLOOR]
     injection: Array  # [bus]
