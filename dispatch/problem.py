@@ -112,6 +112,7 @@ class Problem:
             line_edge=wiring.line_edge,
             blocks=self._peak_blocks(np.flatnonzero([column.above for column in columns]) - 1),
             shed_high=self.high[self.shed if scenario.peak_markets else []],
+            curved=int(np.flatnonzero(self.curvature).max(initial=-1)) + 1,
             first_curtailment=first["curtailment"],
             first_storage=first["charge"],
             first_shed=first["shed"],

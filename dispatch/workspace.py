@@ -57,7 +57,11 @@ class Workspace:
         shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "due", "side"), (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
         shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (2 * n + 1,)}
-        shapes |= {"total": (n,), "widths": p.blocks.shape, "other_price": (buses if markets else 0,)}
+        shapes |= {
+            "total": (n,),
+            "widths": p.blocks.shape,
+            "other_price": (buses if markets else 0,),
+        }
         arrays = {name: _padded(shape, float) for name, shape in shapes.items()}
         for name in ("island", "line", "eliminations", "pivots"):
             arrays[name] = shared = getattr(wiring, name)

@@ -57,6 +57,7 @@ class NetworkSimulator(Simulator):
         shown = ((self.process.forecasts_by_row(ahead) - middle) * gain).astype(np.float32)
         situations = (length + 1 if length else observer.slots) * self.process.outcomes
         kept = settings.reward != "cost" and not len(scale) and situations <= _MOST_SITUATIONS
+        each, room = self._solvers.problem.tables.storage, observer.capacity - observer.min_level
         turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
         self._state = stepping.State(
             copy=self._new_copies(),
@@ -65,6 +66,7 @@ class NetworkSimulator(Simulator):
             **{k: np.zeros((self.copies, len(scale))) for k in ("peak", "idle_peak")},
             idle_costs=np.full(int(situations) if kept else 0, np.nan),
             shown=np.ascontiguousarray(shown).reshape(len(shown), -1),
+            blur=1e-6 * (each["charge_rate"] + each["discharge_rate"] + room / scenario.period),
             forecasted=ahead,
             knots=margins.price_knots(scenario),
             **meters.tables(self._solvers.problem, self.columns),

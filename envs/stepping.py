@@ -21,6 +21,7 @@ class State(Bundle):
     level: Array  # [copy, storage]
     first_level: Array
     idle_level: Array  # where the storages would be had they rested
+    blur: Array  # [storage] MW that float32 actions and observations cannot tell apart
     peak: Array  # [copy, market with a peak price]
     idle_peak: Array
     forecasted: Array  # the disturbances whose forecasts are observed
@@ -162,11 +163,9 @@ def _value(e: State, action: float) -> float:
 
 
 @inline
-def _notable(p: Tables, s: int, difference: float) -> float:
-    """The size of a difference in MW, unless float32 actions and observations explain it."""
-    each = p.storage[s]
-    size = each.charge_rate + each.discharge_rate + (each.capacity - each.min_level) / p.period
-    return pick(abs(difference) > 1e-6 * size, abs(difference), 0.0)
+def _notable(e: State, s: int, difference: float) -> float:
+    """The size of a difference in storage s's MW, unless it is only blur."""
+    return pick(abs(difference) > e.blur[s], abs(difference), 0.0)
 
 
 @inline
@@ -217,7 +216,7 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
         else:
             request = action[s] * pick(action[s] > 0, each.charge_rate, each.discharge_rate)
             out[cut_back + s] = plan.change = min(max(request, plan.low), plan.high)
-            out[clipped + s] = _notable(p, s, request - plan.change)
+            out[clipped + s] = _notable(e, s, request - plan.change)
     status = period.trade(p, w, values, True) if e.price_mode else period.carry_out(p, w, values)
     if status != OPTIMAL:
         return False
@@ -233,7 +232,7 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
     for s in range(count):
         change = w.plan[s].change
         out[ARRAYS + s], out[power + s] = e.level[i, s], period.bus_power(p, s, change)
-        out[cut_back + s] = 0.0 if e.price_mode else _notable(p, s, out[cut_back + s] - change)
+        out[cut_back + s] = 0.0 if e.price_mode else _notable(e, s, out[cut_back + s] - change)
     for bus in range(len(w.price)):
         out[cut_back + count + bus] = w.price[bus]
     period.write_flows(p, w, out, cut_back + count + len(w.price))

@@ -96,6 +96,8 @@ class StorageVectorEnv(Simulated, VectorEnv[Array, Array, Array]):
 
     def _info(self, results: Array, mask: Any) -> dict[str, Any]:
         info = self.simulator.info(results)
-        masks = np.full((len(info), self.num_envs), mask, dtype=bool)
-        info.update(zip(self._masks, masks, strict=True))
+        masks = np.empty((len(info), self.num_envs), dtype=bool)
+        masks[:] = mask
+        for row, name in enumerate(self._masks):
+            info[name] = masks[row]
         return info

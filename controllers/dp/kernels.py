@@ -5,7 +5,6 @@ changes that narrows where the search turns back and widens where it goes on. So
 with its kinks and the network's limits, is never approximated.
 """
 
-
 import numpy as np
 
 from ...dispatch.kernels import period

@@ -37,7 +37,7 @@ def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
         w.due[j] = pick(flips, max((w.cost[j] - w.pull[j]) / w.rate[j], 0.0), -1.0)
     due, times, events, curvature = w.due, w.times, w.events, p.curvature
     for j in range(n):
-        if curvature[j] == 0:
+        if not p.curved or curvature[j] == 0:
             # Written always and kept only if it counts, which spares an unpredictable branch.
             times[count], events[count] = due[j], 4 * j + _FLIPS
             count += due[j] >= 0
@@ -99,14 +99,12 @@ def follow(p: Tables, w: Work, j: int) -> float:
 def line_search(p: Tables, w: Work, k: int, n: int) -> tuple[int, int]:
     """Move the multipliers along `step` while the dual rises. Return where it ended, at what."""
     slope, wall, blocking = 0.0, math.inf, 0
-    for j in range(n):
-        w.rate[j] = 0.0
     for r in range(k):
         row = w.active[r]
         step = row.step
         slope += step * row.gap
         for j in range(n):
-            w.rate[j] += step * w.rows[r, j]
+            w.rate[j] = (w.rate[j] if r else 0.0) + step * w.rows[r, j]
         if row.name >= 0 and step < -_STILL and -row.multiplier / step < wall:
             wall, blocking = max(-row.multiplier / step, 0.0), r
     end, column, length = _walk(p, w, k, n, slope, wall)
@@ -115,7 +113,7 @@ def line_search(p: Tables, w: Work, k: int, n: int) -> tuple[int, int]:
             w.active[r].multiplier += length * w.active[r].step
         for j in range(n):
             w.pull[j] += length * w.rate[j]
-        for j in range(n):
+        for j in range(min(n, p.curved)):
             if p.curvature[j] > 0:
                 move(w, k, j, follow(p, w, j))
     return end, blocking if end == AT_ROW else column

@@ -5,7 +5,7 @@ fixes a basic column that has left its bounds, and raises the dual until the act
 never starts from an earlier answer, so the same problem always has the same solution.
 """
 
-from ...support.compiled import Routine, inline
+from ...support.compiled import Routine, inline, pick
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
 from .flow import add_line, gather, line_factors, to_angles
 from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search
@@ -16,9 +16,10 @@ from .violations import most_violated, total_slack
 @inline
 def _start(p: Tables, w: Work, n: int) -> None:
     for j in range(n):
+        lowest = (w.cost[j] > 0) | ((w.cost[j] == 0) & (w.low[j] >= 0))
+        w.side[j], w.x[j] = pick(lowest, -1.0, 1.0), pick(lowest, w.low[j], w.high[j])
         w.pull[j] = 0.0
-        w.side[j] = -1.0 if w.cost[j] > 0 or (w.cost[j] == 0 and w.low[j] >= 0) else 1.0
-        w.x[j] = w.low[j] if w.side[j] < 0 else w.high[j]
+    for j in range(min(n, p.curved)):
         if p.curvature[j] > 0:
             w.x[j] = follow(p, w, j)
     for bus in range(len(w.fixed)):

@@ -48,6 +48,7 @@ class Tables(Bundle):
     line_edge: Array
     blocks: Array  # what the markets with a peak price sell, see peaks.py
     shed_high: Array  # with such markets: the constant limits of the shedding columns
+    curved: int  # no column from this one on has a curvature
     first_curtailment: int
     first_storage: int
     first_shed: int

@@ -71,8 +71,8 @@ def _worst(p: Tables, w: Work, n: int, count: int) -> tuple[int, float]:
     name, gap = 2 * len(w.line), -total_slack(w, n)
     for i in w.overloaded[:count]:
         beyond = max(w.line[i].low - w.flow[i], w.flow[i] - w.line[i].high)
-        if beyond > gap:
-            name, gap = 2 * i + (w.flow[i] > w.line[i].high), beyond
+        name += (beyond > gap) * (2 * i + (w.flow[i] > w.line[i].high) - name)
+        gap = max(gap, beyond)
     return name, gap if gap > p.tolerance else 0.0
 
 
