@@ -32,6 +32,7 @@ class SparseForm(NamedTuple):
     high: Array
     free: Array
     flows: sparse.csr_array  # from the angles and those variables, before phase shifts
+    limited: Array  # the lines that have a row
     switch_rows: Array
     shifted: Array  # of the switchable lines
 
@@ -198,7 +199,9 @@ class Problem:
         free = np.repeat([np.inf, 0], [buses, len(switchable)])
         free[wiring.references] = 0
         rows = buses + np.searchsorted(limited, switchable)
-        return SparseForm(matrix, low, high, free, flows, rows, line["shifted"][switchable])
+        return SparseForm(
+            matrix, low, high, free, flows, limited, rows, line["shifted"][switchable]
+        )
 
 
 def _size(bound: float | Clipped) -> float:

@@ -1,5 +1,6 @@
 """A whole episode as one problem."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from ...support.compiled import Array
 from .. import library
 from ..dispatcher import Dispatcher
 from . import exclusive
+from .lazy import FEW_BUSES, Condenser, LazyProgram
 from .schedule import Schedule
-from .warm import solver_for
+from .warm import Solver, solver_for
 
 _MOST_SEARCHED = 50  # lossy storages. With more, one episode's search can take minutes
 _WEAR = 1e-5  # a cost of using a storage that decides nothing but ties
@@ -28,7 +30,8 @@ class Foresight(Schedule):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(Dispatcher(scenario), scenario.horizon)
-        self._weights = scenario.weights
+        self._weights, large = scenario.weights, len(scenario.network.buses) > FEW_BUSES
+        self._condenser = Condenser(self, self.matrix) if large else None
 
     def plan(self, values: Array, level: Array, state_cost: Any = 0.0) -> BoundedPlan:
         """`state_cost[period, state]` is paid on what is held at each period's end.
@@ -40,7 +43,7 @@ class Foresight(Schedule):
         state = self.dynamics.begin(level)
         program = self.program(values, state, weights / scale, self.periods - 1)
         program.cost[self.states] += state_cost / scale
-        solution = library.optimum(program, solve := solver_for(program))
+        solution = library.optimum(program, solve := self._solver(program, values))
         bound, x, pairs = solution.objective, solution.x, self._pairs(program, values)
         if cheats := self._cheats(values, x, pairs):  # or only ties with a plan that does not
             worn = program.cost.copy()
@@ -65,6 +68,11 @@ class Foresight(Schedule):
             x = exclusive.repaired(solve, program, pairs, x, suspect)
         fixed = self.constant * weights.sum() + weights[-1] * self.dynamics.settlement @ state
         return BoundedPlan(scale * bound + fixed, self.change(x[self.columns]))
+
+    def _solver(self, program: library.Program, values: Array) -> Solver:
+        if self._condenser is None:
+            return solver_for(program)
+        return partial(LazyProgram(self._condenser).solve, values=values)
 
     @property
     def _lossy(self) -> Array:

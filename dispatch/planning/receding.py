@@ -8,16 +8,21 @@ it so that the period starts from the true state. The state that arrives at the 
 one; a last row splits it into pieces that have a value each.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from ...support.compiled import Array
 from .. import library
 from ..dispatcher import Dispatcher
+from .lazy import FEW_BUSES, Condenser, LazyProgram
 from .schedule import Schedule
 from .warm import WarmProgram
 
 _PROGRAMS = 128  # cases beyond these share programs, and start from a poorer basis
+# A lazy program may pick another of several equally good plans, which would move RTS-v0's scores.
+_FEW_IN_VERSION_0 = 100
 
 
 class RecedingHorizon:
@@ -46,7 +51,10 @@ class RecedingHorizon:
             format="csc",
         )
         self._piece = np.repeat((dynamics.high - dynamics.low) / pieces, pieces)
-        self._programs: dict[int, WarmProgram] = {}
+        scenario = dispatcher.problem.scenario
+        large = len(scenario.network.buses) > (FEW_BUSES if scenario.version else _FEW_IN_VERSION_0)
+        self._condenser = Condenser(schedule, self._matrix) if large else None
+        self._programs: dict[int, WarmProgram | LazyProgram] = {}
 
     def forget(self, case: int) -> None:
         """Drop a case's basis, so that an episode does not depend on the one before."""
@@ -81,9 +89,13 @@ class RecedingHorizon:
                 (b.row_high, pin[1], held),
             )
         ]
-        if case % _PROGRAMS not in self._programs:
-            cost, low, high, *rows = numbers
-            program = library.Program(cost, 0 * cost, low, high, self._matrix, *rows)
-            self._programs[case % _PROGRAMS] = WarmProgram(program)
-        x = self._programs[case % _PROGRAMS].solve(*numbers).x
+        cost, low, high, *rows = numbers
+        program = library.Program(cost, np.zeros(len(cost)), low, high, self._matrix, *rows)
+        if (solver := self._programs.get(case % _PROGRAMS)) is None:
+            solver = LazyProgram(self._condenser) if self._condenser else WarmProgram(program)
+            self._programs[case % _PROGRAMS] = solver
+        if isinstance(solver, LazyProgram):
+            x = library.optimum(program, partial(solver.solve, values=values[ahead])).x
+        else:
+            x = solver.solve(*numbers).x
         return schedule.change(x[schedule.columns[now]])

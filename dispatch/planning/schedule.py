@@ -16,8 +16,8 @@ class Schedule:
 
     A period's variables are those of the sparse form, the top-ups and the state at its end. Its
     rows are those of the sparse form, of the dynamics, and then any of the peaks. `columns`,
-    `top_ups`, `states` and `state_rows` index them, with a row for each period. The objective is in
-    currency, without `constant`.
+    `angles`, `top_ups`, `states`, `network_rows` and `state_rows` index them, with a row for each
+    period. The objective is in currency, without `constant`.
     """
 
     def __init__(self, dispatcher: Dispatcher, periods: int) -> None:
@@ -46,6 +46,8 @@ class Schedule:
         rows, variables = (np.arange(periods * n).reshape(periods, n) for n in block.shape)
         self.columns, self.states = variables[:, :columns], variables[:, width:]
         self.top_ups = variables[:, form.matrix.shape[1] : width]
+        self.angles = variables[:, columns : columns + len(problem.wiring.island)]
+        self.network_rows = rows[:, :height]
         self.price_rows, self.state_rows = (
             rows[:, problem.bus[problem.charge]],
             rows[:, height + each],

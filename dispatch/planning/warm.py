@@ -1,6 +1,10 @@
 """A linear program that stays in HiGHS while its numbers change."""
 
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
 
 from ...support.compiled import Array
 from .. import library
@@ -19,14 +23,31 @@ class WarmProgram:
         self, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array
     ) -> library.Solution:
         """The optimum with these numbers."""
-        self.pose(cost, low, high, row_low, row_high)
+        solution = self.attempt(library.Program(cost, cost, low, high, None, row_low, row_high))
+        if solution is None:
+            raise library.SolverError("HiGHS finds no feasible plan, even with shedding")
+        return solution
+
+    def attempt(self, program: library.Program) -> library.Solution | None:
+        """The optimum with this program's numbers, or None if there is none."""
+        self.pose(program.cost, program.low, program.high, program.row_low, program.row_high)
         solution = library.run_highs(self.highs)
         if solution is None:  # rounding in an old basis can look like this
             self.highs.clearSolver()
             solution = library.run_highs(self.highs)
-        if solution is None:
-            raise library.SolverError("HiGHS finds no feasible plan, even with shedding")
         return solution
+
+    def add_columns(self, entries: Any) -> None:
+        """Add these columns of the matrix. Their numbers come with the next solve."""
+        entries, zeros = sparse.csc_array(entries), np.zeros(entries.shape[1])
+        self.highs.addCols(len(zeros), zeros, zeros, zeros, *_packed(entries))
+        self._held[:3] = [np.append(each, zeros) for each in self._held[:3]]
+
+    def add_rows(self, entries: Any) -> None:
+        """The same for rows."""
+        entries, zeros = sparse.csr_array(entries), np.zeros(entries.shape[0])
+        self.highs.addRows(len(zeros), zeros, zeros, *_packed(entries))
+        self._held[3:] = [np.append(each, zeros) for each in self._held[3:]]
 
     def pose(self, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array) -> None:
         """Hand over these numbers, which the caller must not change afterwards."""
@@ -41,6 +62,10 @@ class WarmProgram:
         if len(at):
             highs.changeRowsBounds(len(at), at, row_low[at], row_high[at])
         self._held = [cost, low, high, row_low, row_high]
+
+
+def _packed(entries: Any) -> tuple[int, Array, Array, Array]:
+    return entries.nnz, entries.indptr[:-1], entries.indices, entries.data
 
 
 Solver = Callable[[library.Program], library.Solution | None]
