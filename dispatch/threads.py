@@ -7,6 +7,7 @@ from ..support.compiled import Kernel
 from ..support.errors import InputError
 from .crew import share
 from .kernels import turns
+from .kernels.tables import Work
 from .problem import Problem
 from .workspace import Workspace
 
@@ -31,6 +32,9 @@ class SolverPool:
     def __init__(self, problem: Problem, compiled: bool = True) -> None:
         self.problem, self.compiled, self.threads = problem, compiled, thread_count()
         self.workspaces = [Workspace(problem, compiled)]
+        self._works: list[Work] = []  # theirs, once they are ready to solve
+        if self.threads > 1:
+            self.workspaces[0].expect_solving()
         self._effort = len(problem.bus) + _PER_CASE
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -46,17 +50,21 @@ class SolverPool:
 
         The kernel takes its cases with `next_case`. Return whether every call returned True.
         """
-        tables, spaces = self.problem.tables, self.workspaces
-        threads = 1 if count == 1 else min(self.threads, count, count * self._effort // _PER_THREAD)
-        if threads <= 1:
-            done = kernel.call(tables, spaces[0].work, turns.ALONE, count, *arguments)
-        else:
-            while len(spaces) < threads:
+        tables, spaces, works = self.problem.tables, self.workspaces, self._works
+        threads = (
+            1 if count == 1 else min(self.threads, count, count * self._effort // _PER_THREAD) or 1
+        )
+        if not kernel.loaded:
+            kernel.load(tables, spaces[0].work, turns.ALONE, count, *arguments)
+        while len(works) < threads:
+            if len(spaces) == len(works):
                 spaces.append(Workspace(self.problem, self.compiled))
-            if not kernel.loaded:
-                kernel.call(tables, spaces[0].work, turns.ALONE, 0, *arguments)
-            works, size = [each.work for each in spaces[:threads]], _PER_TURN // self._effort or 1
-            done = share(kernel.call, tables, works, size, count, arguments)
+            works.append(spaces[len(works)].link())
+        if threads == 1:
+            done = kernel.call(tables, works[0], turns.ALONE, count, *arguments)
+        else:
+            size = _PER_TURN // self._effort or 1
+            done = share(kernel.call, tables, works[:threads], size, count, arguments)
         if not done:
             for workspace in spaces:
                 workspace.raise_error()

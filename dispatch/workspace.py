@@ -91,7 +91,6 @@ class Workspace:
         self._callback = _Solver(lambda *_: fall_back()())  # type: ignore[misc]
         # An address has at most 48 bits, so a float holds it exactly.
         work.registers[LIBRARY] = ctypes.cast(self._callback, ctypes.c_void_p).value
-        work.registers[SOLVER] = solve.address(p, work, n)
         values = np.zeros(0)
         if len(p.blocks) + len(p.vehicles) + len(p.switches):
             work.registers[REVEAL_MORE] = period.reveal_more.address(p, work, values)
@@ -99,6 +98,15 @@ class Workspace:
             work.registers[WITH_PEAKS] = period.solve_with_peaks.address(p, work, values, n, True)
         work.registers[FLOOR] = -math.inf
         work.registers[ITERATIONS] = 100 + 30 * k if compiled else 0
+
+    def expect_solving(self) -> None:
+        """Let a second core compile the solver, if it is not in the cache."""
+        solve.begin(self.problem.tables, self.work, 0)
+
+    def link(self) -> Work:
+        """Return `work`, ready for a kernel that solves."""
+        self.work.registers[SOLVER] = solve.address(self.problem.tables, self.work, 0)
+        return self.work
 
     @property
     def fallbacks(self) -> int:

@@ -8,10 +8,13 @@ after the source of every file that kernels call into.
 
 import gc
 import hashlib
+import pickle
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,6 +33,12 @@ Array = np.ndarray[Any, np.dtype[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SPENT: list[float] = []  # CPU seconds, for each kernel that was compiled or loaded
+_HELPER = """
+import pickle, pkgutil, sys
+sys.path[:] = pickle.load(sys.stdin.buffer)
+name, kinds = pickle.load(sys.stdin.buffer)
+pkgutil.resolve_name(name).build(kinds)
+"""
 _CALLED_INTO = (
     "support/bundle.py",
     "support/compiled.py",
@@ -126,12 +135,16 @@ class Kernel:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
+        self.load(*arguments)
+        return self.call(*arguments)
+
+    def load(self, *arguments: Any) -> None:
+        """Load it from the cache, or compile it, for arguments like these."""
         with _building():
             jit = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=AsOne, **OPTIONS)
             self._compiled = _cached(jit(self.function), self.function)
             self.call = self._compiled.compile(tuple(map(kind_of, arguments)))
         self.loaded = True
-        return self.call(*arguments)
 
 
 class Routine:
@@ -143,16 +156,46 @@ class Routine:
     def __init__(self, function: Callable[..., int]) -> None:
         self.function = function
         self._compiled: Any = None
+        self._helper: subprocess.Popen[bytes] | None = None
 
     def address(self, *arguments: Any) -> int:
         """Where its code is, for arguments like these."""
         if self._compiled is None:
-            with _building():
-                signature = tuple(map(kind_of, arguments)), numba.int64
-                compiled = CFunc(self.function, signature, {}, OPTIONS, AsOne)
-                _cached(compiled, self.function).compile()
-                self._compiled = compiled
+            if self._helper:
+                self._helper.wait()
+            self.build(tuple(map(kind_of, arguments)))
         return self._compiled.address
+
+    def build(self, kinds: tuple[Any, ...]) -> None:
+        """Load it from the cache, or compile it."""
+        with _building():
+            compiled = self._uncompiled(kinds)
+            compiled.compile()
+            self._compiled = compiled
+
+    def begin(self, *arguments: Any) -> None:
+        """Have another process compile it into the cache, while this one compiles its callers.
+
+        If that fails, `address` finds no entry and compiles it here.
+        """
+        python = Path(sys.executable or "").name.startswith("python")  # and not a host program
+        if self._compiled or self._helper or not (python and _folder()):
+            return
+        with _building():
+            compiled = self._uncompiled(kinds := tuple(map(kind_of, arguments)))
+        if not compiled._cache.holds(compiled._sig):
+            _announce()
+            job = f"{self.function.__module__}:{self.function.__name__}", kinds
+            streams: Any = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+            with suppress(OSError), tempfile.TemporaryFile() as orders:
+                orders.write(pickle.dumps(sys.path) + pickle.dumps(job))
+                orders.seek(0)
+                command = sys.executable, "-P", "-B", "-c", _HELPER
+                self._helper = subprocess.Popen(command, stdin=orders, **streams)
+
+    def _uncompiled(self, kinds: tuple[Any, ...]) -> Any:
+        compiled = CFunc(self.function, (kinds, numba.int64), {}, OPTIONS, AsOne)
+        return _cached(compiled, self.function)
 
 
 @cache

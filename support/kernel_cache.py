@@ -14,6 +14,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 from .files import atomic
@@ -29,6 +30,11 @@ class CheckedCache(FunctionCache):
         name = f"{self._impl.filename_base}.{source}.numba{numba.__version__}"
         self._cache_file = _Entries(Path(self._cache_path).with_name(name))
 
+    def holds(self, signature: Any) -> bool:
+        """Whether there is an entry for this signature on this processor, sound or not."""
+        key = self._index_key(signature, cpu_target.target_context.codegen())
+        return self._cache_file.path(key).exists()
+
 
 class _Entries:
     """A file for each key: the SHA-256 of the rest, then the key and the code."""
@@ -36,13 +42,13 @@ class _Entries:
     def __init__(self, stem: Path) -> None:
         self._stem = stem
 
-    def _path(self, key: Any) -> Path:
+    def path(self, key: Any) -> Path:
         name = hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:12]  # types and processor
         return Path(f"{self._stem}.{name}.kernel")
 
     def load(self, key: Any) -> Any:
         with suppress(OSError):
-            content = self._path(key).read_bytes()
+            content = self.path(key).read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
                 stored, code = pickle.loads(content[32:])
                 if stored == key:
@@ -51,5 +57,5 @@ class _Entries:
 
     def save(self, key: Any, code: Any) -> None:
         content = dumps((key, dumps(code)))
-        with suppress(OSError), atomic(self._path(key)) as scratch:  # a full disk costs only time
+        with suppress(OSError), atomic(self.path(key)) as scratch:  # a full disk costs only time
             scratch.write_bytes(hashlib.sha256(content).digest() + content)

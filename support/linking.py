@@ -11,13 +11,14 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core import compiler
+from numba.core import compiler, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
+_NEEDLESS = (untyped_passes.InlineClosureLikes, untyped_passes.WithLifting)
 
 
 class _Part(JITCodeLibrary):
@@ -56,7 +57,17 @@ class _Whole(_Part):
         self._finalize_final_module()
 
 
-class AsOne(compiler.Compiler):
+class _Plain(compiler.Compiler):
+    """Numba's pipeline, without its search for closures and `with` blocks. Kernels have none."""
+
+    def define_pipelines(self) -> Any:
+        [pipeline] = super().define_pipelines()
+        pipeline.passes[:] = [each for each in pipeline.passes if each[0] not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class AsOne(_Plain):
     """The pipeline for a kernel."""
 
     def define_pipelines(self) -> Any:
@@ -77,7 +88,7 @@ def make_callable(function: Callable[..., Any], inline: bool) -> None:
         flags.forceinline = inline
         part = _Part(context.codegen(), function.__qualname__)
         return compiler.compile_extra(
-            cpu_target.typing_context, context, function, kinds, None, flags, {}, part
+            cpu_target.typing_context, context, function, kinds, None, flags, {}, part, _Plain
         )
 
     class Call(AbstractTemplate):

@@ -54,7 +54,7 @@ def test_a_line_that_binds_only_when_storages_trade_with_each_other(policy):
     """In a triangle whose line 2–3 takes 1 MW, equal actions at 2 and 3 put nothing on that line.
 
     Energy costs 50 and then 10. The full storage at 2 gives g, and the empty one at 3 can only
-    take. A third of what they differ by flows on the line, so g is 3, and the next hour it is 3 too.
+    take. A third of what they differ by flows on the line, so g is 3 in each hour.
     """
     lines = [sg.Line(1, 2), sg.Line(1, 3), sg.Line(2, 3, rating=1)]
     devices = [
