@@ -3,12 +3,13 @@
 When time moves on, the period that has passed becomes the last one ahead and the others stay where
 they are. So the matrix never changes, and the last basis is nearly right.
 
-The ring is cut before the present period. There a free `jump` enters the state rows, and a row pins
-it so that the period starts from the true state. The state that arrives at the cut is the final
-one; a last row splits it into pieces that have a value each.
+The ring is cut before the present period, where a `jump` makes up the difference between the state
+that the plan arrives at and the true one. A last row splits the final state into pieces that have a
+value each.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,7 @@ from .schedule import Schedule
 from .warm import WarmProgram
 
 _PROGRAMS = 128  # cases beyond these share programs, and start from a poorer basis
-# A lazy program may pick another of several equally good plans, which would move RTS-v0's scores.
+# The two forms may pick different ones of equally good plans, and RTS-v0 must keep its scores.
 _FEW_IN_VERSION_0 = 100
 
 
@@ -29,36 +30,13 @@ class RecedingHorizon:
     """Plans `periods` ahead, with a warm program for each case. The costs are all linear."""
 
     def __init__(self, dispatcher: Dispatcher, periods: int, pieces: int) -> None:
-        self.schedule = schedule = Schedule(dispatcher, periods)
-        dynamics, size = schedule.dynamics, schedule.states.size
-        (height, width), each = schedule.matrix.shape, np.arange(size)
-        closing = sparse.kron(sparse.eye_array(periods, k=periods - 1), schedule.carried, "csr")
-        jumps = sparse.csr_array(
-            (-np.ones(size), (schedule.state_rows.ravel(), each)), (height, size)
-        )
-        before = np.roll(schedule.states, 1, axis=0).ravel()
-        carried = sparse.csr_array(
-            (np.tile(dynamics.retention, periods), (each, before)), shape=(size, width)
-        )
-        all_jumps = sparse.hstack([sparse.eye_array(len(dynamics.low))] * periods)
-        split = sparse.kron(sparse.diags_array(dynamics.retention), np.ones((1, pieces)))
-        self._matrix = sparse.block_array(
-            [
-                [schedule.matrix + closing, jumps, None],
-                [carried, sparse.eye_array(size), None],
-                [None, all_jumps, split],
-            ],
-            format="csc",
-        )
-        self._piece = np.repeat((dynamics.high - dynamics.low) / pieces, pieces)
-        scenario = dispatcher.problem.scenario
+        self.schedule, scenario = Schedule(dispatcher, periods), dispatcher.problem.scenario
         large = len(scenario.network.buses) > (FEW_BUSES if scenario.version else _FEW_IN_VERSION_0)
-        self._condenser = Condenser(schedule, self._matrix) if large else None
-        self._programs: dict[int, WarmProgram | LazyProgram] = {}
+        self._ring = (_LazyRing if large else _WholeRing)(self.schedule, pieces)
 
     def forget(self, case: int) -> None:
         """Drop a case's basis, so that an episode does not depend on the one before."""
-        self._programs.pop(case % _PROGRAMS, None)
+        self._ring.programs.pop(case % _PROGRAMS, None)
 
     def first_change(
         self, case: int, remaining: int, values: Array, state: Array, final_value: Array
@@ -68,34 +46,101 @@ class RecedingHorizon:
         `values` has a row for each period from the present. `final_value[state, piece]` falls from
         the emptiest piece to the fullest, and counts only if the episode goes on after the plan.
         """
-        schedule, dynamics = self.schedule, self.schedule.dynamics
+        schedule = self.schedule
         now, scenario = -remaining % schedule.periods, schedule.dispatcher.problem.scenario
         ahead = (np.arange(schedule.periods) - now) % schedule.periods
         discount = scenario.discount ** (ahead * scenario.period)
         last = (now + remaining - 1) % schedule.periods if remaining <= schedule.periods else -1
-        b = schedule.program(values[ahead], 0 * state, discount * (ahead < remaining), last)
+        periods = schedule.program(values[ahead], 0 * state, discount * (ahead < remaining), last)
         final_value = final_value * discount[now - 1] * (last < 0)
-        jump = np.zeros(schedule.states.shape)
+        plan = self._ring.solve(case % _PROGRAMS, periods, values[ahead], now, state, final_value)
+        return schedule.change(plan.x[schedule.columns[now]])
+
+
+class _Ring:
+    """The parts of both forms. Their variables are the schedule's, the jumps and the pieces."""
+
+    def __init__(self, schedule: Schedule, pieces: int) -> None:
+        self._schedule, periods, dynamics = schedule, schedule.periods, schedule.dynamics
+        closing = sparse.kron(sparse.eye_array(periods, k=periods - 1), schedule.carried, "csr")
+        self._closed, states = schedule.matrix + closing, sparse.eye_array(len(dynamics.low))
+        self._all_jumps = sparse.hstack([states] * periods)
+        self._all_pieces = sparse.kron(states, np.ones((1, pieces)))
+        self._piece = np.repeat((dynamics.high - dynamics.low) / pieces, pieces)
+        self.programs: dict[int, Any] = {}
+
+
+class _WholeRing(_Ring):
+    """The jump enters the present period's state rows, and a further row pins it."""
+
+    def __init__(self, schedule: Schedule, pieces: int) -> None:
+        super().__init__(schedule, pieces)
+        (height, width), size = schedule.matrix.shape, schedule.states.size
+        each, retention = np.arange(size), schedule.dynamics.retention
+        jumps = -np.ones(size), (schedule.state_rows.ravel(), each)
+        before = np.roll(schedule.states, 1, axis=0).ravel()
+        carried = np.tile(retention, schedule.periods), (each, before)
+        self._matrix = sparse.block_array(
+            [
+                [self._closed, sparse.csr_array(jumps, (height, size)), None],
+                [sparse.csr_array(carried, (size, width)), sparse.eye_array(size), None],
+                [None, self._all_jumps, sparse.diags_array(retention) @ self._all_pieces],
+            ],
+            format="csc",
+        )
+
+    def solve(
+        self, case: int, b: library.Program, _: Array, now: int, state: Array, final_value: Array
+    ) -> library.Solution:
+        dynamics, jump = self._schedule.dynamics, np.zeros(self._schedule.states.shape)
         pin = np.array([jump - np.inf, jump + np.inf])
         jump[now], pin[:, now] = np.inf, dynamics.retention * state
         held = dynamics.retention * (state - dynamics.low)
-        numbers = [
-            np.concatenate(parts, axis=None)
-            for parts in (
-                (b.cost, np.zeros(jump.size), -final_value),
-                (b.low, -jump, 0 * self._piece),
-                (b.high, jump, self._piece),
-                (b.row_low, pin[0], held),
-                (b.row_high, pin[1], held),
-            )
-        ]
-        cost, low, high, *rows = numbers
-        program = library.Program(cost, np.zeros(len(cost)), low, high, self._matrix, *rows)
-        if (solver := self._programs.get(case % _PROGRAMS)) is None:
-            solver = LazyProgram(self._condenser) if self._condenser else WarmProgram(program)
-            self._programs[case % _PROGRAMS] = solver
-        if isinstance(solver, LazyProgram):
-            x = library.optimum(program, partial(solver.solve, values=values[ahead])).x
-        else:
-            x = solver.solve(*numbers).x
-        return schedule.change(x[schedule.columns[now]])
+        cost, low, high, *rows = _joined(
+            (b.cost, np.zeros(jump.size), -final_value),
+            (b.low, -jump, 0 * self._piece),
+            (b.high, jump, self._piece),
+            (b.row_low, pin[0], held),
+            (b.row_high, pin[1], held),
+        )
+        if case not in self.programs:
+            program = library.Program(cost, 0 * cost, low, high, self._matrix, *rows)
+            self.programs[case] = WarmProgram(program)
+        return self.programs[case].solve(cost, low, high, *rows)
+
+
+class _LazyRing(_Ring):
+    """The last period's state is held at the true one, and within that period the jump adds to it.
+
+    That needs no further rows, which would be most of a short program's.
+    """
+
+    def __init__(self, schedule: Schedule, pieces: int) -> None:
+        super().__init__(schedule, pieces)
+        own = schedule.block[:, schedule.states[0]]
+        jumps = sparse.kron(sparse.eye_array(schedule.periods), own, "csr")
+        rows = [[self._closed, jumps, None], [None, -self._all_jumps, self._all_pieces]]
+        self._condenser = Condenser(schedule, sparse.block_array(rows))
+
+    def solve(
+        self, case: int, b: library.Program, values: Array, now: int, state: Array,
+        final_value: Array,
+    ) -> library.Solution:  # fmt: skip
+        states, held = self._schedule.states, state - self._schedule.dynamics.low
+        jump = np.zeros(states.shape)
+        b.low[states[now - 1]], b.high[states[now - 1]], jump[now - 1] = state, state, np.inf
+        cost, low, high, *rows = _joined(
+            (b.cost, b.cost[states], -final_value),
+            (b.low, -jump, 0 * self._piece),
+            (b.high, jump, self._piece),
+            (b.row_low, held),
+            (b.row_high, held),
+        )
+        if case not in self.programs:
+            self.programs[case] = LazyProgram(self._condenser)
+        program = library.Program(cost, np.zeros(len(cost)), low, high, None, *rows)
+        return library.optimum(program, partial(self.programs[case].solve, values=values))
+
+
+def _joined(*numbers: tuple[Array, ...]) -> list[Array]:
+    return [np.concatenate(parts, axis=None) for parts in numbers]

@@ -27,13 +27,14 @@ class Schedule:
         peaks, identity = dynamics.purchases.shape[0], sparse.eye_array(count, format="csr")
         padded = sparse.eye_array(columns, form.matrix.shape[1])
         shed = sparse.csr_array((problem.kind == "shed")[None][:peaks].astype(float))
-        block = sparse.block_array(
+        self.block = block = sparse.block_array(
             [
                 [form.matrix, None, None],
                 [-dynamics.effect @ padded, -identity[:, dynamics.topped], identity],
                 [dynamics.purchases @ padded, None, -identity[count - peaks :]],
                 [shed @ padded, None, None],
-            ]
+            ],
+            format="csr",
         )
         height, width, each = form.matrix.shape[0], block.shape[1] - count, np.arange(count)
         self.carried = sparse.csr_array(

@@ -48,6 +48,27 @@ def test_it_finds_the_whole_programs_optimum_again_and_again(seed):
             assert np.maximum(program.low - x, x - program.high).max() < 1e-4
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_both_rings_find_equally_good_plans(seed, monkeypatch):
+    """Over a whole episode: with its end out of sight and in sight, peaks, trips and outages."""
+    costs = []
+
+    class Both(receding._WholeRing):
+        def solve(self, case, periods, *more):
+            whole = super().solve(case, periods, *more)
+            if not costs:
+                self.lazy = receding._LazyRing(self._schedule, 8)
+            costs.append((whole.objective, self.lazy.solve(case, periods, *more).objective))
+            return whole
+
+    monkeypatch.setattr(receding, "_WholeRing", Both)
+    scenario = replace(eventful_scenario(seed, horizon=9), settlement_price=15, discount=0.98)
+    sg.evaluate(scenario, f"mpc+look_ahead={seed % 4}", 1)
+    whole, lazy = np.transpose(costs)
+    assert len(costs) == 9
+    assert lazy == pytest.approx(whole, rel=1e-7, abs=1e-4)
+
+
 @pytest.mark.usefixtures("always_lazy")
 @pytest.mark.parametrize("policy", ["mpc", "clairvoyant"])
 def test_a_line_that_binds_only_when_storages_trade_with_each_other(policy):
