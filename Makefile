@@ -13,6 +13,12 @@ install: .venv/.installed
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
+# The demo needs none of the development tools. Python compiles only the modules that it imports.
+.venv/.trains: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[train]"
+	touch $@
+
 test: lint types docs
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
@@ -64,14 +70,15 @@ docs: install
 pages: install
 	$(BIN)/python docs/tools/generate.py
 
-demo: install
+demo: export PYTHONDONTWRITEBYTECODE :=
+demo: .venv/.trains
 	$(BIN)/storagegym train RTS-v1 --out runs/demo/marginal
 	$(BIN)/storagegym train RTS-v1 --algo ppo --out runs/demo/ppo
 	$(BIN)/storagegym leaderboard RTS-v1 --out results/demo \
 		--policies marginal=runs/demo/marginal,PPO=runs/demo/ppo,mpc,omg,omg-tuned,lopn,lopn-tuned,tesm,tesm-tuned,constant-price,greedy,myopic
 
 bench: install
-	$(BIN)/storagegym bench
+	$(BIN)/storagegym bench $(if $(BEFORE),--before $(BEFORE))
 
 # The environments that `storagegym bench` compares with. Each needs versions of its own.
 peers:

@@ -55,7 +55,7 @@ _CALLED_INTO = (
 @cache
 def _folder() -> Path | None:
     root = Path(__file__).parents[1]
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
     for path in sorted(path for pattern in _CALLED_INTO for path in root.glob(pattern)):
         digest.update(path.read_bytes())
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")

@@ -7,7 +7,6 @@ from importlib.util import find_spec
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from ...agents.recipes import choose_recipe
 from ...envs.catalog import make_scenario
@@ -16,12 +15,20 @@ from .loops import random_steps
 from .timing import Effort, Row, duration, per_second, race, timed
 
 _STEPS = 24
+_RACES = (  # the scenario, its copies, the rival and the target
+    ("Star", 1, "one CartPole", 0.8),
+    ("IEEE14", 1, "one CartPole", 0.8),
+    ("RTS", 1, "one CartPole", None),
+    ("Arbitrage", 1024, "1,024 CartPoles", 0.6),
+    ("Star", 1024, "1,024 CartPoles", 0.3),
+    ("RTS", 256, "one CartPole", 3.0),
+)
 
 
 def batch_steps(envs: Any, policy: Any = None) -> Callable[[], float]:
     """A contestant that steps all copies for a day, by default at random. Seconds a copy's step."""
-    actions = np.random.default_rng(0).uniform(-1, 1, (_STEPS, *envs.action_space.shape))
-    actions, seen = actions.astype(np.float32), [envs.reset(seed=0)[0]]
+    envs.action_space.seed(0)
+    actions, seen = [envs.action_space.sample() for _ in range(_STEPS)], [envs.reset(seed=0)[0]]
 
     def day() -> None:
         for action in actions:
@@ -31,43 +38,42 @@ def batch_steps(envs: Any, policy: Any = None) -> Callable[[], float]:
 
 
 def measure(effort: Effort) -> Iterator[Row]:
-    """Against CartPole-v1, and against the environment's own rate."""
-    cart_pole = random_steps(gym.make("CartPole-v1"), 2000)
-    singles = (
-        (f"One {name}", random_steps(gym.make(f"storagegym/{name}-v0"), 2000), floor)
-        for name, floor in (("Star", 0.8), ("IEEE14", None), ("RTS", None))
-    )
-    batches = (
-        (
-            f"{count:,} {name} copies",
-            batch_steps(gym.make_vec(f"storagegym/{name}-v0", count)),
-            floor,
-        )
-        for name, count, floor in (("Star", 1024, 20.0), ("RTS", 256, 1.0))
-    )
-    for what, ours, floor in (*singles, *batches):
-        own, other = race(effort, ours, cart_pole)
-        rates = per_second(own), per_second(other)
-        yield Row(f"{what} against one CartPole", *rates, other / own, floor=floor)
-    for name in ("omg", "lopn"):
-        for mode in ("power", "price"):
-            envs, alone = (gym.make_vec("storagegym/Star-v0", 1024, action_mode=mode) for _ in "ab")
+    """Against CartPole-v1, alone and in Gymnasium's own batch, and against the copies alone."""
+    cart_poles = {
+        "one CartPole": random_steps(gym.make("CartPole-v1"), 2000),
+        "1,024 CartPoles": batch_steps(gym.make_vec("CartPole-v1", 1024, "vector_entry_point")),
+    }
+    for name, count, rival, floor in _RACES:
+        for id_ in (f"{name}-v1", f"{name}-v0"):
+            if count == 1:
+                what, ours = f"One {id_}", random_steps(gym.make(f"storagegym/{id_}"), 2000)
+            else:
+                what, ours = (
+                    f"{count:,} {id_}",
+                    batch_steps(gym.make_vec(f"storagegym/{id_}", count)),
+                )
+            own, other = race(effort, ours, cart_poles[rival])
+            rates = per_second(own), per_second(other)
+            yield Row(f"{what} against {rival}", *rates, other / own, floor=floor)
+    for mode in ("power", "price"):
+        envs, alone = (gym.make_vec("storagegym/Star-v1", 1024, action_mode=mode) for _ in "ab")
+        for name in ("omg", "lopn"):
             own, other = race(
                 effort, batch_steps(envs, make_policy(name, envs)), batch_steps(alone)
             )
-            what = f"{name} on 1,024 Star copies, {mode} mode, against random actions"
+            what = f"{name} on 1,024 Star-v1, {mode} mode, against random actions"
             yield Row(what, per_second(own), per_second(other), other / own, floor=1 / 3)
     yield from _training(effort)
 
 
 def _training(effort: Effort) -> Iterator[Row]:
-    what = "The environment's share of {} on Star"
+    what = "The environment's share of {} on Star-v1"
     if not find_spec("stable_baselines3"):
         yield Row(what.format("ppo"), "", "not installed: the extra train", unit="%", ceiling=10)
         return
     from ...agents.learner import Learner
 
-    scenario = make_scenario("Star-v0")
+    scenario = make_scenario("Star-v1")
     for algorithm in ("ppo", "mappo"):
         changes = {"steps": 8192 if effort.quick else 100_000, "checkpoints": 1}
         learner = Learner(scenario, choose_recipe(scenario, algorithm, changes), 0)

@@ -1,11 +1,12 @@
 """Random actions on every scenario, with every step checked against the limits."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...envs.catalog import configure, make_simulator
-from ...envs.registry import SCENARIOS
+from ...envs.registry import CLASSIC, FIELD
 from ...envs.results import DONE
 from ...envs.simulator import Simulator
 from ...support.compiled import Array
@@ -45,20 +46,34 @@ class Limits:
 
 def measure(effort: Effort) -> Iterator[Row]:
     """Equal shares for each scenario and action mode, from random levels, hours and weeks."""
-    wanted = (20_000 if effort.quick else 10_000_000) / (2 * len(SCENARIOS))
-    generator, steps, broken, fallbacks = np.random.default_rng(0), 0, 0, 0
-    for name in SCENARIOS:
-        for mode in ("power", "price"):
-            options = {"action_mode": mode, "random_start": True}
-            simulator = make_simulator(*configure(name, options), _COPIES)
-            limits, done, results = Limits(simulator), 0, simulator.reset(0)[1]
-            while done < wanted:
-                done += int((results[:, DONE] == 0).sum())  # the others only start anew
-                # A sixth of the actions are at an end of their range.
-                action = generator.uniform(-1.2, 1.2, (_COPIES, len(simulator.scenario.storages)))
-                observation, results = simulator.step(action.clip(-1, 1))
-                broken += limits.broken(observation, results)
-            steps, fallbacks = steps + done, fallbacks + simulator.fallbacks
-    total = f"{steps:,} steps"
-    yield Row("Random steps with a NaN or a broken limit", total, "", broken, "", ceiling=0)
-    yield Row("Their solves that went to the library solver", total, "", fallbacks, "")
+    groups: dict[str, list[tuple[str, dict[str, Any]]]] = {
+        "classic, -v0 and -v1": [(name, {}) for name in CLASSIC],
+        "field, with outages up to tenfold": [
+            *((name, {}) for name in FIELD),
+            ("Outages-v1", {"failure_scale": 10}),
+        ],
+    }
+    for title, cases in groups.items():
+        wanted = (10_000 if effort.quick else 10_000_000) / (2 * len(cases))
+        counts = (_soak(*case, mode, wanted) for case in cases for mode in ("power", "price"))
+        steps, broken, fallbacks = np.sum(list(counts), axis=0).tolist()
+        total, what = f"{steps:,} steps", f"On {title}: random steps with a NaN or a broken limit"
+        yield Row(what, total, "", broken, "", ceiling=0)
+        yield Row("Their solves that went to the library solver", total, "", fallbacks, "")
+
+
+def _soak(name: str, options: dict[str, Any], mode: str, wanted: float) -> tuple[int, int, int]:
+    """The steps that were taken, those that were broken, and the fallbacks."""
+    options = options | {"action_mode": mode, "random_start": True}
+    simulator, generator = (
+        make_simulator(*configure(name, options), _COPIES),
+        np.random.default_rng(0),
+    )
+    limits, steps, broken, results = Limits(simulator), 0, 0, simulator.reset(0)[1]
+    while steps < wanted:
+        steps += int((results[:, DONE] == 0).sum())  # the others only start anew
+        # A sixth of the actions are at an end of their range.
+        action = generator.uniform(-1.2, 1.2, (_COPIES, len(simulator.scenario.storages)))
+        observation, results = simulator.step(action.clip(-1, 1))
+        broken += limits.broken(observation, results)
+    return steps, broken, simulator.fallbacks

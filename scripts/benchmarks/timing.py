@@ -13,10 +13,11 @@ _ROUNDS = 7
 
 
 class Effort(NamedTuple):
-    """`quick` only shows that the benchmarks run. `peers` holds the peers' environments."""
+    """`quick` only shows that the benchmarks run."""
 
     quick: bool
-    peers: Path
+    peers: Path  # holds the peers' environments
+    before: Path | None = None  # a checkout of an earlier release
 
     @property
     def seconds(self) -> float:
@@ -82,9 +83,9 @@ def timed(call: Callable[[], object], count: int = 1) -> Callable[[], float]:
     return run
 
 
-def race(effort: Effort, *contestants: Callable[[], float]) -> list[float]:
+def race(effort: Effort, *contestants: Callable[[], float], rounds: int = _ROUNDS) -> list[float]:
     """Each one's median over rounds in which they take turns, so that all meet the same machine."""
-    rounds = 1 if effort.quick else _ROUNDS
+    rounds = 1 if effort.quick else rounds
     for each in contestants:
         each()
     means: list[list[float]] = [[] for _ in contestants]

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +10,13 @@ from typing import Annotated
 import typer
 
 from ...support.checks import one_of
+from ...support.errors import InputError
 from ..console import print_table, progress_bar
 
-PARTS = ("environments", "peers", "solvers", "startup", "growth", "large", "outages", "soak")
+PARTS = (
+    *("environments", "peers", "solvers", "planners", "startup", "learning"),
+    *("growth", "large", "outages", "soak", "demo"),
+)
 
 
 def run(
@@ -23,6 +28,9 @@ def run(
     quick: Annotated[
         bool, typer.Option("--quick", help="Only show that it runs. The figures mean little.")
     ] = False,
+    before: Annotated[
+        Path | None, typer.Option(help="A checkout of an earlier release, to compare with.")
+    ] = None,
 ) -> None:
     """Measure speed and memory, as ratios within this run. Keep the machine otherwise idle."""
     from ...dispatch.threads import thread_count
@@ -31,10 +39,13 @@ def run(
     chosen, rows = parts or PARTS, []
     for part in chosen:
         one_of("part", part, PARTS)
+    if before is not None and not (before / "scripts" / "benchmarks").is_dir():
+        raise InputError(f"--before: {before} is not a checkout of storagegym")
+    warnings.filterwarnings("ignore", ".*is out of date")  # the -v0 ids are measured on purpose
     for part in chosen:
         with progress_bar(part):
             module = import_module(f"..benchmarks.{part}", __package__)
-            rows += [row.cells() for row in module.measure(Effort(quick, peers))]
+            rows += [row.cells() for row in module.measure(Effort(quick, peers, before))]
     machine = f"{platform.machine()}, {os.cpu_count()} cores, {thread_count()} threads for batches"
     header = ("Measure", "Ours", "Against", "Result", "Target", "")
     print_table(header, rows, f"Python {platform.python_version()} on {machine}", left=(0, 5))

@@ -1,0 +1,55 @@
+"""Contestants in other processes: a peer's environment, or an earlier release."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...support.errors import InputError
+from .timing import Effort
+
+ROOT = Path(__file__).parents[2]
+NO_RELEASE = "no release given: --before"
+
+
+class Served:
+    """A process that answers each line with a round's seconds, and perhaps more numbers."""
+
+    def __init__(
+        self, command: Sequence[object], variables: Mapping[str, str] | None = None
+    ) -> None:
+        self._command, self._variables = [str(word) for word in command], variables
+        self.answers: list[float] = []
+
+    def __enter__(self) -> "Served":
+        pipe, variables = subprocess.PIPE, self._variables
+        self._process = subprocess.Popen(
+            self._command, stdin=pipe, stdout=pipe, text=True, env=variables
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.communicate()
+
+    def __call__(self) -> float:
+        assert self._process.stdin
+        assert self._process.stdout
+        print(file=self._process.stdin, flush=True)
+        if not (answer := self._process.stdout.readline()):
+            raise InputError(f"`{' '.join(self._command)}` stopped. Its error is above")
+        self.answers = [float(word) for word in answer.split()]
+        return self.answers[0]
+
+
+@contextmanager
+def releases(effort: Effort) -> Iterator[list[dict[str, str]]]:
+    """The environment variables under which Python imports this release, and any earlier one."""
+    with tempfile.TemporaryDirectory() as scratch:
+        found = []
+        for number, root in enumerate(filter(None, (ROOT, effort.before))):
+            (folder := Path(scratch, str(number))).mkdir()
+            (folder / "storagegym").symlink_to(root.resolve(), target_is_directory=True)
+            found.append(os.environ | {"PYTHONPATH": str(folder)})
+        yield found
