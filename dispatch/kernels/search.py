@@ -58,7 +58,7 @@ def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
 
 
 @inline
-def _walk(p: Tables, w: Work, k: int, n: int, slope: float, wall: float) -> tuple[int, int, float]:
+def walk(p: Tables, w: Work, k: int, n: int, slope: float, wall: float) -> tuple[int, int, float]:
     """Pass events until the slope is used up, or the wall is reached."""
     count, following, bend = _collect(p, w, n)
     for i in range(count // 2 - 1, -1, -1):
@@ -107,7 +107,7 @@ def line_search(p: Tables, w: Work, k: int, n: int) -> tuple[int, int]:
             w.rate[j] = (w.rate[j] if r else 0.0) + step * w.rows[r, j]
         if row.name >= 0 and step < -_STILL and -row.multiplier / step < wall:
             wall, blocking = max(-row.multiplier / step, 0.0), r
-    end, column, length = _walk(p, w, k, n, slope, wall)
+    end, column, length = walk(p, w, k, n, slope, wall)
     if end != ENDLESS and length != 0:
         for r in range(k):
             w.active[r].multiplier += length * w.active[r].step

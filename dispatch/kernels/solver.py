@@ -5,11 +5,13 @@ fixes a basic column that has left its bounds, and raises the dual until the act
 never starts from an earlier answer, so the same problem always has the same solution.
 """
 
+import math
+
 from ...support.compiled import Routine, inline, pick
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
 from .flow import add_line, gather, line_factors, to_angles
-from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search
-from .tables import FAILED, INFEASIBLE, ISLANDS, ITERATIONS, OPTIMAL, Tables, Work
+from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search, walk
+from .tables import FAILED, FLOOR, INFEASIBLE, ISLANDS, ITERATIONS, OPTIMAL, Tables, Work
 from .violations import most_violated, total_slack
 
 
@@ -114,18 +116,56 @@ def _certify(p: Tables, w: Work, k: int, n: int) -> bool:
         w.price[bus] += w.surplus[w.island[bus]]
     gather(p, w.price, n, w.pull)
     for j in range(n):
-        x = w.x[j]
-        loss = w.cost[j] + p.curvature[j] * x - w.pull[j] - on_total * w.total[j]
-        good &= (loss <= slop) | (x <= w.low[j] + p.tolerance)
-        good &= (loss >= -slop) | (x >= w.high[j] - p.tolerance)
-        w.x[j] = min(max(x, w.low[j]), w.high[j])
-        good &= abs(w.x[j] - x) <= p.tolerance
+        loss = w.cost[j] + p.curvature[j] * w.x[j] - w.pull[j] - on_total * w.total[j]
+        good &= _optimal_at(p, w, j, loss, slop)
+    return good
+
+
+@inline
+def _optimal_at(p: Tables, w: Work, j: int, loss: float, slop: float) -> bool:
+    """Whether column j is where it should be, if a MW more loses this much. Take off rounding."""
+    x = w.x[j]
+    good = (loss <= slop) | (x <= w.low[j] + p.tolerance)
+    good &= (loss >= -slop) | (x >= w.high[j] - p.tolerance)
+    w.x[j] = min(max(x, w.low[j]), w.high[j])
+    return good & (abs(w.x[j] - x) <= p.tolerance)
+
+
+@inline
+def _surplus(w: Work, n: int) -> float:
+    surplus = w.fixed[0]
+    for j in range(n):
+        surplus += w.x[j]
+    return surplus
+
+
+@inline
+def _merit_order(p: Tables, w: Work, n: int) -> bool:
+    """Solve and check one bus with linear costs. It is the method's first search, and no algebra."""
+    gap, price = -_surplus(w, n), 0.0
+    if not abs(gap) <= p.tolerance:
+        way, w.active[0].gap = math.copysign(1.0, gap), gap
+        for j in range(n):
+            w.rate[j], w.rows[0, j] = way, 1.0
+        end, at, length = walk(p, w, 1, n, abs(gap), math.inf)
+        if end != AT_COLUMN:
+            return False
+        w.x[at] += w.active[0].gap
+        price += way * length
+    good, w.price[0] = abs(_surplus(w, n)) <= p.tolerance, price
+    for j in range(n):
+        good &= _optimal_at(p, w, j, w.cost[j] - price, 0.0)
     return good
 
 
 @Routine
 def solve(p: Tables, w: Work, n: int) -> int:
     """Optimise the first n columns. Any storage beyond them stays at its `x`."""
+    plain = len(w.price) == 1 and not p.curved and w.registers[FLOOR] == -math.inf
+    if plain and w.registers[ITERATIONS]:
+        _start(p, w, n)
+        if _merit_order(p, w, n):
+            return OPTIMAL
     _start(p, w, n)
     k, end, listed = 0, AT_ROW, 0
     for done in range(int(w.registers[ITERATIONS])):
