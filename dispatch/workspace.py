@@ -20,6 +20,7 @@ from .kernels.tables import (
     ITERATIONS,
     LIBRARY,
     OPTIMAL,
+    REGISTERS,
     REVEAL_MORE,
     SOLVER,
     WITH_PEAKS,
@@ -56,7 +57,7 @@ class Workspace:
         # Every array has room after it, so that two threads never write to one cache line.
         shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "due", "side"), (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
-        shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (2 * n + 1,)}
+        shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (3, 2 * n + 1)}
         shapes |= {
             "total": (n,),
             "widths": p.blocks.shape,
@@ -77,11 +78,11 @@ class Workspace:
             inverse=_padded((k, k), float),
             hessian=_padded((k, k), float),
             active=_padded((k,), _ACTIVE),
-            events=_padded((2 * n + 1,), np.int64),
+            events=_padded((3, 2 * n + 1), np.int64),
             plan=_padded((len(p.storage),), _PLAN),
             shedding=_padded(p.shed_high.shape, _SHEDDING),
             peaks=_padded((len(markets),), _PEAK),
-            registers=_padded((8,), float),
+            registers=_padded((REGISTERS,), float),
             **arrays,
         )
         work.low[:], work.high[:], work.cost[:] = problem.low, problem.high, problem.cost

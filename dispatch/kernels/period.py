@@ -22,6 +22,7 @@ from .tables import (
     LIBRARY,
     LOW,
     OPTIMAL,
+    RELIEVED,
     REVEAL_MORE,
     SOLVER,
     WITH_PEAKS,
@@ -137,14 +138,20 @@ def _moved(p: Tables, w: Work, s: int) -> tuple[float, float]:
     return -w.x[up] * each.charge_efficiency, w.x[up + len(p.storage)] / each.discharge_efficiency
 
 
+@inline
+def _relief(w: Work, start: int, stop: int) -> float:
+    return total(w.x, start, stop) if w.registers[RELIEVED] else 0.0
+
+
 @inner
 def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: bool) -> int:
     """Solve with the first n columns, then with the relief if needed, then with the library.
 
     Where the problem is known to be `feasible`, the solver's word that it is not is a failure.
     """
-    for j in range(p.first_shed, len(w.x)):
+    for j in range(p.first_shed, len(w.x) if w.registers[RELIEVED] else 0):
         w.x[j] = 0.0
+    w.registers[RELIEVED] = False
     while True:
         status = call(w.registers[SOLVER], (p, w, n))
         enough = status == OPTIMAL
@@ -154,7 +161,7 @@ def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
             return status
         if n == len(w.x):
             break
-        n = len(w.x)
+        n, w.registers[RELIEVED] = len(w.x), True
         reveal_relief(p, w, values)
         for j in range(p.first_shed, n):
             w.cost[j] = p.cost[j] + (surcharge if j < p.first_spill else -surcharge)
@@ -218,14 +225,14 @@ def _clear(p: Tables, w: Work, values: Array, n: int, feasible: bool) -> int:
 @inline
 def shed(p: Tables, w: Work) -> float:
     """The MW of demand that the last solution left unserved."""
-    return total(w.x, p.first_shed, p.first_spill)
+    return _relief(w, p.first_shed, p.first_spill)
 
 
 @inline
 def curtailed(p: Tables, w: Work) -> float:
     """The MW of supply that it curtailed or spilled."""
     return (
-        0.0 - total(w.x, p.first_curtailment, p.first_storage) - total(w.x, p.first_spill, len(w.x))
+        0.0 - total(w.x, p.first_curtailment, p.first_storage) - _relief(w, p.first_spill, len(w.x))
     )
 
 
@@ -241,7 +248,7 @@ def _objective(p: Tables, w: Work, start: int, stop: int) -> float:
 def cost(p: Tables, w: Work) -> float:
     """What the period costs, with wear and peaks, and without shortfalls or stored energy."""
     rate = p.constant + _objective(p, w, 0, p.first_storage)
-    rate += _objective(p, w, p.first_shed, len(w.x))
+    rate += _objective(p, w, p.first_shed, len(w.x) if w.registers[RELIEVED] else 0)
     for s in range(len(p.storage)):
         rate += p.storage[s].wear_cost * abs(w.plan[s].change)
     return rate * p.period
@@ -303,7 +310,7 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
 def carry_out(p: Tables, w: Work, values: Array) -> int:
     """Make each storage's requested `change`, or as much of it as needs no shedding or spill."""
     if hold(p, w, values, False) == OPTIMAL:
-        relief = shed(p, w) - total(w.x, p.first_spill, len(w.x))
+        relief = shed(p, w) - _relief(w, p.first_spill, len(w.x))
         if relief <= p.tolerance:
             return OPTIMAL
     # Shedding weighs far more than a request, and a request far more than any ordinary cost.

@@ -6,26 +6,28 @@ quadratic one starts and stops following its price. On a balance row this is the
 
 import math
 
-from ...support.compiled import inline, pick
+from ...support.compiled import Array, inline, pick
 from .basis import move
-from .tables import Tables, Work
+from .tables import LISTED, UNSORTED, Tables, Work
 
 BETWEEN, AT_COLUMN, AT_ROW, ENDLESS = range(4)  # where a search can end
 _FLIPS, _STARTS, _STOPS = range(3)
+_NEW, _LISTED, _KEPT = range(3)  # the rows of `times` and `events`
 _STILL = 1e-9
+_FEW = 16  # events, which are sorted as fast as they are compared
 
 
 @inline
-def _sift(w: Work, i: int, count: int) -> None:
-    time, event = w.times[i], w.events[i]
+def _sift(times: Array, events: Array, i: int, count: int) -> None:
+    time, event = times[i], events[i]
     while 2 * i + 1 < count:
         child = 2 * i + 1
-        child += child + 1 < count and w.times[child + 1] < w.times[child]
-        if w.times[child] >= time:
+        child += child + 1 < count and times[child + 1] < times[child]
+        if times[child] >= time:
             break
-        w.times[i], w.events[i] = w.times[child], w.events[child]
+        times[i], events[i] = times[child], events[child]
         i = child
-    w.times[i], w.events[i] = time, event
+    times[i], events[i] = time, event
 
 
 @inline
@@ -35,7 +37,7 @@ def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
     for j in range(n):  # a loop of its own, for vector instructions
         flips = (w.rate[j] * w.side[j] < -_STILL) & (w.high[j] > w.low[j])
         w.due[j] = pick(flips, max((w.cost[j] - w.pull[j]) / w.rate[j], 0.0), -1.0)
-    due, times, events, curvature = w.due, w.times, w.events, p.curvature
+    due, times, events, curvature = w.due, w.times[_NEW], w.events[_NEW], p.curvature
     for j in range(n):
         if not p.curved or curvature[j] == 0:
             # Written always and kept only if it counts, which spares an unpredictable branch.
@@ -47,10 +49,10 @@ def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
             other = (w.cost[j] + p.curvature[j] * w.high[j] - w.pull[j]) / rate
             starts, stops = min(one, other), max(one, other)
             if stops > 0:
-                w.times[count], w.events[count] = stops, 4 * j + _STOPS
+                times[count], events[count] = stops, 4 * j + _STOPS
                 count += 1
                 if starts > 0:
-                    w.times[count], w.events[count] = starts, 4 * j + _STARTS
+                    times[count], events[count] = starts, 4 * j + _STARTS
                     count += 1
                 else:
                     following, bend = following + 1, bend + rate * rate / p.curvature[j]
@@ -58,20 +60,43 @@ def _collect(p: Tables, w: Work, n: int) -> tuple[int, int, float]:
 
 
 @inline
+def _heap(w: Work, k: int, count: int) -> tuple[int, int]:
+    """The row that has the new events as a heap, and its size. The rest lie behind it, sorted.
+
+    The merit order is mostly that of the last solve, so its sorting goes on where that one's ended.
+    """
+    row = _NEW
+    if k == 1 and count > _FEW:
+        row, same = _KEPT, count == w.registers[LISTED]
+        for i in range(count):
+            same &= w.times[_NEW, i] == w.times[_LISTED, i]
+            same &= w.events[_NEW, i] == w.events[_LISTED, i]
+        if same:
+            return row, int(w.registers[UNSORTED])
+        w.registers[LISTED] = w.registers[UNSORTED] = count
+        for i in range(count):
+            w.times[_LISTED, i] = w.times[_KEPT, i] = w.times[_NEW, i]
+            w.events[_LISTED, i] = w.events[_KEPT, i] = w.events[_NEW, i]
+    for i in range(count // 2 - 1, -1, -1):
+        _sift(w.times[row], w.events[row], i, count)
+    return row, count
+
+
+@inline
 def walk(p: Tables, w: Work, k: int, n: int, slope: float, wall: float) -> tuple[int, int, float]:
     """Pass events until the slope is used up, or the wall is reached."""
     count, following, bend = _collect(p, w, n)
-    for i in range(count // 2 - 1, -1, -1):
-        _sift(w, i, count)
-    now, flat = 0.0, 0.1 * p.tolerance
+    row, size = _heap(w, k, count)
+    times, events, now, flat = w.times[row], w.events[row], 0.0, 0.1 * p.tolerance
     while True:
-        time = min(w.times[0], wall) if count else wall
+        at = count - 1 if count > size else 0
+        time = min(times[at], wall) if count else wall
         if following and slope <= bend * (time - now):
             return BETWEEN, 0, now + slope / bend
         if time == wall:
             return (ENDLESS if wall == math.inf else AT_ROW), 0, wall
         slope, now = slope - bend * (time - now), time
-        j, event = w.events[0] >> 2, w.events[0] & 3
+        j, event = events[at] >> 2, events[at] & 3
         if event == _FLIPS:
             slope -= abs(w.rate[j]) * (w.high[j] - w.low[j])
             if slope <= flat:
@@ -85,8 +110,13 @@ def walk(p: Tables, w: Work, k: int, n: int, slope: float, wall: float) -> tuple
             following += sign
             bend = bend + sign * w.rate[j] ** 2 / p.curvature[j] if following else 0.0
         count -= 1
-        w.times[0], w.events[0] = w.times[count], w.events[count]
-        _sift(w, 0, count)
+        if count < size:
+            size = count
+            times[0], times[size] = times[size], times[0]
+            events[0], events[size] = events[size], events[0]
+            _sift(times, events, 0, size)
+            if row == _KEPT:
+                w.registers[UNSORTED] = size
 
 
 @inline

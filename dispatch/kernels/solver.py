@@ -141,7 +141,7 @@ def _surplus(w: Work, n: int) -> float:
 
 @inline
 def _merit_order(p: Tables, w: Work, n: int) -> bool:
-    """Solve and check one bus with linear costs. It is the method's first search, and no algebra."""
+    """Solve and check one bus with linear costs. That takes one search and no algebra."""
     gap, price = -_surplus(w, n), 0.0
     if not abs(gap) <= p.tolerance:
         way, w.active[0].gap = math.copysign(1.0, gap), gap

@@ -16,8 +16,10 @@ from ...support.compiled import Array, inline
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 LOW, HIGH, COST, INJECTION = range(4)  # what a disturbance can move
-# `Work.registers`. From SOLVER on they are addresses, or 0 where the problem has no use for one.
-FLOOR, FALLBACKS, ITERATIONS, ISLANDS, SOLVER, LIBRARY, REVEAL_MORE, WITH_PEAKS = range(8)
+# `Work.registers`. Unless the last solve was RELIEVED, no shedding or spill has a value. From
+# SOLVER on they are addresses, or 0 where the problem has no use for one.
+FLOOR, FALLBACKS, ITERATIONS, ISLANDS, RELIEVED, LISTED, UNSORTED = range(7)
+SOLVER, LIBRARY, REVEAL_MORE, WITH_PEAKS, REGISTERS = range(7, 12)
 OUT = 1e-6  # what is no more available than this is out. A float32 observation blurs 0
 
 
@@ -92,7 +94,7 @@ class Work(Bundle):
     inverse: Array  # see basis.py
     hessian: Array
     active: Array  # [active row]
-    times: Array  # the line search's heap
+    times: Array  # the line search's heaps, see search.py
     events: Array
     plan: Array  # [storage]
     peaks: Array  # [market with a peak price] its `peak` so far, and the `price` of a MW more
