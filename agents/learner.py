@@ -1,6 +1,7 @@
 """A Stable-Baselines3 model built from a recipe, and its state as plain arrays."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -54,7 +55,9 @@ class Learner:
             self._view = {"view": view.matrix, "view_offset": view.offset}
             simulator = make_simulator(scenarios[0], settings, recipe.copies)
             self.env = TrainingEnv(simulator, view, value, recipe.reward_scale)
-        self.model = self._build()
+        with warnings.catch_warnings():  # a pass may end on a short minibatch, which does no harm
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            self.model = self._build()
 
     @one_thread()  # the first weights' rounding depends on the threads too
     def _build(self) -> Any:

@@ -3,11 +3,11 @@
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
-import gymnasium as gym
-
+from ...envs.catalog import make_scenario
+from ...envs.vector import StorageVectorEnv
 from ...evaluation.rollout import evaluate
+from ...grid.features import AnyScenario
 from .environments import batch_steps
 from .timing import Effort, Row, duration, figure, race, timed
 
@@ -22,44 +22,43 @@ def peak_memory(call: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
-def _day(name: str, copies: int, **options: Any) -> float:
-    return batch_steps(gym.make_vec(f"storagegym/{name}", copies, **options))()
+def _day(scenario: AnyScenario, copies: int) -> float:
+    return batch_steps(StorageVectorEnv(scenario, copies))()
 
 
 def measure(effort: Effort) -> Iterator[Row]:
-    """A longer evaluation returns no more than a short one; ten times the copies return tenfold."""
+    """A longer evaluation returns no more than a short one; ten times the copies return tenfold.
+
+    The scenarios are built and used beforehand, or their data and scales would hide the rest.
+    """
     short, few = (20, 64) if effort.quick else (1000, 1024)
-    runs = [partial(evaluate, "Star-v1", "omg", 16, horizon=n) for n in (10 * short, short)]
+    long, star = (make_scenario("Star-v1", horizon=n) for n in (10 * short, short))
+    runs = [partial(evaluate, each, "omg", 16) for each in (long, star)]
     what = f"Evaluating omg on Star for {10 * short:,} periods against {short:,}"
     more, less = race(effort, *map(timed, runs))
     yield Row(f"{what}: time", duration(more), duration(less), more / less, ceiling=11)
     yield memory_row(what, *map(peak_memory, runs), ceiling=1.1)
 
     counts, what = (10 * few, few), f"A step of {10 * few:,} Star copies against {few:,}"
-    each = race(effort, *(batch_steps(gym.make_vec("storagegym/Star-v1", n)) for n in counts))
+    each = race(effort, *(batch_steps(StorageVectorEnv(star, n)) for n in counts))
     more, less = (seconds * count for seconds, count in zip(each, counts, strict=True))
     yield Row(f"{what}: time", duration(more), duration(less), more / less, ceiling=11)
-    yield memory_row(what, *(peak_memory(partial(_day, "Star-v1", n)) for n in counts), ceiling=10)
+    yield memory_row(what, *(peak_memory(partial(_day, star, n)) for n in counts), ceiling=10)
     yield from _storages(effort)
 
 
 def _storages(effort: Effort) -> Iterator[Row]:
-    few, copies = (3, 4) if effort.quick else (100, 256)
-    counts, what = (10 * few, few), f"Fleet with {10 * few:,} storages against {few}"
+    few, copies, hours = (3, 4, 2) if effort.quick else (100, 256, 36)
+    fleets = [make_scenario("Fleet-v1", storages=n) for n in (10 * few, few)]
+    what = f"Fleet with {10 * few:,} storages against {few}"
     for mode in ("power", "price"):
-        made = (
-            gym.make_vec("storagegym/Fleet-v1", copies, storages=n, action_mode=mode)
-            for n in counts
-        )
-        more, less = race(effort, *map(batch_steps, made), rounds=3)
+        rivals = (batch_steps(StorageVectorEnv(each, copies, action_mode=mode)) for each in fleets)
+        more, less = race(effort, *rivals)
         times = duration(more), duration(less)
         yield Row(f"A step of {what}, {mode} mode", *times, more / less, ceiling=11)
-    sizes = (peak_memory(partial(_day, "Fleet-v1", copies, storages=n)) for n in counts)
+    sizes = (peak_memory(partial(_day, each, copies)) for each in fleets)
     yield memory_row(f"{copies} copies of {what}", *sizes, ceiling=10)
-    hours = 2 if effort.quick else 36
-    more, less = (
-        evaluate("Fleet-v1", "mpc", 1, storages=n, horizon=hours).decision_time for n in counts
-    )
+    more, less = (evaluate(each, "mpc", 1, horizon=hours).decision_time for each in fleets)
     yield Row(f"A decision of mpc on {what}", duration(more), duration(less), more / less)
 
 

@@ -85,9 +85,15 @@ def measure(effort: Effort) -> Iterator[Row]:
     options = {"horizon": 4} if effort.quick else {}
     names = _LEARNERS[-1:] if effort.quick else _LEARNERS
     few = {"steps": 200, "checkpoints": 1} if effort.quick else {}
-    jobs = [Job(_cost, (options, name, split)) for name in ("mpc", "idle") for split in (0, 1)]
+    jobs = [
+        Job(_cost, (options, name, split), label=name)
+        for name in ("mpc", "idle")
+        for split in (0, 1)
+    ]
     planned, idle = np.reshape(_results(jobs, effort), (2, 2))
-    jobs = [Job(_train, (options, n, _CHECKPOINTS.get(n, {}) | few, planned[0])) for n in names]
+    jobs = [
+        Job(_train, (options, n, _CHECKPOINTS.get(n, {}) | few, planned[0]), label=n) for n in names
+    ]
     for name, (seconds, *costs) in zip(names, _results(jobs, effort), strict=True):
         shares = 100 * (idle - costs) / (idle - planned)
         saved = "{:.0f}% of mpc's savings, {:.0f}% on test".format(*shares)

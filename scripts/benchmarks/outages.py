@@ -30,13 +30,13 @@ def _steps(simulator: Simulator, rounds: int) -> Iterator[tuple[Array, Array]]:
 
 def measure(effort: Effort) -> Iterator[Row]:
     """The time of a step, and then a long run at random in both action modes."""
-    for what, rivals in (
-        ("A step", [random_steps(gym.make(name), 2000) for name in _IDS]),
-        (f"A step of {_COPIES} copies", [batch_steps(gym.make_vec(n, _COPIES)) for n in _IDS]),
-    ):
-        own, plain = race(effort, *rivals)
-        times = duration(own), duration(plain)
-        yield Row(f"{what} of RTS with outages, against without", *times, own / plain, ceiling=2)
+    for reward in ("cost", "shaped"):  # only without outages can idle's cost be looked up
+        one = [random_steps(gym.make(name, reward=reward), 2000) for name in _IDS]
+        many = [batch_steps(gym.make_vec(name, _COPIES, reward=reward)) for name in _IDS]
+        for count, rivals in ((1, one), (_COPIES, many)):
+            own, plain = race(effort, *rivals)
+            what = f"A step of {count} RTS with outages against without, reward {reward}"
+            yield Row(what, duration(own), duration(plain), own / plain, ceiling=2)
 
     rounds, steps, broken, fallbacks = 10 if effort.quick else 2000, 0, 0, 0
     topologies: set[bytes] = set()

@@ -81,7 +81,9 @@ def test_an_install_is_never_written_to_and_the_first_compile_is_announced(tmp_p
     assert sorted(install.rglob("*")) == files
 
 
-@pytest.mark.parametrize(("name", "copies"), [("Star-v0", 1001), ("RTS-v0", 201)])
+@pytest.mark.parametrize(
+    ("name", "copies"), [("Star-v0", 1001), ("RTS-v1", 201), ("Arbitrage-v1", 1001)]
+)
 def test_any_number_of_threads_gives_the_same_steps(name, copies, monkeypatch):
     runs = []
     for threads in ("1", "5"):
