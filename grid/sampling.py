@@ -122,12 +122,11 @@ def predict(
     """Write the forecasts of the disturbances `which` for `ahead` periods later."""
     slots = len(tables.by_slot)
     later, same_time = (slot + ahead) % slots, (ahead - 1) % slots + 1
-    given, repeated = tables.data[layer, row + ahead], tables.data[layer, row + same_time]
     for k in range(len(which)):
         d = which[k]
         spec = tables.spec[d]
         if spec.kind == RECORDED:
-            out[k] = repeated[d] if spec.decay > 0 else given[d]
+            out[k] = tables.data[layer, row + (same_time if spec.decay > 0 else ahead), d]
         elif spec.kind == MARKOV:
             table = spec.at + (spec.size + 1 + ahead) * spec.size
             out[k] = tables.outcomes[table + _state(tables.outcomes, spec, values[d])]

@@ -8,13 +8,10 @@ after the source of every file that kernels call into.
 
 import gc
 import hashlib
-import pickle
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,8 +19,9 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
 
+from . import aside
 from .files import cache_folder
 from .kernel_cache import CheckedCache
 from .linking import OPTIONS, AsOne, make_callable
@@ -33,12 +31,6 @@ Array = np.ndarray[Any, np.dtype[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SPENT: list[float] = []  # CPU seconds, for each kernel that was compiled or loaded
-_HELPER = """
-import pickle, pkgutil, sys
-sys.path[:] = pickle.load(sys.stdin.buffer)
-name, kinds = pickle.load(sys.stdin.buffer)
-pkgutil.resolve_name(name).build(kinds)
-"""
 _CALLED_INTO = (
     "support/bundle.py",
     "support/compiled.py",
@@ -73,16 +65,22 @@ def inline(function: Function) -> Function:
     return function
 
 
-@intrinsic
-def pick(_context: Any, condition: Any, one: Any, other: Any) -> Any:
-    """`one if condition else other` for floats, without a branch that a coin toss would decide."""
+def pick(condition: bool, one: float, other: float) -> float:
+    """`one if condition else other`. A kernel takes no branch for it, which it might mispredict."""
+    return one if condition else other
 
-    def generate(_context: Any, builder: Any, _: Any, given: Any) -> Any:
-        picked = builder.select(*given)
-        picked.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return picked
 
-    return numba.float64(numba.boolean, numba.float64, numba.float64), generate
+@type_callable(pick)
+def _pick_type(_: Any) -> Any:
+    kinds = numba.float64(numba.boolean, numba.float64, numba.float64)
+    return lambda condition, one, other: kinds
+
+
+@lower_builtin(pick, numba.boolean, numba.float64, numba.float64)
+def _pick(_context: Any, builder: Any, _: Any, given: Any) -> Any:
+    picked = builder.select(*given)
+    picked.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return picked
 
 
 def working_time() -> float:
@@ -105,7 +103,7 @@ def _building() -> Iterator[None]:
     began, before = time.thread_time(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_folder())
     collecting = gc.isenabled()
-    gc.disable()  # a compiler makes millions of objects, and searching them is a fifth of its time
+    gc.disable()  # a compiler makes millions of objects, which it would search again and again
     try:
         with event.install_listener("numba:compile", Announce()):
             yield
@@ -156,7 +154,7 @@ class Routine:
     def __init__(self, function: Callable[..., int]) -> None:
         self.function = function
         self._compiled: Any = None
-        self._helper: subprocess.Popen[bytes] | None = None
+        self._helper: Any = None
 
     def address(self, *arguments: Any) -> int:
         """Where its code is, for arguments like these."""
@@ -178,20 +176,14 @@ class Routine:
 
         If that fails, `address` finds no entry and compiles it here.
         """
-        python = Path(sys.executable or "").name.startswith("python")  # and not a host program
-        if self._compiled or self._helper or not (python and _folder()):
+        if self._compiled or self._helper or not _folder():
             return
         with _building():
             compiled = self._uncompiled(kinds := tuple(map(kind_of, arguments)))
         if not compiled._cache.holds(compiled._sig):
             _announce()
-            job = f"{self.function.__module__}:{self.function.__name__}", kinds
-            streams: Any = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-            with suppress(OSError), tempfile.TemporaryFile() as orders:
-                orders.write(pickle.dumps(sys.path) + pickle.dumps(job))
-                orders.seek(0)
-                command = sys.executable, "-P", "-B", "-c", _HELPER
-                self._helper = subprocess.Popen(command, stdin=orders, **streams)
+            name = f"{self.function.__module__}:{self.function.__name__}.build"
+            self._helper = aside.start(name, kinds)
 
     def _uncompiled(self, kinds: tuple[Any, ...]) -> Any:
         compiled = CFunc(self.function, (kinds, numba.int64), {}, OPTIONS, AsOne)
