@@ -31,7 +31,7 @@ class _Crew:
         """That many helpers' queues, and the records of this batch and the next."""
         with self._lock:
             while len(self._queues) < helpers:
-                self._queues.append(queue := SimpleQueue())
+                self._queues.append(queue := SimpleQueue[Any]())
                 thread = threading.Thread(None, _help, "storagegym", (queue,), daemon=True)
                 thread.start()
                 atexit.register(_dismiss, queue, thread)
