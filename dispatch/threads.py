@@ -51,9 +51,7 @@ class SolverPool:
         The kernel takes its cases with `next_case`. Return whether every call returned True.
         """
         tables, spaces, works = self.problem.tables, self.workspaces, self._works
-        threads = (
-            1 if count == 1 else min(self.threads, count, count * self._effort // _PER_THREAD) or 1
-        )
+        threads = min(self.threads, count, count * self._effort // _PER_THREAD) or 1
         if not kernel.loaded:
             kernel.load(tables, spaces[0].work, turns.ALONE, count, *arguments)
         while len(works) < threads:

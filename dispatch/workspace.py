@@ -55,14 +55,11 @@ class Workspace:
         k = min(min(len(p.line), n) + islands + 2, MAX_ACTIVE_ROWS)
         places = min(1 << len(p.line).bit_length(), 1024)  # a power of 2
         # Every array has room after it, so that two threads never write to one cache line.
-        shapes = dict.fromkeys(("low", "high", "cost", "x", "pull", "rate", "due", "side"), (n,))
+        columns = ("low", "high", "cost", "x", "pull", "rate", "due", "side", "total")
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(columns, (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
         shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (3, 2 * n + 1)}
-        shapes |= {
-            "total": (n,),
-            "widths": p.blocks.shape,
-            "other_price": (buses if markets else 0,),
-        }
+        shapes |= {"widths": p.blocks.shape, "other_price": (buses if markets else 0,)}
         arrays = {name: _padded(shape, float) for name, shape in shapes.items()}
         for name in ("island", "line", "eliminations", "pivots"):
             arrays[name] = shared = getattr(wiring, name)

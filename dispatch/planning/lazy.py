@@ -146,17 +146,15 @@ class LazyProgram:
         """The whole program's best solution in which the columns outside stay at x."""
         matrix, kept, sums = self._whole.matrix, self._kept, self._sums
         fixed = matrix @ x
-        short = library.Program(
-            *(each[kept] for each in program[:4]),
-            None if self._warm else sums @ matrix[:, kept],
-            sums @ (program.row_low - fixed),
-            sums @ (program.row_high - fixed),
-        )
-        if self._warm is None and not program.curvature.any():
-            self._warm = WarmProgram(short)
-            # Its entries are near 1 or are shift factors, and scaling those only adds pivots.
-            self._warm.highs.setOptionValue("simplex_scale_strategy", 0)
-        found = self._warm.attempt(short) if self._warm else library.solve(short)
+        cost, curvature, low, high = (each[kept] for each in program[:4])
+        rows = [sums @ (end - fixed) for end in (program.row_low, program.row_high)]
+        if self._warm is None:
+            short = library.Program(cost, curvature, low, high, sums @ matrix[:, kept], *rows)
+            if not program.curvature.any():
+                self._warm = WarmProgram(short)
+                # Its entries are near 1 or are shift factors, and scaling those only adds pivots.
+                self._warm.highs.setOptionValue("simplex_scale_strategy", 0)
+        found = self._warm.attempt(cost, low, high, *rows) if self._warm else library.solve(short)
         if found is None:
             return None
         objective = found.objective + (program.cost + program.curvature * x / 2) @ x

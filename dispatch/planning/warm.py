@@ -19,18 +19,15 @@ class WarmProgram:
         numbers = program.cost, program.low, program.high, program.row_low, program.row_high
         self._held = [each.copy() for each in numbers]
 
-    def solve(
-        self, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array
-    ) -> library.Solution:
-        """The optimum with these numbers."""
-        solution = self.attempt(library.Program(cost, cost, low, high, None, row_low, row_high))
-        if solution is None:
+    def solve(self, *numbers: Array) -> library.Solution:
+        """The optimum with these numbers, which are those of `pose`."""
+        if (solution := self.attempt(*numbers)) is None:
             raise library.SolverError("HiGHS finds no feasible plan, even with shedding")
         return solution
 
-    def attempt(self, program: library.Program) -> library.Solution | None:
-        """The optimum with this program's numbers, or None if there is none."""
-        self.pose(program.cost, program.low, program.high, program.row_low, program.row_high)
+    def attempt(self, *numbers: Array) -> library.Solution | None:
+        """The same, or None if there is none."""
+        self.pose(*numbers)
         solution = library.run_highs(self.highs)
         if solution is None:  # rounding in an old basis can look like this
             self.highs.clearSolver()
