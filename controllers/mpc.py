@@ -35,6 +35,7 @@ class MPC(NetworkController):
     """
 
     name, models = "mpc", MODELLED
+    _largest_batch = 128  # in an evaluation, since each case keeps a program of its own
 
     def __init__(
         self,

@@ -96,5 +96,6 @@ class SimulatorBatch(Batch):
 def simulator_batches(episodes: Episodes, policy: Any, watch: Watcher | None) -> Iterator[Batch]:
     """The episodes in order, for a policy that acts on the scenario's own observations."""
     mode = getattr(policy, "action_mode", episodes.action_mode or "power")
-    for i, (simulator, observation, _) in enumerate(episodes.blocks(mode)):
+    blocks = episodes.blocks(mode, getattr(policy, "_largest_batch", None))
+    for i, (simulator, observation, _) in enumerate(blocks):
         yield SimulatorBatch(simulator, observation, policy, None if i else watch)

@@ -34,11 +34,13 @@ class Episodes:
     starts: tuple[float, ...] | None = None
     action_mode: str | None = None  # as asked for; None leaves it to each policy
 
-    def blocks(self, action_mode: str = "power") -> Iterator[tuple[Simulator, Array, Array]]:
+    def blocks(
+        self, action_mode: str = "power", largest: int | None = None
+    ) -> Iterator[tuple[Simulator, Array, Array]]:
         """Batches of the episodes in order: each a simulator, just reset, and what it returned."""
         settings = replace(self.settings, action_mode=action_mode, reward="cost")
-        for first in range(0, self.count, _BLOCK):
-            size = min(_BLOCK, self.count - first)
+        for first in range(0, self.count, most := largest or _BLOCK):
+            size = min(most, self.count - first)
             simulator = make_simulator(self.scenario, settings, size)
             options = self.starts and {"start": self.starts[first : first + size]}
             yield simulator, *simulator.reset(self.seed + first, options or None)

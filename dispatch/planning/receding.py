@@ -21,7 +21,6 @@ from .lazy import FEW_BUSES, Condenser, LazyProgram
 from .schedule import Schedule
 from .warm import WarmProgram
 
-_PROGRAMS = 128  # cases beyond these share programs, and start from a poorer basis
 # The two forms may pick different ones of equally good plans, and RTS-v0 must keep its scores.
 _FEW_IN_VERSION_0 = 100
 
@@ -36,7 +35,7 @@ class RecedingHorizon:
 
     def forget(self, case: int) -> None:
         """Drop a case's basis, so that an episode does not depend on the one before."""
-        self._ring.programs.pop(case % _PROGRAMS, None)
+        self._ring.programs.pop(case, None)
 
     def first_change(
         self, case: int, remaining: int, values: Array, state: Array, final_value: Array
@@ -53,7 +52,7 @@ class RecedingHorizon:
         last = (now + remaining - 1) % schedule.periods if remaining <= schedule.periods else -1
         periods = schedule.program(values[ahead], 0 * state, discount * (ahead < remaining), last)
         final_value = final_value * discount[now - 1] * (last < 0)
-        plan = self._ring.solve(case % _PROGRAMS, periods, values[ahead], now, state, final_value)
+        plan = self._ring.solve(case, periods, values[ahead], now, state, final_value)
         return schedule.change(plan.x[schedule.columns[now]])
 
 

@@ -40,6 +40,14 @@ def test_mpc_on_a_known_future_is_clairvoyant_on_a_random_network(seed):
     assert found.mean == pytest.approx(best, rel=slack, abs=1e-2)
 
 
+def test_mpc_breaks_ties_alike_in_a_batch_of_any_size():
+    """Star's forecast is 0, so very many plans are equally good."""
+    many = sg.evaluate("Star-v1", "mpc+look_ahead=3", 131, horizon=5).costs
+    for first in (0, 128):
+        few = sg.evaluate("Star-v1", "mpc+look_ahead=3", 3, first, horizon=5).costs
+        np.testing.assert_array_equal(many[first : first + 3], few)
+
+
 def test_mpc_recedes_through_many_days_and_values_what_is_left():
     scenario = dataclasses.replace(battery_at_prices(PRICES), horizon=100)
     assert sg.evaluate(scenario, "mpc", 1).mean == pytest.approx(sg.clairvoyant(scenario, 1).mean)
