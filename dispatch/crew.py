@@ -20,6 +20,7 @@ from .kernels import turns
 from .kernels.tables import Tables, Work
 
 _RECORDS = 256  # that are made at a time
+_BACKLOG = 2  # a helper that is this far behind gets no more, since a job keeps its batch in memory
 
 
 class _Crew:
@@ -70,9 +71,11 @@ def share(
     queues, both = _crew().prepare(len(works) - 1)
     both[0, turns.SIZE], own = 1 << (size.bit_length() - 1), both[:1]
     answers: SimpleQueue[Any] = SimpleQueue()
+    asked, finished = 0, False
     for queue, work in zip(queues, works[1:], strict=True):
-        queue.put((call, (tables, work, both, count, *arguments), answers))
-    finished = False
+        if queue.qsize() < _BACKLOG:
+            queue.put((call, (tables, work, both, count, *arguments), answers))
+            asked += 1
     try:
         done = call(tables, works[0], own, count, *arguments)
         finished = done and turns.all_finished.call(own, count)
@@ -80,7 +83,7 @@ def share(
         late = []
         if not finished:
             both[1, turns.BEGUN] = 1  # so that no helper waits for the next batch
-            late = [answers.get() for _ in queues]
+            late = [answers.get() for _ in range(asked)]
     for answer in late:
         if isinstance(answer, BaseException):
             raise answer

@@ -57,6 +57,7 @@ def measure(effort: Effort) -> Iterator[Row]:
         for _ in _steps(fresh, count):
             pass
 
+    run(1)  # which makes the threads' workspaces
     sizes = [
         peak_memory(partial(run, count)) for count in (10 * (rounds // 50 + 2), rounds // 50 + 2)
     ]

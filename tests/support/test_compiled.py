@@ -3,6 +3,9 @@
 import os
 import subprocess
 import sys
+import threading
+import weakref
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -59,7 +62,29 @@ def test_threads_visit_every_case_once():
             assert (v == 1).all()
 
 
-def test_a_helpers_failure_reaches_the_caller():
+@pytest.fixture
+def rested_crew(monkeypatch):
+    monkeypatch.setattr(crew, "_crew", cache(crew._Crew))
+
+
+def test_a_helper_that_is_held_up_keeps_few_batches_in_memory(rested_crew):
+    kernel, go_on, batches = Kernel(visit), threading.Event(), []
+
+    def call(tables, work, *rest):
+        return go_on.wait() if work else kernel.call(tables, work, *rest)
+
+    try:
+        for _ in range(20):
+            assert crew.share(call, 0, (0, 1), 1, 5, (visits := np.zeros(5),))
+            assert (visits == 1).all()
+            batches.append(weakref.ref(visits))
+        del visits
+        assert sum(batch() is not None for batch in batches) <= 3
+    finally:
+        go_on.set()
+
+
+def test_a_helpers_failure_reaches_the_caller(rested_crew):
     def call(_, work, record, count, failure):
         if work and failure:
             raise failure
