@@ -75,7 +75,8 @@ def test_a_helper_that_is_held_up_keeps_few_batches_in_memory(rested_crew):
 
     try:
         for _ in range(20):
-            assert crew.share(call, 0, (0, 1), 1, 5, (visits := np.zeros(5),))
+            visits = np.zeros(5)
+            assert crew.share(call, 0, (0, 1), 1, 5, (visits,))
             assert (visits == 1).all()
             batches.append(weakref.ref(visits))
         del visits
