@@ -24,7 +24,6 @@ from .timing import Effort, Row, duration
 
 _LEARNERS = ("ppo", "mappo", "sac", "td3", "marginal")
 _CHECKPOINTS = {"marginal": {"checkpoints": 20}}  # one for each of its fits
-_LONGER = 5  # times the steps, for a learner whose default run falls short
 
 
 class _Matched(Exception):
@@ -44,14 +43,9 @@ def _cost(options: dict[str, Any], policy: str, split: int, progress: Any) -> fl
 
 
 def _train(
-    options: dict[str, Any],
-    algorithm: str,
-    changes: dict[str, Any],
-    times: int,
-    goal: float,
-    progress: Any,
+    options: dict[str, Any], algorithm: str, changes: dict[str, Any], goal: float, progress: Any
 ) -> tuple[float, float, float]:
-    """Train until the validation cost is at the goal, or for `times` the recipe's steps.
+    """Train until the validation cost is at the goal, or to the recipe's end.
 
     Return the CPU seconds, and the best agent's validation and test costs.
     """
@@ -59,8 +53,6 @@ def _train(
     validation, test = _episodes(options)
     best: list[Any] = []
     scenario, began = validation.scenario, working_time()
-    recipe = choose_recipe(scenario, algorithm, changes)
-    recipe = replace(recipe, steps=times * recipe.steps, checkpoints=times * recipe.checkpoints)
 
     def judge(arrays: Mapping[str, Array]) -> float:
         agent = make_agent(scenario, None, algorithm, {k: np.copy(v) for k, v in arrays.items()})
@@ -72,7 +64,7 @@ def _train(
         return cost
 
     with tempfile.TemporaryDirectory() as folder, suppress(_Matched):
-        fit([scenario], recipe, 0, Path(folder), judge)
+        fit([scenario], choose_recipe(scenario, algorithm, changes), 0, Path(folder), judge)
     return working_time() - began, best[0], run(test, best[1]).mean
 
 
@@ -91,7 +83,7 @@ def measure(effort: Effort) -> Iterator[Row]:
         yield Row(what.format("a learner"), "", "not installed: the extra train")
         return
     options = {"horizon": 4} if effort.quick else {}
-    names = list(_LEARNERS[-1:] if effort.quick else _LEARNERS)
+    names = _LEARNERS[-1:] if effort.quick else _LEARNERS
     few = {"steps": 200, "checkpoints": 1} if effort.quick else {}
     jobs = [
         Job(_cost, (options, name, split), label=name)
@@ -99,18 +91,13 @@ def measure(effort: Effort) -> Iterator[Row]:
         for split in (0, 1)
     ]
     planned, idle = np.reshape(_results(jobs, effort), (2, 2))
-    for times in (1,) if effort.quick else (1, _LONGER):
-        jobs = [
-            Job(_train, (options, n, _CHECKPOINTS.get(n, {}) | few, times, planned[0]), label=n)
-            for n in names
-        ]
-        results = dict(zip(names, _results(jobs, effort), strict=True))
-        for name, (seconds, *costs) in results.items():
-            shares = 100 * (idle - costs) / (idle - planned)
-            saved = "{:.0f}% of mpc's savings, {:.0f}% on test".format(*shares)
-            title = what.format(name) + (f", with {times} times the steps" if times > 1 else "")
-            if costs[0] <= planned[0]:
-                names.remove(name)
-                yield Row(title, "", saved, seconds, "s")
-            else:
-                yield Row(title, f"not in {duration(seconds)}", saved)
+    jobs = [
+        Job(_train, (options, n, _CHECKPOINTS.get(n, {}) | few, planned[0]), label=n) for n in names
+    ]
+    for name, (seconds, *costs) in zip(names, _results(jobs, effort), strict=True):
+        shares = 100 * (idle - costs) / (idle - planned)
+        saved = "{:.0f}% of mpc's savings, {:.0f}% on test".format(*shares)
+        if costs[0] <= planned[0]:
+            yield Row(what.format(name), "", saved, seconds, "s")
+        else:
+            yield Row(what.format(name), f"not in {duration(seconds)}", saved)
