@@ -6,8 +6,10 @@ Importing this package registers the environment ids. Everything else loads on f
 import lazy_loader
 
 from .envs.registry import register
+from .support.moved import forward_old_paths
 
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
+forward_old_paths()
 register()

@@ -9,8 +9,8 @@ from .envs.compact import CompactObservation as CompactObservation
 from .envs.multiagent.parallel import aec_env as aec_env, parallel_env as parallel_env
 from .evaluation.blackouts import blackouts as blackouts, policy_cost as policy_cost
 from .evaluation.bounds.clairvoyance import clairvoyant as clairvoyant
-from .evaluation.entries import make_policy as make_policy
-from .evaluation.own_agent import Agent as Agent
+from .evaluation.policies.entries import make_policy as make_policy
+from .evaluation.policies.own_agent import Agent as Agent
 from .evaluation.rollout import evaluate as evaluate
 from .evaluation.sizing import size_storage as size_storage
 from .grid.devices import (

@@ -12,14 +12,14 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import ConstantSchedule, set_random_seed
 
+from ..controllers.learned.inputs import measure_inputs
+from ..controllers.learned.marginal import Marginal
 from ..envs.calibration import TRAINING_SEED, make_simulator
 from ..envs.features import make_features
 from ..envs.simulator import Settings
-from ..evaluation.saved.inputs import measure_inputs
-from ..evaluation.saved.marginal import Marginal
 from ..grid import margins
 from ..grid.features import require
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .settings import Recipe
 from .torch_state import one_thread, optimizer_arrays, restore_optimizer
 from .training_env import FleetEnv, TrainingEnv

@@ -15,12 +15,12 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from ..controllers.learned.inputs import Inputs, measure_inputs
+from ..controllers.learned.marginal import KNOTS, SERIES, Marginal, last_rise, network
 from ..envs.calibration import TRAINING_SEED, for_training, make_simulator
 from ..envs.simulator import Settings
-from ..evaluation.saved.inputs import Inputs, measure_inputs
-from ..evaluation.saved.marginal import KNOTS, SERIES, Marginal, last_rise, network
 from ..grid.scenario import Scenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import NotApplicable
 from .price_targets import one_step_targets
 from .settings import MarginalRecipe

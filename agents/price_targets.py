@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..evaluation.saved.marginal import Decision, Marginal
-from ..support.compiled import Array
+from ..controllers.learned.marginal import Decision, Marginal
+from ..support.arrays import Array
 
 
 def one_step_targets(

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..controllers.learned.agent import ALGORITHMS
+from ..controllers.learned.marginal import Marginal
 from ..envs.calibration import usual_gain, usual_prices
-from ..evaluation.saved.agent import ALGORITHMS
-from ..evaluation.saved.marginal import Marginal
 from ..grid.default_range import DefaultRange
 from ..grid.features import AnyScenario, require
 from ..support.checks import one_of

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..evaluation.saved.agent import ALGORITHMS
+from ..controllers.learned.agent import ALGORITHMS
 from ..support.checks import number, one_of, whole
 from ..support.errors import InputError
 

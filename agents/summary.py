@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..evaluation.entries import build
 from ..evaluation.episodes import Episodes
+from ..evaluation.policies.entries import build
 from ..evaluation.rollout import run
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import NotApplicable
 from ..support.files import atomic
 

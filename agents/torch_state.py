@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from threadpoolctl import threadpool_limits
 
-from ..support.compiled import Array
+from ..support.arrays import Array
 
 
 @contextmanager

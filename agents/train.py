@@ -7,12 +7,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..controllers.learned.loading import make_agent
 from ..envs.catalog import Source, make_scenario
 from ..envs.registry import SCENARIOS, bare, version_of
-from ..evaluation.entries import build
 from ..evaluation.episodes import validation_episodes
+from ..evaluation.policies.entries import build
 from ..evaluation.rollout import Progress, run
-from ..evaluation.saved.loading import make_agent
 from ..grid.features import AnyScenario
 from ..support.checks import whole
 from ..support.fingerprint import fingerprint

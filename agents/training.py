@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.compiled import Array, working_time
+from ..support.arrays import Array
 from ..support.errors import InputError
+from ..support.jit.compiled import working_time
 from ..support.runs import CHECKPOINT, WEIGHTS, read_arrays, read_recipe, write_arrays, write_curve
 from .folder import CHANGED
 from .settings import MarginalRecipe, Recipe

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
+from ..controllers.learned.inputs import FleetView
 from ..envs.calibration import TRAINING_SEED
 from ..envs.features import Features
 from ..envs.multiagent.profit import Profit
 from ..envs.results import DONE, REWARD
 from ..envs.simulator import Simulator
-from ..evaluation.saved.inputs import FleetView
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError
 from .vec_env import StorageVecEnv
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from ..envs.catalog import Source, configure, make_simulator
 from ..envs.results import DONE, REWARD
 from ..envs.simulator import Simulator
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError
 
 

@@ -11,8 +11,8 @@ from ..envs.observation import Observer
 from ..grid import margins
 from ..grid.features import AnyScenario, require
 from ..grid.scenario import Scenario
+from ..support.arrays import Array
 from ..support.checks import one_of
-from ..support.compiled import Array
 from ..support.errors import NotApplicable
 
 NUDGE = 1e-4  # a value of stored energy that decides nothing but ties

@@ -7,7 +7,7 @@ from ..grid.devices import Signal
 from ..grid.disturbances import Finite, Outage
 from ..grid.process import Process
 from ..grid.scenario import Scenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 
 
 class Forecaster:

@@ -9,8 +9,8 @@ from ..dispatch.planning.dynamics import MODELLED
 from ..dispatch.planning.linear import linearised
 from ..dispatch.planning.receding import RecedingHorizon
 from ..grid.scenario import Scenario
+from ..support.arrays import Array
 from ..support.checks import number, whole
-from ..support.compiled import Array
 from .base import NUDGE, NetworkController
 from .forecasts import Forecaster
 

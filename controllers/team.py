@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..envs.multiagent.parallel import StorageParallelEnv
+from ..support.arrays import Array
 from ..support.checks import one_of
-from ..support.compiled import Array
 from ..support.errors import InputError, NotApplicable
 
 

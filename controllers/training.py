@@ -9,7 +9,7 @@ from ..envs.calibration import TRAINING_SEED, make_simulator
 from ..envs.simulator import Settings
 from ..grid.features import AnyScenario
 from ..grid.splits import windows
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import NotApplicable
 
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.compiled import Array
-from .kernels import turns
+from ..support.arrays import Array
+from ..support.jit import turns
 from .kernels.tables import Tables, Work
 
 _RECORDS = 256  # that are made at a time

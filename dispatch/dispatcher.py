@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..grid.scenario import Scenario
-from ..support.compiled import Array, Kernel, floats
+from ..support.arrays import Array
 from ..support.errors import InputError
+from ..support.jit.compiled import Kernel, floats
+from ..support.jit.turns import next_case
 from .kernels import peaks, period
 from .kernels.tables import FAILED, FLOOR, OPTIMAL, Tables, Work
 from .kernels.topology import line_limits
-from .kernels.turns import next_case
 from .problem import Problem
 from .threads import SolverPool
 

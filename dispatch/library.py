@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.compiled import Array
+from ..support.arrays import Array
 
 
 class SolverError(RuntimeError):

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..grid.devices import Generator, Market, Renewable, Signal
 from ..grid.scenario import Scenario
+from ..support.arrays import Array
 from ..support.checks import number, one_of
-from ..support.compiled import Array
 from ..support.errors import InputError
 from .dispatcher import Dispatcher
 

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from ..grid.devices import Quantity, Signal
 from ..grid.scenario import Scenario
-from ..support.compiled import Array, records
+from ..support.arrays import Array
+from ..support.jit.compiled import records
 from .columns import KINDS, Clipped, Columns
 from .kernels.tables import COST, HIGH, INJECTION, LOW, Tables
 from .wiring import Wiring

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..grid.shocks import ShockScenario, release
-from ..support.compiled import Array
+from ..support.arrays import Array
 
 
 class ShockDispatcher:

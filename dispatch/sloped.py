@@ -7,7 +7,7 @@ import numpy as np
 
 from ..grid.devices import Storage
 from ..grid.scenario import Scenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .dispatcher import Dispatch, Dispatcher
 
 _BLOCKS = 4  # for charging, and as many for discharging

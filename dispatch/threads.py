@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from ..support.compiled import Kernel
 from ..support.errors import InputError
+from ..support.jit import turns
+from ..support.jit.compiled import Kernel
 from .crew import share
-from .kernels import turns
 from .kernels.tables import Work
 from .problem import Problem
 from .workspace import Workspace

@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..grid.network import Network
-from ..support.compiled import Array, records
+from ..support.arrays import Array
 from ..support.errors import InputError
+from ..support.jit.compiled import records
 
 
 class Wiring:

@@ -7,7 +7,7 @@ import weakref
 import numpy as np
 from scipy import sparse
 
-from ..support.compiled import records
+from ..support.jit.compiled import records
 from . import library
 from .kernels import period
 from .kernels.solver import solve

@@ -9,7 +9,7 @@ import numpy as np
 from ..grid import margins
 from ..grid.devices import Market
 from ..grid.features import AnyScenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError
 from .network_simulator import NetworkSimulator
 from .shock_simulator import ShockSimulator

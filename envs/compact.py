@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError
 from .features import make_features
 from .single import StorageEnv

@@ -9,7 +9,7 @@ from ..dispatch.problem import Problem
 from ..grid.devices import Market, Signal
 from ..grid.features import AnyScenario
 from ..grid.scenario import Scenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .calibration import TRAINING_SEED, make_simulator
 from .multiagent.local import LocalViews
 from .observation import Observer

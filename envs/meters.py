@@ -9,7 +9,8 @@ from ..dispatch.kernels.tables import OUT, Tables, Work, follow_signal
 from ..dispatch.problem import SIGNAL, Problem
 from ..grid.devices import Generator, Market
 from ..grid.scenario import Scenario
-from ..support.compiled import Array, inner, records
+from ..support.arrays import Array
+from ..support.jit.compiled import inner, records
 
 _NAMES = ("emissions", "generation", "purchase", "peak", "shortfall", "available")
 

@@ -11,7 +11,7 @@ from ..grid.parts import locate
 from ..grid.process import Process
 from ..grid.scenario import Scenario
 from ..grid.splits import Windows, windows
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError
 from . import meters, stepping
 from .simulator import Scales, Settings, Simulator

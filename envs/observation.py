@@ -10,8 +10,9 @@ from ..grid.disturbances import Outage
 from ..grid.features import AnyScenario
 from ..grid.margins import peak_scales
 from ..grid.process import Process
-from ..support.compiled import Array, records
+from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
+from ..support.jit.compiled import records
 
 # Test data may leave the training data's range, and Gymnasium wants finite bounds.
 _FAR = 1e9

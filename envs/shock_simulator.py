@@ -11,9 +11,10 @@ import numpy as np
 
 from ..grid.sampling import episode_key, uniform
 from ..grid.shocks import ShockScenario, release
-from ..support.bundle import Bundle
-from ..support.compiled import Array, Kernel, inline
+from ..support.arrays import Array
 from ..support.errors import InputError
+from ..support.jit.bundle import Bundle
+from ..support.jit.compiled import Kernel, inline
 from .results import ARRAYS, COST, DONE, REWARD, SHED
 from .simulator import Scales, Settings, Simulator
 

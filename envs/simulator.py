@@ -11,9 +11,10 @@ from gymnasium.spaces import Box
 from ..grid.features import AnyScenario
 from ..grid.process import seed_word
 from ..grid.splits import SPLITS
+from ..support.arrays import Array
 from ..support.checks import number, one_of, whole
-from ..support.compiled import Array, records
 from ..support.errors import InputError, NotApplicable
+from ..support.jit.compiled import records
 from .observation import Observer
 from .results import ARRAYS, COST, CURTAILED, FALLBACKS, SETTLEMENT, SHED
 

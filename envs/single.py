@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .catalog import Source, configure, make_simulator
 from .common import Simulated
 from .rendering.renderer import METADATA, Renderer

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..dispatch.kernels import peaks, period, tables as dispatch
 from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
-from ..dispatch.kernels.turns import next_case
 from ..grid import sampling
-from ..support.bundle import Bundle
-from ..support.compiled import Array, Kernel, inline, inner, pick
+from ..support.arrays import Array
+from ..support.jit.bundle import Bundle
+from ..support.jit.compiled import Kernel, inline, inner, pick
+from ..support.jit.turns import next_case
 from . import meters
 from .results import ARRAYS, COST, CURTAILED, DONE, FALLBACKS, REWARD, SETTLEMENT, SHED
 

@@ -8,8 +8,8 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ..support.arrays import Array
 from ..support.checks import one_of, whole
-from ..support.compiled import Array
 from .catalog import Source, configure, make_simulator
 from .common import Simulated
 from .results import DONE, REWARD

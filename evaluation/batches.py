@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..envs.simulator import Simulator
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .episodes import Episodes
 
 Watcher = Callable[[dict[str, Array]], None]  # is shown each period's info of the first episode

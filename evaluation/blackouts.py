@@ -8,10 +8,10 @@ from ..controllers.dp.shocks import ShockGrid
 from ..envs.catalog import Source, make_scenario
 from ..envs.observation import Observer
 from ..grid.shocks import ShockScenario, release
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
-from .adapter import Adapter
-from .entries import Entry, build
+from .policies.adapter import Adapter
+from .policies.entries import Entry, build
 
 
 class Blackouts(NamedTuple):

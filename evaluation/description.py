@@ -15,7 +15,7 @@ from ..grid.process import Process
 from ..grid.scenario import Scenario
 from ..grid.splits import windows
 from ..readers.series.periods import span
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
 
 Row = tuple[str, str]

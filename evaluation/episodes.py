@@ -14,8 +14,8 @@ from ..grid.features import AnyScenario
 from ..grid.parts import locate
 from ..grid.process import seed_word
 from ..grid.splits import windows
+from ..support.arrays import Array
 from ..support.checks import whole
-from ..support.compiled import Array
 from ..support.errors import InputError
 
 USUAL_COUNT = 100

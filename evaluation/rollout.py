@@ -12,11 +12,11 @@ import numpy as np
 from numba.core import event
 
 from ..envs.catalog import Source
-from ..support.compiled import Array
-from .adapter import Adapter
+from ..support.arrays import Array
 from .batches import Watcher, simulator_batches
-from .entries import Entry, Policy, build
 from .episodes import Episodes, choose_episodes
+from .policies.adapter import Adapter
+from .policies.entries import Entry, Policy, build
 from .wrapped import wrapped_batches
 
 Progress = Callable[[float], None]  # is told the share of the work that is done

@@ -14,13 +14,13 @@ from ..envs.catalog import Source
 from ..grid.devices import Storage
 from ..grid.features import AnyScenario
 from ..support import panels
+from ..support.arrays import Array
 from ..support.checks import number
-from ..support.compiled import Array
 from ..support.errors import InputError, NotApplicable
 from . import statistics
 from .bounds.clairvoyance import foresee
-from .entries import Entry, build
 from .episodes import Episodes, choose_episodes, validation_episodes
+from .policies.entries import Entry, build
 from .rollout import Progress, run
 
 _STEPS = 10  # of the scan and of the curve

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .rollout import score
 
 LEVEL = 0.95

@@ -9,13 +9,13 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from ..envs.single import StorageEnv
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError
-from .adapter import Adapter
 from .batches import Batch, Tally, Watcher
-from .calls import each_part
 from .episodes import Episodes
-from .training_setup import TrainingSetup, batched_layers, read_filters, single_layers
+from .policies.adapter import Adapter
+from .policies.calls import each_part
+from .policies.training_setup import TrainingSetup, batched_layers, read_filters, single_layers
 
 _LANES = 32  # environments side by side, whose observations make one batch
 

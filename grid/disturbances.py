@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..support.arrays import Array
 from ..support.checks import number
-from ..support.compiled import Array
 from ..support.errors import InputError
 from . import sampling
 from .process import Process

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .default_range import DefaultRange
 from .devices import Generator, Imbalance, Load, Market, Renewable, Storage
 from .scenario import Scenario

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..support.arrays import Array
 from ..support.checks import whole
-from ..support.compiled import Array
 from ..support.errors import InputError
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.compiled import Array, records
+from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
+from ..support.jit.compiled import records
 from . import sampling
 from .sampling import AUTOREGRESSION, DISCRETE, MARKOV, PROFILE, RECORDED, WEIBULL, WITHHELD
 

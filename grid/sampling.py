@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.bundle import Bundle
-from ..support.compiled import Array, Kernel, inline, inner
+from ..support.arrays import Array
+from ..support.jit.bundle import Bundle
+from ..support.jit.compiled import Kernel, inline, inner
 
 PROFILE, LAPLACE, GAUSSIAN, WEIBULL, DISCRETE, MARKOV, AUTOREGRESSION, RECORDED, WITHHELD = range(9)
 OUTAGE = 9

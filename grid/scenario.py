@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..support.arrays import Array
 from ..support.checks import number, one_of, whole
-from ..support.compiled import Array
 from ..support.errors import InputError
 from .devices import Bus, Device, Equipment, Generator, Market, Quantity, Renewable, Signal, Storage
 from .disturbances import Disturbance, Profile, Recorded, Withheld, is_independent

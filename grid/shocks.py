@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..support.arrays import Array
 from ..support.checks import number, one_of, whole
-from ..support.compiled import Array, inline
+from ..support.jit.compiled import inline
 from .devices import Storage
 from .disturbances import Disturbance, Withheld
 from .network import Network

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.arrays import Array
 from ..support.checks import one_of
-from ..support.compiled import Array
 from .features import AnyScenario
 
 SPLITS = ("train", "test", "fit", "validation")

@@ -14,12 +14,12 @@ from ..envs.rendering.renderer import line_loading
 from ..evaluation import rollout
 from ..evaluation.bounds.best import best_bound
 from ..evaluation.bounds.clairvoyance import foresee
-from ..evaluation.entries import Entry, build, parse
 from ..evaluation.episodes import Episodes
+from ..evaluation.policies.entries import Entry, build, parse
+from ..evaluation.policies.user_code import Reference
 from ..evaluation.rollout import Progress
-from ..evaluation.user_code import Reference
 from ..grid.features import AnyScenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
 from .policies import specs_of
 from .records import NOT_APPLICABLE, OK, Run

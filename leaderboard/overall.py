@@ -6,7 +6,7 @@ import numpy as np
 
 from ..evaluation import statistics
 from ..evaluation.statistics import Estimate, Sample
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .records import FAILED, NOT_APPLICABLE, OK, ScenarioResults, verdict
 from .regrouping import weekly
 from .standings import NEGLIGIBLE, Standing, cost_table, score_ends, set_ranks, sort_key

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..controllers.catalog import CONTROLLERS
-from ..evaluation.entries import Entry, is_zip, parse
-from ..evaluation.own_agent import Agent, is_sb3_model
-from ..evaluation.user_code import Reference, is_entry
+from ..evaluation.policies.entries import Entry, is_zip, parse
+from ..evaluation.policies.own_agent import Agent, is_sb3_model
+from ..evaluation.policies.user_code import Reference, is_entry
 from ..grid.features import AnyScenario
 from ..support.checks import one_of
 from ..support.digests import code_digest, digest
@@ -138,7 +138,7 @@ def specs_of(entry: Entry) -> list[PolicySpec]:
         return [PolicySpec(entry, digest([code, found, repr(options)]))]
     if not found.is_dir():
         raise InputError(f"Policy {os.fspath(entry)!r}: there is no such folder")
-    code = code_digest(f"{_ROOT}.evaluation.saved.loading")
+    code = code_digest(f"{_ROOT}.controllers.learned.loading")
     runs = [_run(folder, code) for folder in _run_folders(found)]
     if not runs:
         raise InputError(f"{found} holds no run folder: there is no {RECIPE} in or below it")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..evaluation import statistics
 from ..evaluation.statistics import Estimate
-from ..support.compiled import Array
+from ..support.arrays import Array
 from .records import FAILED, OK, Run, ScenarioResults, verdict
 from .regrouping import group, weekly
 

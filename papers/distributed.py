@@ -9,7 +9,7 @@ from ..controllers.admm.subgradient import projected_subgradient
 from ..controllers.rules.omg import OMG
 from ..evaluation.episodes import choose_episodes
 from ..grid.scenario import Scenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.panels import Panel
 from .experiment import Claim, Outcome, experiment
 

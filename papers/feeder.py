@@ -11,7 +11,7 @@ import numpy as np
 from ..controllers.dp.controller import DP
 from ..envs.catalog import make_scenario
 from ..envs.scenarios import hourly
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.panels import Panel
 from .experiment import Claim, Outcome, experiment
 from .sweeps import span

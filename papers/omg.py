@@ -9,7 +9,7 @@ from ..controllers.rules.omg import OMG
 from ..envs.catalog import make_scenario
 from ..evaluation.bounds.clairvoyance import clairvoyant
 from ..evaluation.rollout import evaluate
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.panels import Panel
 from .experiment import Claim, Outcome, experiment
 from .sweeps import span, sweep

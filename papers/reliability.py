@@ -8,7 +8,7 @@ import numpy as np
 from ..controllers.dp.shocks import ValueIteration
 from ..evaluation.blackouts import blackouts, policy_cost
 from ..grid.shocks import ShockScenario
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.panels import Panel
 from .experiment import Claim, Outcome, experiment
 from .sweeps import span

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..evaluation.rollout import evaluate
-from ..support.compiled import Array
+from ..support.arrays import Array
 
 
 def sweep(

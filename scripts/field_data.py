@@ -21,7 +21,7 @@ from python_calamine import CalamineWorkbook
 
 from ..envs.scenarios.shipped import FOLDER
 from ..readers.series.read import read_series
-from ..support.compiled import Array
+from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.files import atomic
 

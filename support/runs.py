@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import Array
+from .arrays import Array
 from .errors import InputError
 from .files import atomic, write_text
 from .text import read_text

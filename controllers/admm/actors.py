@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.workers.cluster import connect_ray
 from .cluster import ClusterController, Reading, Subnetwork
 

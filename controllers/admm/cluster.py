@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from . import tasks
 
 _CORNER = np.dtype([("price", "f8"), ("supply", "f8"), ("asked", "f8"), ("side", "i8")])

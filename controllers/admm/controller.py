@@ -10,8 +10,8 @@ import numpy as np
 from ...dispatch.dispatcher import Dispatcher
 from ...envs.multiagent.clusters import Clusters
 from ...grid.scenario import Scenario
+from ...support.arrays import Array
 from ...support.checks import number, whole
-from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
 from ..base import Controller, NetworkController
 from ..rules.omg import OMG

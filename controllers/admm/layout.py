@@ -6,8 +6,9 @@ import numpy as np
 
 from ...dispatch.problem import Problem
 from ...envs.multiagent.clusters import Clusters, partition
-from ...support.compiled import Array, records
+from ...support.arrays import Array
 from ...support.errors import InputError
+from ...support.jit.compiled import records
 from .cluster import Subnetwork
 
 _NODE = dict.fromkeys(("first_column", "stop_column", "first_port", "stop_port"), "u4")

@@ -7,8 +7,8 @@ import numpy as np
 from ...dispatch.dispatcher import Dispatcher
 from ...envs.multiagent.clusters import Clusters
 from ...grid import margins
+from ...support.arrays import Array
 from ...support.checks import number
-from ...support.compiled import Array
 from ...support.errors import InputError
 from .actors import OnRay
 from .cluster import InProcess

@@ -7,7 +7,7 @@ import numpy as np
 from ...dispatch.dispatcher import Dispatcher
 from ...grid.devices import Device, Generator, Imbalance
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.errors import NotApplicable
 
 

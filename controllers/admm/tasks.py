@@ -6,8 +6,9 @@ count out of its node. The paper's symbols for its entries are below; the duals 
 
 import numpy as np
 
-from ...support.bundle import Bundle
-from ...support.compiled import Array, Kernel, inline
+from ...support.arrays import Array
+from ...support.jit.bundle import Bundle
+from ...support.jit.compiled import Kernel, inline
 
 NODE_FLOW, NODE_ANGLE, NODE_DUAL = range(3)  # f̂, θ and η, which the node writes
 EDGE_FLOW, EDGE_ANGLE, EDGE_DUAL = range(3, 6)  # f, θ̂ and ξ, which the edge writes

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...grid.features import STATELESS, AnyScenario
+from ...support.arrays import Array
 from ...support.checks import whole
-from ...support.compiled import Array
 from ...support.errors import InputError
 from ..base import Controller
 from .induction import Induction

@@ -11,8 +11,9 @@ from ...envs.observation import Observation
 from ...grid import margins
 from ...grid.disturbances import Markov, is_identical
 from ...grid.scenario import Scenario
-from ...support.compiled import Array, floats, working_time
+from ...support.arrays import Array
 from ...support.errors import InputError
+from ...support.jit.compiled import floats, working_time
 from ..sddp.stages import Calendar
 from . import kernels
 from .resolution import LIMIT, Outcomes, Resolution

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...dispatch.kernels import period
 from ...dispatch.kernels.tables import OPTIMAL, Tables, Work
-from ...dispatch.kernels.turns import next_case
-from ...support.compiled import Array, Kernel, inline, inner, records
+from ...support.arrays import Array
+from ...support.jit.compiled import Kernel, inline, inner, records
+from ...support.jit.turns import next_case
 
 _ROUNDS = 50
 

@@ -11,8 +11,8 @@ from ...grid.devices import Market, Signal, Storage
 from ...grid.disturbances import Autoregression, Discrete, Markov, Outage, Profile, is_independent
 from ...grid.process import Process
 from ...grid.scenario import Scenario
+from ...support.arrays import Array
 from ...support.checks import whole
-from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
 
 MOST_STORAGES = 3

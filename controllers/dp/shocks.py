@@ -7,9 +7,10 @@ import numpy as np
 
 from ...envs.observation import Observation
 from ...grid.shocks import ShockScenario
+from ...support.arrays import Array
 from ...support.checks import whole
-from ...support.compiled import Array, working_time
 from ...support.errors import NotApplicable
+from ...support.jit.compiled import working_time
 from .induction import geometric
 
 LIMIT = 4001  # levels, and values of a shock

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...grid.features import AnyScenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ..base import Controller
 from .parameters import per_storage
 

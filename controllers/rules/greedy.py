@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...grid.features import AnyScenario
+from ...support.arrays import Array
 from ...support.checks import one_of
-from ...support.compiled import Array
 from ...support.errors import NotApplicable
 from ..base import NUDGE, Controller
 

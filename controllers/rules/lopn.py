@@ -4,7 +4,7 @@ from typing import Any
 
 from ...grid.devices import Generator, Market
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.errors import NotApplicable
 from ..base import NUDGE, NetworkController
 from .parameters import DISPATCHED, per_storage

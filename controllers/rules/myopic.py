@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ..base import Controller
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from ...grid.disturbances import is_independent
 from ...grid.margins import storage_margins
 from ...grid.scenario import Scenario
+from ...support.arrays import Array
 from ...support.checks import one_of
-from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
 from ..base import NetworkController
 from .omg_tuning import (

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...dispatch.library import SolverError
-from ...support.compiled import Array
+from ...support.arrays import Array
 
 
 class StorageLimits(NamedTuple):

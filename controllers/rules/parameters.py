@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ...support.arrays import Array
 from ...support.checks import number
-from ...support.compiled import Array
 from ...support.errors import InputError
 
 # The scenario features that the dispatch takes care of, whatever the value of stored energy.

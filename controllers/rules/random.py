@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...grid.features import AnyScenario
+from ...support.arrays import Array
 from ...support.checks import whole
-from ...support.compiled import Array
 from ..base import Controller
 
 

@@ -10,7 +10,7 @@ from itertools import combinations, product
 import numpy as np
 
 from ...grid.devices import Storage
-from ...support.compiled import Array
+from ...support.arrays import Array
 
 Point = tuple[int, ...]
 _SHARES = (0.001, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 0.999)

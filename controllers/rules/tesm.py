@@ -9,8 +9,8 @@ import numpy as np
 from ...dispatch.dispatcher import Dispatcher
 from ...grid.devices import Generator, Imbalance, Load, Storage
 from ...grid.scenario import Scenario
+from ...support.arrays import Array
 from ...support.checks import whole
-from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
 from ..base import NetworkController
 from ..forecasts import Forecaster

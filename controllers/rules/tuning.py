@@ -9,7 +9,7 @@ import numpy as np
 
 from ...envs.observation import Observer
 from ...grid.features import AnyScenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.errors import InputError, NotApplicable
 from ..base import Controller
 from ..training import TrainingEpisodes, Trial

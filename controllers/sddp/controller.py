@@ -12,12 +12,13 @@ from ...dispatch.planning.linear import linearised
 from ...dispatch.planning.stage import Stage
 from ...grid.features import STATELESS
 from ...grid.scenario import Scenario
+from ...support.arrays import Array
 from ...support.checks import whole
-from ...support.compiled import Array, working_time
 from ...support.digests import code_digest, digest
 from ...support.errors import InputError, NotApplicable
 from ...support.files import cache_folder
 from ...support.fingerprint import fingerprint
+from ...support.jit.compiled import working_time
 from ...support.runs import read_arrays, write_arrays
 from ..base import NetworkController
 from . import cuts as training

@@ -8,7 +8,7 @@ import numpy as np
 from ...dispatch.planning.stage import Stage
 from ...grid.process import Process
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .stages import Calendar, scattered, stratified
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...grid.process import Process
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 
 
 class Calendar(NamedTuple):

@@ -8,7 +8,7 @@ So the rows without an owner span the ways in which the multipliers can move.
 
 import math
 
-from ...support.compiled import inline
+from ...support.jit.compiled import inline
 from .tables import Tables, Work
 
 FREE = -1

@@ -1,6 +1,7 @@
 """DC power flow by sparse triangular solves. Of the PTDF matrix, only rows that bind are formed."""
 
-from ...support.compiled import Array, inline, inner
+from ...support.arrays import Array
+from ...support.jit.compiled import inline, inner
 from .tables import Tables, Work
 
 

@@ -7,7 +7,7 @@ where it can, and a nodal price is the true derivative of the period's cost.
 
 import math
 
-from ...support.compiled import inline
+from ...support.jit.compiled import inline
 from .tables import Tables, Work
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...support.compiled import Array, Routine, inline, inner, pick
+from ...support.arrays import Array
+from ...support.jit.callback import call
+from ...support.jit.compiled import Routine, inline, inner, pick
 from . import peaks
-from .callback import call
 from .flow import total
 from .tables import (
     COST,

@@ -6,7 +6,8 @@ quadratic one starts and stops following its price. On a balance row this is the
 
 import math
 
-from ...support.compiled import Array, inline, pick
+from ...support.arrays import Array
+from ...support.jit.compiled import inline, pick
 from .basis import move
 from .tables import LISTED, UNSORTED, Tables, Work
 

@@ -7,7 +7,7 @@ never starts from an earlier answer, so the same problem always has the same sol
 
 import math
 
-from ...support.compiled import Routine, inline, pick
+from ...support.jit.compiled import Routine, inline, pick
 from .basis import FREE, add_row, drop_row, find_direction, make_basic, move, times_gap
 from .flow import add_line, gather, line_factors, to_angles
 from .search import AT_COLUMN, AT_ROW, BETWEEN, ENDLESS, follow, line_search, walk

@@ -11,8 +11,9 @@ each storage's discharge; shedding; spill. The last two are the relief, which is
 
 from typing import Any
 
-from ...support.bundle import Bundle
-from ...support.compiled import Array, inline
+from ...support.arrays import Array
+from ...support.jit.bundle import Bundle
+from ...support.jit.compiled import inline
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 LOW, HIGH, COST, INJECTION = range(4)  # what a disturbance can move

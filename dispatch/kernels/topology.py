@@ -8,7 +8,8 @@ A bus that has no edge left by its turn is the last of its island, and becomes t
 
 from typing import Any
 
-from ...support.compiled import Array, inline, inner
+from ...support.arrays import Array
+from ...support.jit.compiled import inline, inner
 from .flow import to_angles
 from .tables import ISLANDS, OUT, Tables, Work, follow_signal
 

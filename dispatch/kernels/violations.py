@@ -6,7 +6,7 @@ limit, and twice the number of lines for the optional row. Limits are kept as `r
 
 import math
 
-from ...support.compiled import inline
+from ...support.jit.compiled import inline
 from .flow import line_factors, scatter, to_angles, total
 from .tables import FLOOR, ISLANDS, Tables, Work
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...grid.features import STATELESS
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ..columns import UNSEEN
 from ..problem import Problem
 

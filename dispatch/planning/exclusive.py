@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .. import library
 from .warm import Solver
 

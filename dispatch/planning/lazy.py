@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .. import library
 from .schedule import Schedule
 from .warm import WarmProgram

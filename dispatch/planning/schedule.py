@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .. import library
 from ..dispatcher import Data, Dispatcher
 from .dynamics import Dynamics

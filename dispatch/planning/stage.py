@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ..dispatcher import Dispatcher
 from .schedule import Schedule
 from .warm import WarmProgram

@@ -8,8 +8,8 @@ from gymnasium.spaces import Box
 
 from ...grid.devices import Bus
 from ...grid.features import AnyScenario
+from ...support.arrays import Array
 from ...support.checks import one_of
-from ...support.compiled import Array
 from ...support.errors import InputError
 from ..observation import Observer
 from .clusters import Clusters

@@ -8,8 +8,8 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import OrderEnforcingWrapper
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
+from ...support.arrays import Array
 from ...support.checks import one_of
-from ...support.compiled import Array
 from ...support.errors import InputError
 from ..catalog import Source
 from ..simulator import REWARDS

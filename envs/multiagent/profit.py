@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ..observation import Observer
 
 

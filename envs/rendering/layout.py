@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 
 _REFINED = 400  # buses, beyond which the first estimate stands
 _PIVOTS = 40

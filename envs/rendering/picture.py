@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...grid.features import AnyScenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .layout import place_buses
 
 _INCHES, _DPI = (10, 7), 80  # 800 by 560 pixels: video codecs like multiples of 16

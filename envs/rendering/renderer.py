@@ -8,8 +8,8 @@ from gymnasium.error import ResetNeeded
 
 from ...grid.features import AnyScenario
 from ...grid.network import Line
+from ...support.arrays import Array
 from ...support.checks import one_of
-from ...support.compiled import Array
 from ..simulator import Simulator
 
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}

@@ -15,8 +15,8 @@ from ...grid.devices import Device, Load, Market, Renewable, Signal, Storage
 from ...grid.disturbances import Disturbance, Recorded
 from ...grid.network import Line, Network
 from ...grid.scenario import Scenario
+from ...support.arrays import Array
 from ...support.checks import number
-from ...support.compiled import Array
 from . import shipped
 
 _KILO = 1e-3  # a kW in MW, and a kWh in MWh

@@ -17,7 +17,7 @@ import numpy as np
 from ...grid.devices import Load, Signal
 from ...grid.disturbances import Recorded
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.files import atomic, cache_folder
 
 HOURS = 8784

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support.compiled import Array
+from ...support.arrays import Array
 
 FOLDER = Path(__file__).with_name("data")
 

@@ -9,7 +9,7 @@ from ...controllers.dp.controller import DP
 from ...controllers.rules.omg import OMG
 from ...grid.disturbances import is_identical
 from ...grid.features import require
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.errors import NotApplicable
 from ..episodes import Episodes
 from ..rollout import Progress, run

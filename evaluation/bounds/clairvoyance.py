@@ -15,7 +15,7 @@ from ...envs.catalog import Source
 from ...envs.simulator import Simulator
 from ...grid.features import require
 from ...grid.shocks import ShockScenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ..episodes import Episodes, choose_episodes
 from ..rollout import Progress, Result
 

@@ -10,7 +10,7 @@ import gymnasium as gym
 
 from ...agents.recipes import choose_recipe
 from ...envs.catalog import make_scenario
-from ...evaluation.entries import make_policy
+from ...evaluation.policies.entries import make_policy
 from .loops import random_steps
 from .timing import Effort, Row, duration, per_second, race, timed
 

@@ -13,12 +13,13 @@ import numpy as np
 
 from ...agents.recipes import choose_recipe
 from ...agents.training import fit
+from ...controllers.learned.loading import make_agent
 from ...envs.catalog import make_scenario
-from ...evaluation.entries import build
 from ...evaluation.episodes import Episodes, choose_episodes, validation_episodes
+from ...evaluation.policies.entries import build
 from ...evaluation.rollout import run
-from ...evaluation.saved.loading import make_agent
-from ...support.compiled import Array, working_time
+from ...support.arrays import Array
+from ...support.jit.compiled import working_time
 from ...support.workers.pool import Job, run_jobs
 from .timing import Effort, Row, duration
 

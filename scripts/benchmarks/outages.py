@@ -8,7 +8,7 @@ import numpy as np
 
 from ...envs.catalog import configure, make_simulator
 from ...envs.simulator import Simulator
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .environments import batch_steps
 from .growth import memory_row, peak_memory
 from .loops import random_steps

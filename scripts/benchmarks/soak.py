@@ -9,7 +9,7 @@ from ...envs.catalog import configure, make_simulator
 from ...envs.registry import CLASSIC, FIELD
 from ...envs.results import DONE
 from ...envs.simulator import Simulator
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .timing import Effort, Row
 
 _COPIES = 256

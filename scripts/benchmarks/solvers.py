@@ -15,7 +15,7 @@ from ...envs.catalog import make_scenario
 from ...grid import margins
 from ...grid.process import Process
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from .cases import MISSING, pglib
 from .timing import Effort, Row, duration, one_thread, race, timed
 

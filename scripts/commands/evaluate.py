@@ -27,11 +27,11 @@ def run(
 ) -> None:
     """Run one policy on a scenario's test episodes."""
     from ...evaluation import rollout
-    from ...evaluation.adapter import Adapter
     from ...evaluation.bounds.clairvoyance import foresee
     from ...evaluation.doubts import warn_about
-    from ...evaluation.entries import build
     from ...evaluation.episodes import choose_episodes
+    from ...evaluation.policies.adapter import Adapter
+    from ...evaluation.policies.entries import build
 
     warn_about(scenario, parse_options(options))
     chosen = choose_episodes(scenario, episodes, seed, **parse_options(options))

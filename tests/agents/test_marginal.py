@@ -10,8 +10,8 @@ from helpers import battery_at_prices
 from storagegym.agents.learner import Learner
 from storagegym.agents.marginal import MarginalLearner
 from storagegym.agents.recipes import choose_recipe
+from storagegym.controllers.learned.loading import make_agent
 from storagegym.dispatch.sloped import SlopedOffers
-from storagegym.evaluation.saved.loading import make_agent
 
 QUICK = {"steps": 60_000, "checkpoints": 1, "rollout_steps": 2000, "batch": 128, "layers": [32, 32]}
 

@@ -12,8 +12,8 @@ from helpers import battery_at_prices, standard_error
 from storagegym.agents import training
 from storagegym.agents.learner import Learner
 from storagegym.agents.recipes import choose_recipe
+from storagegym.controllers.learned.agent import ALGORITHMS, SavedAgent
 from storagegym.envs.registry import SCENARIOS
-from storagegym.evaluation.saved.agent import ALGORITHMS, SavedAgent
 
 ON_POLICY = {"steps": 40_000, "copies": 32, "batch": 512, "rollout": 32, "layers": [32]}
 OFF_POLICY = {"steps": 9_000, "copies": 16, "batch": 128, "layers": [32], "learning_rate": 0.005}

@@ -33,7 +33,7 @@ def test_the_user_may_solve_on_any_number_of_threads_before_and_after_us():
 
 PROGRAM = """
 import pathlib, sys
-from storagegym.support import compiled
+from storagegym.support.jit import compiled
 
 def triple(x):
     return 3 * x

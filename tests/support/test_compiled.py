@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from storagegym.dispatch import crew
-from storagegym.dispatch.kernels import turns
-from storagegym.support.compiled import Kernel, inline, records
+from storagegym.support.jit import turns
+from storagegym.support.jit.compiled import Kernel, inline, records
 
 
 @inline
@@ -97,7 +97,7 @@ def test_a_helpers_failure_reaches_the_caller(rested_crew):
 
 
 ROUTINE = """
-from storagegym.support.compiled import Routine
+from storagegym.support.jit.compiled import Routine
 
 @Routine
 def triple(x):

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...controllers.base import Controller
-from ...controllers.catalog import make_controller
 from ...envs.catalog import make_scenario
 from ...envs.observation import Observer
 from ...envs.registry import version_of
 from ...grid.features import AnyScenario
+from ...support.arrays import Array
 from ...support.checks import one_of
-from ...support.compiled import Array
 from ...support.errors import InputError, NotApplicable
 from ...support.runs import RECIPE, WEIGHTS, read_arrays, read_curve, read_recipe
+from ..base import Controller
+from ..catalog import make_controller
 from .agent import ALGORITHMS, SavedAgent
 from .marginal import Marginal
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.catalog import configure
-from ..envs.observation import Observer
-from ..grid.features import AnyScenario
-from ..support.checks import number, one_of
-from ..support.errors import InputError
+from ...envs.catalog import configure
+from ...envs.observation import Observer
+from ...grid.features import AnyScenario
+from ...support.checks import number, one_of
+from ...support.errors import InputError
 from .calls import has_predict
 from .sb3_file import load_zip
 from .training_setup import TrainingSetup, read_setup

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...controllers.base import Controller
 from ...envs.features import Features
 from ...grid.features import AnyScenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.errors import NotApplicable
+from ..base import Controller
 from .inputs import FleetView
 
 ALGORITHMS = ("ppo", "sac", "td3", "mappo")

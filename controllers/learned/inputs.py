@@ -12,7 +12,7 @@ from ...envs.observation import Observer
 from ...grid.devices import Market, Signal
 from ...grid.disturbances import is_independent
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.errors import NotApplicable
 
 _BLOCKS = (0, 1, 2, 4, 6, 9, 12, 16, 20, 24)  # a forecast is seen as its means between these hours

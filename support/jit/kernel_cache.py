@@ -17,7 +17,7 @@ from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
-from .files import atomic
+from ..files import atomic
 
 
 class CheckedCache(FunctionCache):

@@ -8,11 +8,11 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..envs.catalog import make_scenario
-from ..envs.registry import CUSTOM
-from ..grid.features import AnyScenario
-from ..support.digests import code_digest, locate
-from ..support.errors import InputError, NotApplicable
+from ...envs.catalog import make_scenario
+from ...envs.registry import CUSTOM
+from ...grid.features import AnyScenario
+from ...support.digests import code_digest, locate
+from ...support.errors import InputError, NotApplicable
 from .calls import has_predict, is_module
 from .own_agent import Agent
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...controllers.base import NetworkController
 from ...dispatch.dispatcher import Dispatch
 from ...dispatch.planning.dynamics import MODELLED, Dynamics
 from ...dispatch.sloped import SlopedOffers
 from ...grid.scenario import Scenario
-from ...support.compiled import Array
+from ...support.arrays import Array
 from ...support.errors import NotApplicable
+from ..base import NetworkController
 from .inputs import Inputs, Seen
 
 KNOTS = 17  # of a curve, evenly from empty to full

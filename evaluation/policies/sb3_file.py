@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..support.errors import InputError
+from ...support.errors import InputError
 
 _POLICIES = {
     "stable_baselines3.common.policies": "ActorCriticPolicy",

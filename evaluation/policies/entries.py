@@ -6,15 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..controllers.catalog import CONTROLLERS, make_controller
-from ..envs.catalog import make_scenario
-from ..grid.features import AnyScenario
-from ..support.compiled import Array
-from ..support.errors import InputError, NotApplicable
-from ..support.options import parse_value
+from ...controllers.catalog import CONTROLLERS, make_controller
+from ...controllers.learned.loading import load_run
+from ...envs.catalog import make_scenario
+from ...grid.features import AnyScenario
+from ...support.arrays import Array
+from ...support.errors import InputError, NotApplicable
+from ...support.options import parse_value
 from .adapter import Adapter
 from .own_agent import Agent
-from .saved.loading import load_run
 from .user_code import Reference, instantiate
 
 

@@ -21,24 +21,22 @@ import numpy as np
 from numba.core.ccallback import CFunc
 from numba.extending import lower_builtin, type_callable
 
+from ..arrays import Array
+from ..files import cache_folder
 from . import aside
-from .files import cache_folder
 from .kernel_cache import CheckedCache
 from .linking import OPTIONS, AsOne, make_callable
 from .spans import kind_of
 
-Array = np.ndarray[Any, np.dtype[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SPENT: list[float] = []  # CPU seconds, for each kernel that was compiled or loaded
 _CALLED_INTO = (
-    "support/bundle.py",
-    "support/compiled.py",
-    "support/linking.py",
-    "support/spans.py",
+    "support/jit/*.py",
     "grid/sampling.py",
     "grid/shocks.py",
     "dispatch/kernels/*.py",
+    "dispatch/terms/*.py",
     "envs/meters.py",
     "envs/results.py",
 )
@@ -46,7 +44,7 @@ _CALLED_INTO = (
 
 @cache
 def _folder() -> Path | None:
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
     for path in sorted(path for pattern in _CALLED_INTO for path in root.glob(pattern)):
         digest.update(path.read_bytes())

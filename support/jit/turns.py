@@ -14,7 +14,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ...support.compiled import Array, Kernel, inline
+from ..arrays import Array
+from .compiled import Kernel, inline
 
 # A record. What is written often, what is read often and what is watched are a cache line apart.
 _TAKEN, _FINISHED, _FROM_FRONT, _FROM_BACK, SIZE, BEGUN, WIDTH = 0, 1, 2, 3, 11, 19, 27

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Space
 
-from ..envs.observation import Observer
-from ..grid import margins
-from ..grid.features import AnyScenario
-from ..support.compiled import Array
-from ..support.errors import InputError, NotApplicable
-from ..support.fingerprint import fingerprint
+from ...envs.observation import Observer
+from ...grid import margins
+from ...grid.features import AnyScenario
+from ...support.arrays import Array
+from ...support.errors import InputError, NotApplicable
+from ...support.fingerprint import fingerprint
 from .calls import FunctionCall, PredictCall, has_predict, is_module
 from .own_agent import Agent, is_sb3_model
 

@@ -9,8 +9,8 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import VectorWrapper
 
-from ..envs.simulator import Settings
-from ..grid.features import AnyScenario
+from ...envs.simulator import Settings
+from ...grid.features import AnyScenario
 
 # Wrappers, of Gymnasium and Stable-Baselines3, that leave observations and actions as they are.
 _NEUTRAL = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.compiled import Array
-from ..support.errors import InputError
+from ...support.arrays import Array
+from ...support.errors import InputError
 
 
 def has_predict(thing: Any) -> bool:

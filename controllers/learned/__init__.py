@@ -1,0 +1,1 @@
+"""Trained agents as controllers. They need NumPy alone."""

@@ -1,0 +1,1 @@
+"""The terms: each piece of physics or of money in one module."""

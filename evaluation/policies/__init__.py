@@ -1,0 +1,1 @@
+"""Turning what a user hands over into a policy."""

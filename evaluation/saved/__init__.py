@@ -1,1 +1,0 @@
-"""Trained agents as policies. They need NumPy alone."""

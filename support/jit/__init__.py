@@ -1,0 +1,1 @@
+"""The compiler layer: all that touches Numba."""
