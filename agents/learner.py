@@ -36,7 +36,8 @@ class Learner:
     def __init__(self, first: Any, recipe: Recipe, seed: int, others: Sequence[Any] = ()) -> None:
         self.recipe, self.seed, scenarios = recipe, seed, [first, *others]
         if recipe.price_range and "price_range" in first.options:
-            scale = first.cost_scale if first.version else margins.cost_scale(first)
+            derived = first.conventions.derives_cost_scale
+            scale = first.cost_scale if derived else margins.cost_scale(first)
             changes = {"price_range": tuple(recipe.price_range), "cost_scale": scale}
             scenarios = [replace(each, **changes) for each in scenarios]
         self._knots = margins.price_knots(scenarios[0])

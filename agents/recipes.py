@@ -44,14 +44,13 @@ def choose_recipe(
         name: The scenario's id, if it has one. A `-v0` id has settings of its own.
     """
     changes = dict(changes or {})
+    derived = scenario.conventions.derives_recipes
     tuned = tomllib.loads(files(__package__).joinpath("recipes-v0.toml").read_text("utf-8"))
     tuned = tuned.get(name or "", {})
     best = tuned.pop("algorithm", "ppo")
     only_ppos = changes.keys() & (_settings(Recipe) - _settings(MarginalRecipe))
     applies = scenario.features.keys() <= set(Marginal.models)
-    algorithm = algorithm or (
-        "marginal" if scenario.version and applies and not only_ppos else best
-    )
+    algorithm = algorithm or ("marginal" if derived and applies and not only_ppos else best)
     one_of("algorithm", algorithm, ("marginal", *ALGORITHMS, "sddp"))
     for key in changes:
         known = _settings(MarginalRecipe if algorithm == "marginal" else Recipe)
@@ -68,7 +67,7 @@ def choose_recipe(
     if {algorithm, best} - {"ppo", "mappo"} and algorithm != best:
         tuned = {key: value for key, value in tuned.items() if key in _OF_THE_PROBLEM}
     usual = _OF_ALGORITHM[algorithm]
-    if scenario.version:
+    if derived:
         tuned = _derived(scenario, algorithm, changes)
     if "price_range" in scenario.options and not isinstance(
         scenario.price_range, DefaultRange | None

@@ -64,7 +64,7 @@ def fit(
             learner.train_leg(checkpoint - 1, logger)
         cost = judge(arrays := learner.actor())
         least = curve[:, 2].min(initial=np.inf)
-        better = cost <= least if first.version else cost < least
+        better = cost <= least if first.conventions.later_checkpoint_wins else cost < least
         curve = np.vstack([curve, [learner.steps, working_time() - began, cost]])
         write_curve(folder, curve)
         # An agent that has not trained yet is no agent, so its weights wait for the first leg.

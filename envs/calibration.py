@@ -31,7 +31,7 @@ def make_simulator(scenario: AnyScenario, settings: Settings, copies: int | None
     """The simulator that suits the scenario, with the scales of its reward."""
     if not scenario.storages:
         raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
-    derived = scenario.version and scenario.cost_scale is None
+    derived = scenario.conventions.derives_cost_scale and scenario.cost_scale is None
     cost = usual_gain(scenario) if derived else margins.cost_scale(scenario)
     value = usual_prices(scenario).centre if settings.reward == "shaped" else 0.0
     return _SIMULATORS[scenario.step_name](scenario, settings, copies, Scales(cost, value))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
+from ..grid.conventions import CONVENTIONS
 from ..grid.features import AnyScenario
 from ..support.checks import one_of
 from ..support.errors import InputError, UnknownOption
@@ -62,11 +63,12 @@ def configure(
     changes = {key: options[key] for key in scenario.options if key in options and key not in own}
     if version not in (None, scenario.version):
         changes["version"] = version
-    if version and source in SCENARIOS and "cost_scale" in vars(scenario):
+    derived = version is not None and CONVENTIONS[version].derives_cost_scale
+    if derived and source in SCENARIOS and "cost_scale" in vars(scenario):
         changes["cost_scale"] = None  # a builder's was picked by hand, for version 0
     if changes:
         scenario = dataclasses.replace(scenario, **changes)
-    chosen: dict[str, Any] = {"reward": "shaped"} if scenario.version else {}
+    chosen: dict[str, Any] = {"reward": scenario.conventions.reward}
     chosen |= {key: options[key] for key in settings if key in options}
     return scenario, Settings(**chosen)
 

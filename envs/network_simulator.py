@@ -29,7 +29,8 @@ class NetworkSimulator(Simulator):
     ) -> None:
         super().__init__(scenario, settings, copies, scales)
         # The forecasts of a training episode would otherwise reach into the test weeks beside it.
-        hidden = bool(scenario.version and scenario.recorded_periods and settings.split != "test")
+        hides = scenario.conventions.hides_test_data and scenario.recorded_periods > 0
+        hidden = hides and settings.split != "test"
         training = scenario.training.disturbances if hidden else None
         reach = int(scenario.forecast_horizon)
         self.process = Process(scenario.disturbances, scenario.period, reach, training)

@@ -60,7 +60,8 @@ class Observer:
         self.centre, self.spread = process.centre, process.spread
         self.slots, self.reach = scenario.slots, scenario.forecast_horizon
         # Hundreds of recorded forecasts would drown the rest, so they share one period's weight.
-        self.damping = max(self.reach, 1) ** 0.5 if scenario.version and process.recorded else 1.0
+        damped = scenario.conventions.damps_forecasts and process.recorded
+        self.damping = max(self.reach, 1) ** 0.5 if damped else 1.0
         self.shows_discount = "discount" in scenario.clock
         self.min_level = np.array([s.min_level for s in scenario.storages], dtype=float)
         self.capacity = np.array([s.capacity for s in scenario.storages], dtype=float)

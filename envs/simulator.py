@@ -77,7 +77,8 @@ class Simulator:
         self.scenario, self.settings, self.observer = scenario, settings, Observer(scenario)
         self.copies = 1 if copies is None else whole("The environment", "num_envs", copies, 1)
         # Whether nothing follows the horizon, as against a time limit.
-        self.terminates = scenario.end_matters if scenario.version else scenario.step_discount < 1
+        settles = scenario.conventions.settlement_terminates and scenario.end_matters
+        self.terminates = settles or scenario.step_discount < 1
         self.cost_scale = scales.cost
         count, batch = len(scenario.storages), () if copies is None else (self.copies,)
         self.columns: dict[str, Any] = {

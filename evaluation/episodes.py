@@ -59,7 +59,7 @@ class Episodes:
 
     def _first_periods(self) -> list[int]:
         scenario = self.scenario
-        if not (scenario.version and scenario.recorded_periods):
+        if not (scenario.conventions.scores_by_week and scenario.recorded_periods):
             return []
         if self.starts:
             return [round(hour / scenario.period) for hour in self.starts]
@@ -106,7 +106,7 @@ def choose_episodes(
 
 def _is_partly_random(scenario: AnyScenario) -> bool:
     fixed = (isinstance(each, Recorded | Profile) for each in scenario.disturbances.values())
-    return bool(scenario.version) and not all(fixed)
+    return scenario.conventions.scores_by_week and not all(fixed)
 
 
 def validation_episodes(scenario: AnyScenario) -> Episodes:

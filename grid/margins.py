@@ -91,7 +91,8 @@ def storage_margins(scenario: Scenario) -> list[Margin]:
 def price_range(scenario: Any) -> tuple[float, float]:
     """What the actions −1 and 1 mean in price mode."""
     if (given := scenario.price_range) is not None:
-        given = given.of_training if scenario.version and isinstance(given, DefaultRange) else given
+        if scenario.conventions.hides_test_data and isinstance(given, DefaultRange):
+            given = given.of_training
         return float(given[0]), float(given[1])
     margins = storage_margins(scenario.public())
     low, high = min(0.0, *(m.low for m in margins)), max(0.0, *(m.high for m in margins))

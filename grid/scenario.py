@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from itertools import permutations
@@ -14,9 +14,11 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.checks import number, one_of, whole
 from ..support.errors import InputError
+from .conventions import CONVENTIONS, Conventions
 from .devices import Bus, Device, Equipment, Generator, Market, Quantity, Renewable, Signal, Storage
-from .disturbances import Disturbance, Profile, Recorded, Withheld, is_independent
-from .network import Branch, Network
+from .disturbances import Disturbance, Profile, Recorded, Withheld
+from .found_features import features_of
+from .network import Network
 from .parts import Part, check_parts
 
 Kind = TypeVar("Kind", bound=Device)
@@ -100,6 +102,11 @@ class Scenario:
     def __deepcopy__(self, _: object) -> "Scenario":
         return self
 
+    @property
+    def conventions(self) -> Conventions:
+        """The choices that its version stands for."""
+        return CONVENTIONS[self.version]
+
     def of(self, kind: type[Kind]) -> tuple[Kind, ...]:
         """The devices of one kind, in order, as in `scenario.of(sg.Generator)`."""
         return tuple(device for device in self.devices if isinstance(device, kind))
@@ -117,19 +124,8 @@ class Scenario:
 
     @cached_property
     def features(self) -> dict[str, str]:
-        """What it has that not every controller or bound models, by name and in words.
-
-        The names are `memory` (a disturbance that depends on its past), `outages`, `fuel` (a fuel
-        price that moves), `limits` (a market limit that moves), `peak` and `vehicles`.
-        """
-        found: dict[str, str] = {}
-        for name, each in self.disturbances.items():
-            if not is_independent(each):
-                found.setdefault("memory", f"{name!r}, which is not independent given the hour")
-        for owner in (*self.network.branches, *self.devices):
-            for feature, words in _features(owner):
-                found.setdefault(feature, f"{words} ({owner.place})")
-        return found
+        """What it has that not every controller or bound models, by name and in words."""
+        return features_of(self)
 
     @cached_property
     def peak_markets(self) -> tuple[Market, ...]:
@@ -226,10 +222,9 @@ class Scenario:
 
     @cached_property
     def _public(self) -> "Scenario":
-        known = self.training if self.version else self
-        return known._with_recorded(
-            lambda each: each.withheld(self.version > 0), test_periods=None, parts=()
-        )
+        hidden = self.conventions.hides_test_data
+        known = self.training if hidden else self
+        return known._with_recorded(lambda each: each.withheld(hidden), test_periods=None, parts=())
 
     def _with_recorded(self, change: Callable[[Recorded], Disturbance], **more: Any) -> "Scenario":
         changed = {n: change(d) for n, d in self.disturbances.items() if isinstance(d, Recorded)}
@@ -240,7 +235,7 @@ class Scenario:
         slots = 24 / number(place, "period", self.period, 1 / 3600, 24)
         if abs(slots - round(slots)) > 1e-6:
             raise InputError(f"{place}: period must divide 24 hours, and {self.period:g} does not")
-        one_of(f"version of {place}:", self.version, (0, 1))
+        one_of(f"version of {place}:", self.version, tuple(CONVENTIONS))
         whole(place, "horizon", self.horizon, 1)
         whole(place, "forecast_horizon", self.forecast_horizon)
         number(place, "discount", self.discount, high=1, positive=True)
@@ -388,19 +383,6 @@ class Scenario:
                     f"that bus, so buying and selling at once earns money from nothing. {_FEED_IN}",
                     stacklevel=1,
                 )
-
-
-def _features(each: Equipment) -> Iterator[tuple[str, str]]:
-    if isinstance(each, Branch | Generator) and each.available != 1:
-        yield "outages", "outages"
-    if isinstance(each, Generator) and isinstance(each.cost, Signal):
-        yield "fuel", "fuel price that moves"
-    if isinstance(each, Market) and Signal in (type(each.buy_limit), type(each.sell_limit)):
-        yield "limits", "market limit that moves"
-    if isinstance(each, Market) and each.peak_price:
-        yield "peak", "peak price"
-    if isinstance(each, Storage) and each.is_vehicle:
-        yield "vehicles", "storage that can be away or is used"
 
 
 def _ends(quantity: Quantity, of: Callable[[str], tuple[float, float]]) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.checks import number, one_of, whole
 from ..support.jit.compiled import inline
+from .conventions import CONVENTIONS, Conventions
 from .devices import Storage
 from .disturbances import Disturbance, Withheld
 from .network import Network
@@ -65,12 +66,18 @@ class ShockScenario:
             number(place, field, getattr(self, field), positive=True)
         number(place, "min_shock", self.min_shock, 0, self.max_shock)
         number(place, "exponent", self.exponent, 1)
+        one_of(f"version of {place}:", self.version, tuple(CONVENTIONS))
         one_of("shocks", self.shocks, ("uniform", "fixed"))
         if self.initial_level is not None:
             number(place, "initial_level", self.initial_level, 0, self.capacity)
         if not whole(place, "horizon", self.horizon):
             shocks = math.log(1e-6) / math.log(self.step_discount)
             object.__setattr__(self, "horizon", math.ceil(shocks))
+
+    @property
+    def conventions(self) -> Conventions:
+        """The choices that its version stands for."""
+        return CONVENTIONS[self.version]
 
     @property
     def step_discount(self) -> float:
@@ -98,7 +105,7 @@ class ShockScenario:
     @property
     def cost_scale(self) -> float | None:
         """What rewards are divided by. Version 1 derives it."""
-        return None if self.version else 1.0
+        return None if self.conventions.derives_cost_scale else 1.0
 
     @property
     def training(self) -> "ShockScenario":

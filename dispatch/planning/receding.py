@@ -17,12 +17,9 @@ from scipy import sparse
 from ...support.arrays import Array
 from .. import library
 from ..dispatcher import Dispatcher
-from .lazy import FEW_BUSES, Condenser, LazyProgram
+from .lazy import Condenser, LazyProgram
 from .schedule import Schedule
 from .warm import WarmProgram
-
-# The two forms may pick different ones of equally good plans, and RTS-v0 must keep its scores.
-_FEW_IN_VERSION_0 = 100
 
 
 class RecedingHorizon:
@@ -30,7 +27,7 @@ class RecedingHorizon:
 
     def __init__(self, dispatcher: Dispatcher, periods: int, pieces: int) -> None:
         self.schedule, scenario = Schedule(dispatcher, periods), dispatcher.problem.scenario
-        large = len(scenario.network.buses) > (FEW_BUSES if scenario.version else _FEW_IN_VERSION_0)
+        large = len(scenario.network.buses) > scenario.conventions.few_buses
         self._ring = (_LazyRing if large else _WholeRing)(self.schedule, pieces)
 
     def forget(self, case: int) -> None:

@@ -12,13 +12,14 @@ from storagegym.dispatch.dispatcher import Dispatcher
 from storagegym.dispatch.planning import foresight, receding
 from storagegym.dispatch.planning.lazy import Condenser, LazyProgram
 from storagegym.dispatch.planning.schedule import Schedule
+from storagegym.grid.conventions import CONVENTIONS
 from storagegym.grid.process import Process
 
 
 @pytest.fixture
 def always_lazy(monkeypatch):
     monkeypatch.setattr(foresight, "FEW_BUSES", 0)
-    monkeypatch.setattr(receding, "_FEW_IN_VERSION_0", 0)
+    monkeypatch.setitem(CONVENTIONS, 0, replace(CONVENTIONS[0], few_buses=0))
 
 
 @pytest.mark.parametrize("seed", range(40))
