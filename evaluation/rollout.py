@@ -13,6 +13,7 @@ from numba.core import event
 
 from ..envs.catalog import Source
 from ..support.arrays import Array
+from ..support.keywords import shared_keywords
 from .batches import Watcher, simulator_batches
 from .episodes import Episodes, choose_episodes
 from .policies.adapter import Adapter
@@ -69,14 +70,15 @@ def score(cost: float, idle: float, clairvoyant: float) -> float:
     return (idle - cost) / gain if gain > 1e-9 * abs(idle) else float("nan")
 
 
+@shared_keywords
 def evaluate(
     source: Source,
     policy: Entry,
-    /,
     episodes: int | None = None,
     seed: int = 0,
     *,
     starts: Sequence[float] | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Result:
     """Run a policy on a scenario's test episodes.
@@ -89,6 +91,7 @@ def evaluate(
             windows.
         seed: Episode i is that of `reset(seed=seed + i)`.
         starts: The episodes' first hours, in place of the test split's.
+        progress: A function that is called with the share of the work that is done.
         **options: Those of the scenario and the environment.
 
     Returns:
@@ -99,14 +102,14 @@ def evaluate(
         NotApplicable: The policy is not defined on this scenario.
     """
     chosen = choose_episodes(source, episodes, seed, starts, **options)
-    return run(chosen, build(policy, chosen.scenario, chosen.action_mode))
+    return run(chosen, build(policy, chosen.scenario, chosen.action_mode), progress)
 
 
 def run(episodes: Episodes, policy: Policy, progress: Progress | None = None) -> Result:
     """Run a policy that is already built, and warn with its note."""
     result = measure(episodes, policy, progress)
     if result.note:
-        warnings.warn(f"The policy on {episodes.scenario.name}: {result.note}", stacklevel=3)
+        warnings.warn(f"The policy on {episodes.scenario.name}: {result.note}", stacklevel=4)
     return result
 
 
