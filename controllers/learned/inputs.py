@@ -1,15 +1,19 @@
-"""What a network that all storages share sees: the system's outlook, and each storage's own."""
+"""What a network that all storages share sees: the system's outlook, and each storage's own.
+
+A *signal* is a weighted sum of the disturbances. The network sees each signal now, and as the means
+of its forecast over some blocks of hours.
+"""
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...dispatch.problem import Problem
 from ...envs.calibration import sample_prices, usual_prices
 from ...envs.observation import Observer
-from ...grid.devices import Market, Signal
+from ...grid.devices import Market, Quantity, Signal, Storage
 from ...grid.disturbances import is_independent
 from ...grid.scenario import Scenario
 from ...support.arrays import Array
@@ -19,44 +23,86 @@ _BLOCKS = (0, 1, 2, 4, 6, 9, 12, 16, 20, 24)  # a forecast is seen as its means 
 _FEW = 8  # up to this many disturbances are also seen one by one
 _ENDINGS = np.array([1.0, 3.0, 9.0, 27.0])  # hours over which the episode's end fades from sight
 _WAVES = np.arange(1, 7)  # of the time of day
+_LEAST_GAIN = 0.3
 
 
 def measure_inputs(scenario: Scenario) -> dict[str, Array]:
     """The scales of the inputs, from training data. They hold for any storages on this network.
 
-    A signal is a weighted sum of disturbances. The common ones are the system's surplus, each
-    market price, and the best linear fit of the mean nodal price. A bus's own is the best linear
-    fit of how far its price is from that mean.
+    Returns:
+        `signals[disturbance, signal]` and their `signal_centre`: the system's surplus, and each
+        disturbance or, where they are many, each market price and a fit of the mean nodal price.
+        `bus_signals[disturbance, bus]` and their `bus_centre`: a fit of how far each bus's price is
+        from that mean. `bus_prices[bus]`: the mean and the deviation of that distance.
+        `quotes[disturbance]`: at a lone market, the weights of its price over the usual one.
+        `prices`: the centre and the spread of the usual nodal prices.
     """
-    (values, prices), usual = sample_prices(scenario), usual_prices(scenario)
-    names, eye = list(scenario.disturbances), np.eye(len(scenario.disturbances))
+    values, prices = sample_prices(scenario)
+    usual = usual_prices(scenario)
     # An independent disturbance tells nothing of the periods to come.
-    telling = np.array([not is_independent(each) for each in scenario.disturbances.values()], bool)
-    middle, gain = values.mean(axis=0), telling / np.maximum(values.std(axis=0), 1e-9)
-    x, mean = (values - middle) * gain, prices.mean(axis=1, keepdims=True)
-    apart = (np.hstack([mean - usual.centre, prices - mean]) / usual.spread).clip(-5, 5)
-    fit = gain[:, None] * np.linalg.solve(x.T @ x + 0.01 * len(x) * eye, x.T @ apart)
+    has_memory = np.array([not is_independent(d) for d in scenario.disturbances.values()], bool)
+    is_price = _is_market_price(scenario) & has_memory
 
-    surplus = Problem(scenario).injections(np.vstack([eye, np.zeros(len(eye))])).sum(axis=1)
-    tariffs = (p for m in scenario.of(Market) for p in (m.buy_price, m.sell_price))
-    quoted = np.isin(names, [p.disturbance for p in tariffs if isinstance(p, Signal)]) & telling
-    others = eye[:, telling] if telling.sum() <= _FEW else np.hstack([eye[:, quoted], fit[:, :1]])
-    signals = np.column_stack([(surplus[:-1] - surplus[-1]) * telling, others])
-    low, high = np.quantile(values @ signals, (0.1, 0.9), axis=0)
-    spread = np.where(high - low > 1e-9, (high - low) / 2, (values @ signals).std(axis=0))
-    signals = signals[:, spread > 1e-9] / spread[spread > 1e-9]
-    usual_quote = np.median(np.abs(values @ quoted))
-    # Only at a lone market does the whole problem scale with its prices.
-    lone = usual_quote > 0 and np.array_equal(quoted, telling)
+    # The mean nodal price and then each bus's distance from it, in spreads.
+    mean_price = prices.mean(axis=1, keepdims=True)
+    distances = np.hstack([mean_price - usual.centre, prices - mean_price]) / usual.spread
+    distances = distances.clip(-5, 5)
+    fits = _ridge_fit(values, distances, has_memory)
+    mean_price_fit, bus_fits = fits[:, :1], fits[:, 1:]
+
+    one_by_one = np.eye(len(has_memory))
+    if has_memory.sum() <= _FEW:
+        others = one_by_one[:, has_memory]
+    else:
+        others = np.hstack([one_by_one[:, is_price], mean_price_fit])
+    surplus = np.where(has_memory, _surplus(scenario), 0)
+    signals = _normalised(np.column_stack([surplus, others]), values)
+
+    # Only where its prices are all that there is to see does a problem scale with them.
+    usual_quote = np.median(np.abs(values @ is_price))
+    is_lone_market = usual_quote > 0 and np.array_equal(is_price, has_memory)
+    moments = np.column_stack([distances.mean(axis=0), distances.std(axis=0)])
     return {
         "signals": signals,
         "signal_centre": np.median(values @ signals, axis=0),
-        "quotes": quoted / usual_quote if lone else 0.0 * quoted,
-        "bus_signals": 3 * fit[:, 1:],
-        "bus_centre": 3 * middle @ fit[:, 1:],
-        "bus_prices": 3 * np.column_stack([apart.mean(axis=0), apart.std(axis=0)])[1:],
+        "quotes": is_price / usual_quote if is_lone_market else np.zeros(len(is_price)),
+        "bus_signals": 3 * bus_fits,
+        "bus_centre": 3 * values.mean(axis=0) @ bus_fits,
+        "bus_prices": 3 * moments[1:],
         "prices": np.array(usual),
     }
+
+
+def _is_market_price(scenario: Scenario) -> Array:
+    """For each disturbance, whether a market's price follows it."""
+    prices = [price for m in scenario.of(Market) for price in (m.buy_price, m.sell_price)]
+    followed = [price.disturbance for price in prices if isinstance(price, Signal)]
+    return np.isin(list(scenario.disturbances), followed)
+
+
+def _surplus(scenario: Scenario) -> Array:
+    """The MW that a unit of each disturbance adds to the system's supply less its demand."""
+    count = len(scenario.disturbances)
+    cases = np.vstack([np.eye(count), np.zeros(count)])
+    totals = Problem(scenario).injections(cases).sum(axis=1)
+    return totals[:-1] - totals[-1]
+
+
+def _ridge_fit(values: Array, targets: Array, used: Array) -> Array:
+    """The weights `[disturbance, target]` of a linear fit on the `used` disturbances."""
+    scale = np.where(used, 1 / np.maximum(values.std(axis=0), 1e-9), 0)
+    x = (values - values.mean(axis=0)) * scale
+    ridge = 0.01 * len(x) * np.eye(len(used))
+    return scale[:, None] * np.linalg.solve(x.T @ x + ridge, x.T @ targets)
+
+
+def _normalised(signals: Array, values: Array) -> Array:
+    """Those signals that vary in these cases, each over its spread."""
+    cases = values @ signals
+    low, high = np.quantile(cases, (0.1, 0.9), axis=0)
+    spread = np.where(high - low > 1e-9, (high - low) / 2, cases.std(axis=0))
+    varies = spread > 1e-9
+    return signals[:, varies] / spread[varies]
 
 
 class Seen(NamedTuple):
@@ -64,7 +110,7 @@ class Seen(NamedTuple):
 
     common: Array  # [case, input]
     own: Array  # [case, storage, input]
-    gain: Array  # [case, 1] how high the market's prices are, against the usual ones
+    gain: Array  # [case, 1] how high a lone market's prices are, against the usual ones
 
 
 class Inputs:
@@ -76,80 +122,139 @@ class Inputs:
     """
 
     def __init__(self, observer: Observer, arrays: Mapping[str, Array], identity: bool) -> None:
-        self._observer, scenario = observer, observer.scenario
-        sizes = len(observer.disturbances), len(scenario.network.buses)
-        if arrays["bus_signals"].shape != sizes:
+        self._observer = observer
+        scenario = observer.scenario
+        series, buses = arrays["bus_signals"].shape
+        if (series, buses) != (len(observer.disturbances), len(scenario.network.buses)):
             raise NotApplicable(
-                "This agent knows {} series and {} buses, ".format(*arrays["bus_signals"].shape)
-                + f"and this {scenario.name} has {sizes[0]} and {sizes[1]}"
+                f"This agent knows {series} series and {buses} buses, and this {scenario.name} has "
+                f"{len(observer.disturbances)} and {len(scenario.network.buses)}"
             )
-        buses = [scenario.network.index[each.bus] for each in scenario.storages]
-        weights = [arrays["quotes"][:, None], arrays["signals"], arrays["bus_signals"][:, buses]]
-        offsets: list[Any] = [0, 0 * arrays["signal_centre"], -arrays["bus_centre"][buses]]
-        for field in ("available", "use") if "vehicles" in scenario.features else ():
-            for each in scenario.storages:
-                size = 1 if field == "available" else (each.capacity - each.min_level) / 20 or 1
-                own = getattr(each, field)
-                own = own if isinstance(own, Signal) else Signal("", 0, own)
-                follows = np.array(observer.disturbances)[:, None] == own.disturbance
-                weights.append(follows * own.scale / size)
-                offsets.append(own.offset / size)
-        self._matrix = (observer.spread[:, None] * np.hstack(weights)).astype(np.float32)
-        self._offset = (observer.centre @ np.hstack(weights) + np.hstack(offsets)).astype("f4")
-        self._centre, self._scales = arrays["signal_centre"].astype("f4"), arrays["quotes"].any()
+        at_bus = [scenario.network.index[storage.bus] for storage in scenario.storages]
+        self._signal_centre = arrays["signal_centre"].astype(np.float32)
+        self._is_lone_market = arrays["quotes"].any()
+        self._weights, self._offsets = _signal_map(observer, arrays, at_bus)
+        self._block_means = _block_means(observer)
+        self._clock = _clock(observer.slots)
 
-        edges = sorted({min(round(hours / scenario.period), observer.reach) for hours in _BLOCKS})
-        self._means = np.zeros((len(edges) - 1, observer.reach), np.float32)
-        for row, (start, stop) in zip(self._means, pairwise(edges), strict=True):
-            row[start:stop] = observer.damping / (stop - start)
-        turns = 2 * np.pi * np.outer(np.arange(observer.slots), _WAVES) / observer.slots
-        self._clock = np.hstack([np.sin(turns), np.cos(turns)]) / np.sqrt(np.tile(_WAVES, 2))
-
-        rows = []
-        for each in scenario.storages:
-            size, kept = each.capacity - each.min_level, each.charge_efficiency
-            hours = [size / (rate or np.inf) for rate in (each.max_charge, each.max_discharge)]
-            losses = 1 - kept, 1 - each.discharge_efficiency, 1 - each.retention
-            wear = each.wear_cost / arrays["prices"][1]
-            rows.append([*np.log1p(hours) - 1.5, *10 * np.array(losses), np.log1p(wear)])
-        names = np.eye(len(rows))[:, : len(rows) * identity]
-        self._fixed = np.hstack([rows, arrays["bus_prices"][buses], names]).astype(np.float32)
+        figures = [_figures(storage, arrays["prices"][1]) for storage in scenario.storages]
+        fixed = [figures, arrays["bus_prices"][at_bus]]
+        if identity:
+            fixed.append(np.eye(len(at_bus)))
+        self._fixed = np.hstack(fixed).astype(np.float32)
 
     def __call__(self, observation: Array) -> Seen:
-        observer, count, first = self._observer, len(observation), 1 + len(self._centre)
-        shape = count, observer.reach, len(observer.forecasted)
-        # What has no forecast, as an outage has none, is taken to stay as it is.
-        blocks = observation[:, None, observer.fields["disturbance"]].repeat(
-            1 + len(self._means), 1
-        )
-        ahead = observation[:, observer.fields["forecast"]].reshape(shape)
-        blocks[:, 1:, observer.forecasted] = self._means @ ahead
-        signals = blocks.reshape(count * blocks.shape[1], -1) @ self._matrix + self._offset
-        signals, gain = signals.reshape(*blocks.shape[:2], -1), np.ones((count, 1), np.float32)
-        if self._scales:  # so that a year of higher prices looks like a known one
-            quotes = np.abs(signals[..., 0])
-            gain = np.maximum((quotes.mean(axis=1, keepdims=True) + quotes[:, :1]) / 2, 0.3)
-        left = observer.remaining(observation)[:, None] - 1
+        observer = self._observer
+        cases, storages = len(observation), len(self._fixed)
+        signals = self._signals(observation)
+        first_own = 1 + len(self._signal_centre)
+        quotes, shared, local = signals[..., 0], signals[..., 1:first_own], signals[..., first_own:]
+        gain = self._gain(quotes)
+
+        periods_after = observer.remaining(observation)[:, None] - 1
+        outlook = np.arcsinh(shared / gain[..., None] - self._signal_centre)
         common = [
             self._clock[observer.slot(observation)],
-            2 * np.exp(-left * observer.scenario.period / _ENDINGS),
-            np.arcsinh(signals[..., 1:first] / gain[..., None] - self._centre).reshape(count, -1),
+            2 * np.exp(-periods_after * observer.scenario.period / _ENDINGS),
+            outlook.reshape(cases, -1),
             np.log(gain).clip(max=2),
         ]
-        common += [2 * np.sqrt(left.clip(0) / observer.scenario.horizon) - 1] * len(
-            observer.peak_scale
-        )
-        storages, peak = len(self._fixed), np.log(self.peak_share(observer.peak(observation)))
-        own = np.arcsinh(signals[..., first:]).reshape(count, -1, storages).swapaxes(1, 2)
-        each = (
-            np.broadcast_to(x, (count, storages, x.shape[-1])) for x in (self._fixed, peak[:, None])
-        )
-        own = np.concatenate([*each, own], axis=2, dtype=np.float32)
-        return Seen(np.hstack(common, dtype=np.float32), own, gain)
+        # A peak's worth depends on all the time that is left, and not only on whether it is short.
+        share_after = periods_after.clip(0) / observer.scenario.horizon
+        common += [2 * np.sqrt(share_after) - 1] * len(observer.peak_scale)
 
-    def peak_share(self, peak: Array) -> Array:
-        """Each peak on its market's scale, kept above 0 for the sake of its logarithm."""
-        return 0.1 + peak / self._observer.peak_scale
+        log_peak = self.log_peak(observer.peak(observation))
+        own = [
+            np.broadcast_to(self._fixed, (cases, *self._fixed.shape)),
+            np.broadcast_to(log_peak[:, None], (cases, storages, log_peak.shape[1])),
+            np.arcsinh(local).reshape(cases, -1, storages).swapaxes(1, 2),
+        ]
+        return Seen(
+            common=np.hstack(common, dtype=np.float32),
+            own=np.concatenate(own, axis=2, dtype=np.float32),
+            gain=gain,
+        )
+
+    def log_peak(self, peak: Array) -> Array:
+        """The logarithm of each peak on its market's scale, which is kept above 0 for it."""
+        return np.log(0.1 + peak / self._observer.peak_scale)
+
+    def _signals(self, observation: Array) -> Array:
+        """The signals `[case, now or block ahead, signal]`."""
+        observer, cases = self._observer, len(observation)
+        now = observation[:, None, observer.fields["disturbance"]]
+        ahead = observation[:, observer.fields["forecast"]]
+        ahead = ahead.reshape(cases, observer.reach, len(observer.forecasted))
+        # What has no forecast, as an outage has none, is taken to stay as it is.
+        blocks = now.repeat(1 + len(self._block_means), axis=1)
+        blocks[:, 1:, observer.forecasted] = self._block_means @ ahead
+        signals = blocks.reshape(cases * blocks.shape[1], -1) @ self._weights + self._offsets
+        return signals.reshape(*blocks.shape[:2], -1)
+
+    def _gain(self, quotes: Array) -> Array:
+        """How high a lone market's prices are, so that a dearer year looks like a known one."""
+        if not self._is_lone_market:
+            return np.ones((len(quotes), 1), np.float32)
+        sizes = np.abs(quotes)
+        now, in_view = sizes[:, :1], sizes.mean(axis=1, keepdims=True)
+        return np.maximum((in_view + now) / 2, _LEAST_GAIN)
+
+
+def _signal_map(
+    observer: Observer, arrays: Mapping[str, Array], at_bus: list[int]
+) -> tuple[Array, Array]:
+    """Weights `[disturbance, signal]` and offsets that give the signals from observed values.
+
+    The signals are the quote, the common ones, and then each kind of own one for each storage.
+    """
+    storages = observer.scenario.storages
+    weights = [arrays["quotes"][:, None], arrays["signals"], arrays["bus_signals"][:, at_bus]]
+    offsets = [0.0, *np.zeros(len(arrays["signal_centre"])), *-arrays["bus_centre"][at_bus]]
+    with_units: list[tuple[Quantity, float]] = []
+    if "vehicles" in observer.scenario.features:
+        with_units += [(storage.available, 1.0) for storage in storages]
+        with_units += [(storage.use, _size(storage) / 20 or 1.0) for storage in storages]
+    for quantity, unit in with_units:
+        signal = quantity if isinstance(quantity, Signal) else Signal("", 0, quantity)
+        follows = np.array(observer.disturbances)[:, None] == signal.disturbance
+        weights.append(np.where(follows, signal.scale / unit, 0))
+        offsets.append(signal.offset / unit)
+    physical = np.hstack(weights)
+    observed = observer.spread[:, None] * physical
+    return observed.astype(np.float32), (observer.centre @ physical + offsets).astype(np.float32)
+
+
+def _block_means(observer: Observer) -> Array:
+    """The matrix `[block, period ahead]` that takes the observed forecast to its blocks' means."""
+    edges = {min(round(hours / observer.scenario.period), observer.reach) for hours in _BLOCKS}
+    means = np.zeros((len(edges) - 1, observer.reach), np.float32)
+    for block, (start, stop) in enumerate(pairwise(sorted(edges))):
+        means[block, start:stop] = observer.damping / (stop - start)
+    return means
+
+
+def _clock(slots: int) -> Array:
+    """For each period of the day, the sines and cosines of its first few harmonics."""
+    angles = 2 * np.pi * np.outer(np.arange(slots), _WAVES) / slots
+    return np.hstack([np.sin(angles), np.cos(angles)]) / np.sqrt(np.tile(_WAVES, 2))
+
+
+def _size(storage: Storage) -> float:
+    return storage.capacity - storage.min_level
+
+
+def _figures(storage: Storage, price_spread: float) -> list[float]:
+    """A storage's durations, losses and wear, each on a scale of about 1."""
+    hours_to_fill = _size(storage) / (storage.max_charge or np.inf)
+    hours_to_empty = _size(storage) / (storage.max_discharge or np.inf)
+    return [
+        np.log1p(hours_to_fill) - 1.5,
+        np.log1p(hours_to_empty) - 1.5,
+        10 * (1 - storage.charge_efficiency),
+        10 * (1 - storage.discharge_efficiency),
+        10 * (1 - storage.retention),
+        np.log1p(storage.wear_cost / price_spread),
+    ]
 
 
 class FleetView(Inputs):
@@ -161,6 +266,9 @@ class FleetView(Inputs):
 
     def rows(self, observation: Array) -> Array:
         """The features of observations `[case, entry]`."""
-        (common, own, _), level = self(observation), observation[:, self._observer.fields["level"]]
-        common = np.column_stack([level @ self._shares, common])[:, None].repeat(level.shape[1], 1)
-        return np.concatenate([level[..., None], common, own], axis=2).reshape(level.size, -1)
+        seen = self(observation)
+        level = observation[:, self._observer.fields["level"]]
+        common = np.column_stack([level @ self._shares, seen.common])
+        for_each = common[:, None].repeat(level.shape[1], axis=1)
+        features = np.concatenate([level[..., None], for_each, seen.own], axis=2)
+        return features.reshape(level.size, -1)

@@ -1,174 +1,187 @@
 """A learned marginal value of stored energy, as a controller. It needs NumPy alone."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from ...dispatch.dispatcher import Dispatch
-from ...dispatch.planning.dynamics import MODELLED, Dynamics
+from ...dispatch.planning.dynamics import Dynamics
 from ...dispatch.sloped import SlopedOffers
 from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from ...support.errors import NotApplicable
 from ..base import NetworkController
+from .curves import FLEET, OWN, SERIES, Outputs, last_rise_odds, network, read
 from .inputs import Inputs, Seen
 
-KNOTS = 17  # of a curve, evenly from empty to full
-# The network gives a curve's cosine series, so that what it learns at one level carries to others.
-_ORDERS = np.arange(KNOTS)[:, None]
-SERIES = (np.cos(np.pi * _ORDERS * np.linspace(0, 1, KNOTS)) / (1 + _ORDERS / 2)).astype("f4")
+_BISECTIONS = 6  # in the search for a new peak
+_SURELY_LAST = (1e3, -1, 0)  # the terms with which a peak is sure to rise no further
 
 
-_BISECTIONS = 6
+class Offer(NamedTuple):
+    """What the storages offer to a period's dispatch, one row a case."""
 
-
-def network(w: Mapping[str, Any], common: Any, own: Any, silu: Callable[[Any], Any]) -> Any:
-    """The series `[case, storage, own or fleet, order]`, and the terms `[case, market, 3]` of
-    `last_rise`. It runs on NumPy's arrays and on PyTorch's.
-    """
-    x = silu(silu(common @ w["first"] + w["first_bias"]) @ w["second"] + w["second_bias"])
-    each = (own.reshape(-1, own.shape[2]) @ w["own"]).reshape(*own.shape[:2], -1)
-    each = silu(each + (x @ w["third"] + w["third_bias"])[:, None])
-    series = each.reshape(-1, each.shape[2]) @ w["last"] + w["last_bias"]
-    terms = (x @ w["peak"] + w["peak_bias"]).reshape(len(x), len(w["peak_bias"]) // 3, 3)
-    return series.reshape(*own.shape[:2], 2, KNOTS), terms
-
-
-def last_rise(terms: Any, log_peak: Any, fleet: Any) -> Any:
-    """The log odds that a peak will rise no further, which is the share of its price that a rise
-    costs: the rest would have been paid later anyway.
-    """
-    return 4 * terms[..., 0] + (2 + 2 * terms[..., 1]) ** 2 * log_peak + 2 * terms[..., 2] * fleet
+    disturbances: Array  # [case, disturbance]
+    low: Array  # [case, storage] the lowest change, MW
+    high: Array
+    value: Array  # [case, block, storage] of a MWh in each block between those
 
 
 class Decision(NamedTuple):
     """One row a case. The values are those where the dispatch leaves the levels and the peaks."""
 
-    found: Dispatch
+    dispatch: Dispatch
     value: Array  # [case, storage] of a MWh
-    peak_price: Array  # [case, market] of a MW more
+    peak_price: Array  # [case, peak] of a MW more
 
 
 class Marginal(NetworkController):
     """Offers each storage to the dispatch along a curve: the value of a MWh against its level.
 
-    The value at the period's end is a curve in the storage's own share full, plus one in the
-    fleet's. A network draws both from the clock and the forecast.
+    At the period's end, a MWh in storage s is worth
+
+        gain · (centre + spread · (own_s(share of s that is full) + fleet_s(share of all)))
+
+    A network draws both curves from the clock and the forecast. The centre and the spread are those
+    of the usual nodal prices, and the gain is 1 except at a lone market.
     """
 
-    name, models = "marginal", MODELLED
+    name = "marginal"
+    models = ("memory", "outages", "limits", "fuel", "peak", "vehicles")
 
     def __init__(
         self, scenario: Scenario, action_mode: str | None, arrays: Mapping[str, Array]
     ) -> None:
         super().__init__(scenario, action_mode or "power")
-        self.arrays, count = arrays, len(scenario.storages)
-        if arrays["storages"] not in (0, count):
+        self.arrays = arrays
+        trained_for, count = int(arrays["storages"]), len(scenario.storages)  # 0 for any number
+        if trained_for not in (0, count):
             raise NotApplicable(
-                f"This agent runs {arrays['storages']} storages, and this {scenario.name} has "
+                f"This agent runs {trained_for} storages, and this {scenario.name} has "
                 f"{count}. One that was trained with shared=true runs any number"
             )
-        self.inputs = Inputs(self.observer, arrays, identity=bool(arrays["storages"]))
-        sizes = [each.shape[-1] for each in self.inputs(np.ones((1, self.observer.size), "f4"))[:2]]
-        if sizes != [len(arrays["first"]), len(arrays["own"])]:
+        self.inputs = Inputs(self.observer, arrays, identity=trained_for > 0)
+        sample = self.inputs(np.ones((1, self.observer.size), np.float32))
+        widths = sample.common.shape[-1], sample.own.shape[-1]
+        if widths != (len(arrays["first"]), len(arrays["own"])):
             raise NotApplicable(
                 f"This agent knows another forecast, or other devices, than {scenario.name}'s"
             )
-        self.dynamics, self._offers = Dynamics(self.dispatcher.problem), SlopedOffers(self.scenario)
+        self.dynamics = Dynamics(self.dispatcher.problem)
         self.peak_prices = np.array([market.peak_price for market in scenario.peak_markets])
+        self._offers = SlopedOffers(self.scenario)
         self._size = np.maximum(self.observer.capacity - self.observer.min_level, 1e-12)
-        rates = self.charge_rate + self.discharge_rate
         # A storage that moves further expects the others to, by the same share of their rates.
-        self._together = rates.sum() / np.maximum(rates, 1e-12) * scenario.period / self._size.sum()
+        rates = self.charge_rate + self.discharge_rate
+        fleet_mw_per_own = rates.sum() / np.maximum(rates, 1e-12)
+        self._fleet_share_per_mw = fleet_mw_per_own * scenario.period / self._size.sum()
 
     def change(self, observation: Array) -> Array:
-        return self.decide(observation).found.change
+        return self.decide(observation).dispatch.change
 
     def value(self, observation: Array) -> Array:
         """Where the curve meets the price. A storage that rests gets a value that lets it rest."""
-        found, value, _ = self.decide(observation, detail=True)
-        selling, buying = self.dynamics.break_even(found.price)
+        decision = self.decide(observation, detail=True)
+        selling, buying = self.dynamics.break_even(decision.dispatch.price)
         margin = 0.01 * (buying - selling)
-        resting = (found.change == 0) & (margin > 0)
-        return np.where(resting, value.clip(selling + margin, buying - margin), value)
+        rests = (decision.dispatch.change == 0) & (margin > 0)
+        resting_value = decision.value.clip(selling + margin, buying - margin)
+        return np.where(rests, resting_value, decision.value)
 
     def decide(
         self, observation: Array, seen: Seen | None = None, detail: bool = False
     ) -> Decision:
-        """Dispatch on the curves. With several storages, once more at the fleet's new level."""
-        observer, (centre, spread) = self.observer, self.arrays["prices"].tolist()
-        common, own, gain = seen or self.inputs(observation)
-        series, terms = network(self.arrays, common, own, lambda x: x * expit(x))
-        curves = (series.reshape(-1, KNOTS) @ SERIES).reshape(series.shape) * spread + centre / 2
-        curves *= gain[..., None, None]
-        last = observer.remaining(observation) <= 1
-        curves[last], terms[last] = (self.scenario.settlement_price or 0) / 2, (1e3, -1, 0)
+        """Dispatch on the curves. With several storages, once more at the fleet's new level.
 
-        values, limits = observer.disturbance(observation), self.limits(observation)
-        middles, rest = self._offers.middles(*limits), np.clip(0, *limits)
-        resting, short = self.dispatcher.advance(observer.level(observation), rest, values)
-        start, hours, change = (
-            resting - short - rest * self.scenario.period,
-            self.scenario.period,
-            rest,
-        )
-        share = self.shares(start[:, None] + middles * hours)[0]
-        own, peak = _read(curves, 0, share), observer.peak(observation)
-        for later in (True, False) if len(self._size) > 1 else (False,):
-            fleet = self.shares(start + change * hours)[1]
-            along = fleet[:, None] + (middles - change[:, None]) * self._together
-            value = own + _read(curves, 1, along)
-            if short.any():
-                value = np.where(share < 0, self.dispatcher.storage["shortfall_cost"], value)
-            offer = values, *limits, value
-            free, highest = self._raised(offer, peak, terms, fleet) if peak.size else (peak, peak)
-            price = self._peak_price(terms, highest, fleet)
-            found = self._offers.solve(
-                *offer, peak=free, peak_price=price, detail=detail and not later
+        Args:
+            seen: The observation's inputs, if the caller has them.
+            detail: Whether the dispatch has its prices and flows.
+        """
+        observer, hours = self.observer, self.scenario.period
+        curves, peak_terms = self._curves(observation, seen or self.inputs(observation))
+        disturbances = observer.disturbance(observation)
+        peak = observer.peak(observation)
+        low, high = self.limits(observation)
+
+        # Where each level would end without any change, were it free to leave its range.
+        rest = np.clip(0, low, high)
+        level = observer.level(observation)
+        at_rest, shortfall = self.dispatcher.advance(level, rest, disturbances)
+        unchanged = at_rest - shortfall - rest * hours
+
+        block_change = self._offers.middles(low, high)
+        block_share = self.own_share(unchanged[:, None] + block_change * hours)
+        own_value = read(curves, OWN, block_share)
+
+        change = rest
+        rounds = 2 if len(self._size) > 1 else 1
+        for round_ in range(1, rounds + 1):
+            fleet_share = self.fleet_share(unchanged + change * hours)
+            further = (block_change - change[:, None]) * self._fleet_share_per_mw
+            value = own_value + read(curves, FLEET, fleet_share[:, None] + further)
+            if shortfall.any():
+                value = np.where(block_share < 0, self.dispatcher.storage["shortfall_cost"], value)
+            offer = Offer(disturbances, low, high, value)
+            free_peak, highest_peak = self._new_peak(offer, peak, peak_terms, fleet_share)
+            peak_price = self._peak_price(peak_terms, highest_peak, fleet_share)
+            dispatch = self._offers.solve(
+                *offer, peak=free_peak, peak_price=peak_price, detail=detail and round_ == rounds
             )
-            change = found.change
-        own, fleet = self.shares((start + change * hours)[:, None])
-        return Decision(found, (_read(curves, 0, own) + _read(curves, 1, fleet))[:, 0], price)
+            change = dispatch.change
 
-    def _peak_price(self, terms: Array, peak: Array, fleet: Array) -> Array:
-        return self.peak_prices * expit(
-            last_rise(terms, np.log(self.inputs.peak_share(peak)), fleet)
-        )
+        end = (unchanged + change * hours)[:, None]
+        value = read(curves, OWN, self.own_share(end)) + read(curves, FLEET, self.fleet_share(end))
+        return Decision(dispatch, value[:, 0], peak_price)
 
-    def _raised(
-        self, offer: tuple[Array, ...], peak: Array, terms: Array, fleet: Array
+    def own_share(self, level: Array) -> Array:
+        """How full each storage is."""
+        return (level - self.observer.min_level) / self._size
+
+    def fleet_share(self, level: Array) -> Array:
+        """How full all are together, with an axis of one in place of the storages'."""
+        held = level - self.observer.min_level
+        return held.sum(axis=-1, keepdims=True) / self._size.sum()
+
+    def _curves(self, observation: Array, seen: Seen) -> Outputs:
+        """The network's outputs, with the curves in currency. Each has half of what they share."""
+        centre, spread = self.arrays["prices"].tolist()
+        curves, peak_terms = network(self.arrays, seen.common, seen.own, _silu, SERIES)
+        curves = (curves * spread + centre / 2) * seen.gain[..., None, None]
+        # After the last period, a MWh is worth what it is settled at.
+        is_last = self.observer.remaining(observation) <= 1
+        curves[is_last] = (self.scenario.settlement_price or 0) / 2
+        peak_terms[is_last] = _SURELY_LAST
+        return Outputs(curves, peak_terms)
+
+    def _peak_price(self, terms: Array, peak: Array, fleet_share: Array) -> Array:
+        """What a MW more of these peaks costs: their price, if they would not rise later anyway."""
+        odds = last_rise_odds(terms, self.inputs.log_peak(peak), fleet_share)
+        return self.peak_prices * expit(odds)
+
+    def _new_peak(
+        self, offer: Offer, peak: Array, terms: Array, fleet_share: Array
     ) -> tuple[Array, Array]:
         """Bracket the peaks at which a MW more costs what it brings. That cost rises with them."""
-        low, cases = peak.copy(), np.arange(len(peak))
-        high, tried = peak.copy(), peak
-        for first in (True, *[False] * _BISECTIONS):
-            price = self._peak_price(terms[cases], tried, fleet[cases])
-            found = self._offers.solve(
-                *(each[cases] for each in offer), peak=tried, peak_price=price
-            )
-            rises = found.peak > tried
-            high[cases] = np.where(
-                rises, found.peak if first else np.minimum(high[cases], found.peak), tried
-            )
-            low[cases] = np.where(rises, tried, low[cases])
-            cases = cases[rises.any(axis=1)] if first else cases
+        if not peak.size:
+            return peak, peak
+
+        def wanted(cases: Array, tried: Array) -> Array:
+            """The peaks that the dispatch chooses, at the price of a rise above those `tried`."""
+            price = self._peak_price(terms[cases], tried, fleet_share[cases])
+            return self._offers.solve(*(a[cases] for a in offer), peak=tried, peak_price=price).peak
+
+        low, high = peak.copy(), wanted(np.arange(len(peak)), peak)
+        cases = np.flatnonzero((high > low).any(axis=1))
+        for _ in range(_BISECTIONS if len(cases) else 0):
             tried = (low[cases] + high[cases]) / 2
-            if not len(cases):
-                break
+            chosen = wanted(cases, tried)
+            rises = chosen > tried
+            low[cases] = np.where(rises, tried, low[cases])
+            high[cases] = np.where(rises, np.minimum(high[cases], chosen), tried)
         return low, high
 
-    def shares(self, level: Array) -> tuple[Array, Array]:
-        """How full each storage is, and how full the fleet."""
-        held = level - self.observer.min_level
-        return held / self._size, held.sum(axis=-1, keepdims=True) / self._size.sum()
 
-
-def _read(curves: Array, which: int, share: Array) -> Array:
-    """The own or the fleet's curves at `share[case, block, storage]`."""
-    place = np.minimum(np.maximum(share, 0), 1 - 1e-9) * (KNOTS - 1)
-    knot, flat = place.astype(np.intp), curves.ravel()
-    at = knot + np.arange(which * KNOTS, flat.size, 2 * KNOTS).reshape(len(curves), 1, -1)
-    below = flat.take(at)
-    return below + (place - knot) * (flat.take(at + 1) - below)
+def _silu(x: Array) -> Array:
+    return x * expit(x)
