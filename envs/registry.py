@@ -1,5 +1,7 @@
 """The environment ids. This module is light, so that `import storagegym` is too."""
 
+import os
+
 import gymnasium
 import pettingzoo
 
@@ -32,9 +34,19 @@ CUSTOM = ("Custom-v1", "Custom-v0")  # these take `scenario=`
 
 
 def bare(source: object) -> str:
-    """A text without the namespace that an id may have. Empty for anything else."""
+    """An id without its namespace, or any other text as it is. Empty for what is no text.
+
+    A path keeps a first folder that is named `storagegym`. A mistyped id loses its namespace.
+    """
     text = source if isinstance(source, str) else ""
-    return text.removeprefix("storagegym:").removeprefix("storagegym/")
+    name = text.removeprefix("storagegym:").removeprefix("storagegym/")
+    is_id = name in (*SCENARIOS, *CUSTOM)
+    return name if is_id or not is_file(text) else text
+
+
+def is_file(source: str | os.PathLike[str]) -> bool:
+    """Whether a source that is no id is meant as a scenario file."""
+    return str(source).lower().endswith(".toml") or os.path.isfile(source)
 
 
 def version_of(source: object) -> int | None:

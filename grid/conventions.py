@@ -35,6 +35,12 @@ class Conventions:
     later_checkpoint_wins: bool
 
 
+class Unstated(int):
+    """The version of a scenario that names none. It is 0, and can be told from a stated 0."""
+
+
+UNSTATED = Unstated(0)
+
 CONVENTIONS = {
     0: Conventions(
         reward="cost",

@@ -273,15 +273,21 @@ class Recorded(Cut):
             are as far apart as its range, and in version 1 of a scenario they lie around its mean.
         low: Lower values are raised to this. By default none is.
         high: Higher values are lowered to this. By default none is.
+        published: Whether all its values are known in advance, as a tariff's are. Then it is its
+            own forecast, and none of it is test data.
     """
 
     kind = sampling.RECORDED
     values: Any
     forecasts: Any = None
     usual: tuple[float, float] | None = None
+    _: KW_ONLY
+    published: bool = False
 
     def __post_init__(self) -> None:
         values = self._freeze("values", None)
+        if self.published:
+            object.__setattr__(self, "forecasts", values)
         if self.forecasts is not None:
             self._freeze("forecasts", values.shape)
         if self.usual is not None:
@@ -294,7 +300,9 @@ class Recorded(Cut):
         return min(each.min() for each in known), max(each.max() for each in known)
 
     def at(self, rows: Array) -> "Recorded":
-        """The series of these periods."""
+        """The series with these periods in the places of its own. A published one stays."""
+        if self.published:
+            return self
         forecasts = None if self.forecasts is None else self.forecasts[rows]
         return replace(self, values=self.values[rows], forecasts=forecasts)
 

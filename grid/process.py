@@ -11,6 +11,7 @@ from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
 from ..support.jit.compiled import records
 from . import sampling
+from .calendar import Calendar
 from .sampling import AUTOREGRESSION, DISCRETE, MARKOV, PROFILE, RECORDED, WEIBULL, WITHHELD
 
 _CONTINUOUS = (sampling.GAUSSIAN, sampling.LAPLACE, AUTOREGRESSION, WEIBULL)
@@ -35,6 +36,7 @@ class Process:
     A slot is a period of the day, from 0 at midnight. Forecasts reach `reach` periods ahead.
     `centre` and `spread` are each disturbance's typical value and deviation, for scaling.
     `training` holds the same disturbances without test data, for a second set of forecasts.
+    With a `calendar`, recorded data follows the changes of its local clock.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Process:
         period: float = 1.0,
         reach: int = 0,
         training: Mapping[str, Any] | None = None,
+        calendar: Calendar | None = None,
     ) -> None:
         self.names = list(disturbances)
         self.disturbances = list(disturbances.values())
@@ -61,12 +64,29 @@ class Process:
         )
         self.spread[self.spread < 1e-12] = 1.0
         outcomes = np.array(self._outcomes, dtype=float)
+        recorded = (each.values.size for each in self.disturbances if each.kind == RECORDED)
+        self._length, self._calendar = max(recorded, default=0), calendar
+        self._clock = self._changing_clock()
         data = self._data(self.disturbances)
         if training is not None:
             data = np.concatenate([data, self._data(list(training.values()))[1:]])
         self.tables = sampling.Draws(
-            spec=self._spec, by_slot=self._by_slot, outcomes=outcomes, data=data
+            spec=self._spec, by_slot=self._by_slot, outcomes=outcomes, data=data, clock=self._clock
         )
+
+    @classmethod
+    def of(cls, scenario: Any, reach: int = 0, hidden: bool = False) -> "Process":
+        """A scenario's process. With `hidden` it also has the forecasts without test data."""
+        training = scenario.training.disturbances if hidden else None
+        return cls(scenario.disturbances, scenario.period, reach, training, scenario.calendar)
+
+    def _changing_clock(self) -> Array:
+        """The table `Draws.clock`."""
+        rows = self._length + self.reach + 1
+        if not (self._length and self._calendar and self._calendar.changes(rows)):
+            return np.zeros((0, 2), dtype=np.int64)
+        slots = self._calendar.slot(np.arange(rows))
+        return np.column_stack([slots, self._calendar.day_before(rows)]).astype(np.int64)
 
     def _describe(self, d: int) -> tuple[int, int, int, float, float, float]:
         """Fill in disturbance d's tables, and return its row of the spec."""
@@ -110,10 +130,11 @@ class Process:
 
     def _data(self, disturbances: list[Any]) -> Array:
         recorded = {d: e for d, e in enumerate(disturbances) if e.kind == RECORDED}
-        length = max((each.values.size for each in recorded.values()), default=0)
-        data = np.zeros((2, length + self.reach + 1, len(self.names)))
+        data = np.zeros((2, self._length + self.reach + 1, len(self.names)))
         for d, each in recorded.items():
-            if each.forecasts is None:
+            if each.forecasts is None and len(self._clock):
+                forecasts = each.values.take(self._clock[:, sampling.DAY_BEFORE], mode="clip")
+            elif each.forecasts is None:
                 forecasts = np.append(np.full(self.slots, each.values[0]), each.values)
             else:
                 forecasts = each.forecasts
@@ -135,7 +156,9 @@ class Process:
         It has no rows unless they are the same from all of those, as recorded ones are.
         """
         spec = self._spec[which]
-        repeats = self.reach > self.slots and spec["decay"].any()
+        days = np.arange(len(self._clock)) - self._clock[:, sampling.DAY_BEFORE]
+        shortest_day = days[self.slots :].min(initial=self.slots)
+        repeats = self.reach > shortest_day and spec["decay"].any()
         same = self.reach and (spec["kind"] == RECORDED).all() and self.recorded and not repeats
         return self.tables.data[:, : None if same else 0, which]
 
@@ -156,7 +179,8 @@ class Process:
         """Forecasts `[case, ahead − 1, disturbance]` from the `values[case]` at slots `times`."""
         if periods > self.reach:
             named = dict(zip(self.names, self.disturbances, strict=True))
-            return Process(named, self.period, periods).forecast(values, times, periods)
+            longer = Process(named, self.period, periods, calendar=self._calendar)
+            return longer.forecast(values, times, periods)
         times = np.array(times, dtype=np.int64)
         self._check_rows(times)
         values = np.array(values, dtype=float, order="C").reshape(len(times), len(self.names))
@@ -165,7 +189,8 @@ class Process:
     def predict(self, values: Array, times: Array, periods: int, which: Array) -> Array:
         """As `forecast`, unchecked and for the disturbances `which`, an array of uint32."""
         out = np.empty((len(times), periods, len(which)))
-        sampling.predict_batch.call(self.tables, times % self.slots, times, values, which, out)
+        slots = self._clock[times, sampling.SLOT] if len(self._clock) else times % self.slots
+        sampling.predict_batch.call(self.tables, slots, times, values, which, out)
         return out
 
     def _check_rows(self, rows: Array) -> None:

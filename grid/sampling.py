@@ -16,6 +16,7 @@ from ..support.jit.compiled import Kernel, inline, inner
 PROFILE, LAPLACE, GAUSSIAN, WEIBULL, DISCRETE, MARKOV, AUTOREGRESSION, RECORDED, WITHHELD = range(9)
 OUTAGE = 9
 ACTUAL, FORECAST, TRAINING_FORECAST = range(3)  # the layers of recorded data
+SLOT, DAY_BEFORE = range(2)  # a row's, and the latest row of an earlier day with that slot
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -26,6 +27,7 @@ class Draws(Bundle):
     by_slot: Array  # [slot, disturbance]: the two parameters a and b, and the mean
     outcomes: Array  # the values of a finite process, then its cumulative rows, then its forecasts
     data: Array  # [layer, row, disturbance]
+    clock: Array  # [row, SLOT or DAY_BEFORE]. It has no rows unless the local clock changes
 
 
 @inline
@@ -109,7 +111,10 @@ def draw(tables: Draws, key: Any, t: int, slot: int, row: int, values: Array) ->
             continue
         a, b = now.a, now.b
         if spec.kind == AUTOREGRESSION and t > 0:
-            a += spec.decay * (values[d] - tables.by_slot[(slot - 1) % len(tables.by_slot), d].a)
+            before = (slot - 1) % len(tables.by_slot)
+            if len(tables.clock):
+                before = tables.clock[max(row - 1, 0), SLOT]
+            a += spec.decay * (values[d] - tables.by_slot[before, d].a)
             b *= math.sqrt(1 - spec.decay**2)
         values[d] = min(max(_quantile(spec.kind, a, b, u), spec.low), spec.high)
     return outcome
@@ -121,8 +126,14 @@ def predict(
     out: Array,
 ) -> None:  # fmt: skip
     """Write the forecasts of the disturbances `which` for `ahead` periods later."""
-    slots = len(tables.by_slot)
-    later, same_time = (slot + ahead) % slots, (ahead - 1) % slots + 1
+    # A default forecast is stored at the first row after this one that has the same time of day.
+    if len(tables.clock):
+        later, same_time = tables.clock[row + ahead, SLOT], ahead
+        while tables.clock[row + same_time, DAY_BEFORE] > row:
+            same_time = tables.clock[row + same_time, DAY_BEFORE] - row
+    else:
+        slots = len(tables.by_slot)
+        later, same_time = (slot + ahead) % slots, (ahead - 1) % slots + 1
     for k in range(len(which)):
         d = which[k]
         spec = tables.spec[d]

@@ -1,32 +1,29 @@
 """The scenario: one immutable description that every simulator, controller and bound reads."""
 
 import dataclasses
-import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from itertools import permutations
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.checks import number, one_of, whole
 from ..support.errors import InputError
-from .conventions import CONVENTIONS, Conventions
-from .devices import Bus, Device, Equipment, Generator, Market, Quantity, Renewable, Signal, Storage
-from .disturbances import Disturbance, Profile, Recorded, Withheld
+from .calendar import Calendar, iso_text, zone_name
+from .conventions import CONVENTIONS, UNSTATED, Conventions, Unstated
+from .default_range import DefaultRange
+from .derived import Derived
+from .devices import Device, Market, Quantity, Signal, Storage
+from .disturbances import Disturbance, Recorded
 from .found_features import features_of
 from .network import Network
-from .parts import Part, check_parts
+from .parts import Part
+from .reserves import Reserve
+from .scenario_checks import check_contents, check_settings
 
 Kind = TypeVar("Kind", bound=Device)
-_FEED_IN = (
-    "One meter whose exports earn more than its imports cost cannot be stated. If the feed-in "
-    "tariff is paid on a meter of its own, add a market that has only a sell_price, and whose "
-    "sell_limit is the renewable's `available`"
-)
+FOLDS = 4  # every fourth week is kept for testing
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +52,21 @@ class Scenario:
             marginal cost of a stored MWh, a little widened.
         cost_scale: Rewards are costs over this. By default what the storages can move in a period,
             at the width of `price_range` or, in version 1, of the usual nodal prices.
-        first_hour: The hour of the day at which recorded data starts.
+        first_hour: The hour of the day at which recorded data starts. `start` implies it.
         test_periods: The (start, stop) periods of recorded data that are kept for testing. By
             default every fourth week, or the last quarter of less than eight weeks.
         notes: Sentences on what was done to the data on its way here.
         version: 0 or 1, for the observations, rewards and endings of the `-v0` or the `-v1` ids.
         parts: Where recorded data is several records laid end to end, such as of several sites, the
             periods of each. No episode leaves its part.
+        start: When the first period of recorded data starts, such as "2025-01-01 00:00". Months and
+            weekdays follow from it.
+        timezone: The zone of the local clock, such as "Europe/Berlin". With recorded data, all that
+            goes by the hour of the day follows its changes to and from summer time.
+        reserves: The reserves that its storages may sell.
+        fold: From 0 to 3, which of every four weeks is kept for testing: 0 keeps the fourth, and 3
+            the first.
+        derived: The settings that a reader chose from the data, and that follow the fold.
     """
 
     network: Network
@@ -81,8 +86,13 @@ class Scenario:
     first_hour: float = 0.0
     test_periods: tuple[tuple[int, int], ...] | None = None
     notes: tuple[str, ...] = ()
-    version: int = 0
+    version: int = UNSTATED
     parts: tuple[Part, ...] = ()
+    start: str | None = None
+    timezone: str | None = None
+    reserves: tuple[Reserve, ...] = ()
+    fold: int = 0
+    derived: tuple[Derived, ...] = ()
 
     step_name, clock = "period", ("sin", "cos")
     options = ("horizon", "forecast_horizon", "settlement_price", "price_range")
@@ -90,14 +100,34 @@ class Scenario:
     def __post_init__(self) -> None:
         object.__setattr__(self, "devices", tuple(self.devices))
         object.__setattr__(self, "disturbances", dict(self.disturbances))
-        self._check_settings()
-        self._check_data()
-        for device in self.devices:
-            self._check_device(device)
-        for branch in self.network.branches:
-            self._check_signals(branch)
-        self._check_arbitrage()
-        self._check_tariffs()
+        object.__setattr__(self, "reserves", tuple(self.reserves))
+        check_settings(self)
+        self._set_clock()
+        check_contents(self)
+
+    def _set_clock(self) -> None:
+        """Store the start and the zone as text, and take the first hour from them."""
+        place = f"Scenario {self.name!r}"
+        if self.start is None:
+            if self.timezone is not None:
+                raise InputError(f"{place}: timezone needs a start")
+            return
+        try:
+            object.__setattr__(self, "start", iso_text(self.start))
+            object.__setattr__(self, "timezone", zone_name(self.timezone))
+            first = Calendar(self.start, self.timezone, self.period).first
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        hour = (3600 * first.hour + 60 * first.minute + first.second) / 3600
+        periods = hour / self.period
+        if abs(periods - round(periods)) > 1e-6:
+            raise InputError(f"{place}: start must be a whole number of periods after midnight")
+        if self.first_hour and abs(self.first_hour - hour) > 1e-6:
+            raise InputError(
+                f"{place}: first_hour is {self.first_hour:g}, and start is at hour {hour:g}. "
+                "Set one of them back to its default"
+            )
+        object.__setattr__(self, "first_hour", hour)
 
     def __deepcopy__(self, _: object) -> "Scenario":
         return self
@@ -106,6 +136,16 @@ class Scenario:
     def conventions(self) -> Conventions:
         """The choices that its version stands for."""
         return CONVENTIONS[self.version]
+
+    @property
+    def states_version(self) -> bool:
+        """Whether its version was asked for. Otherwise it is 0 for want of one."""
+        return not isinstance(self.version, Unstated)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """When each period starts, on the local clock."""
+        return Calendar(self.start, self.timezone, self.period, self.first_hour)
 
     def of(self, kind: type[Kind]) -> tuple[Kind, ...]:
         """The devices of one kind, in order, as in `scenario.of(sg.Generator)`."""
@@ -181,11 +221,27 @@ class Scenario:
         return {name: each.bounds() for name, each in self.disturbances.items()}
 
     @property
+    def folds(self) -> int:
+        """In how many ways its data can be split: 4 if every fourth week is kept, and else 1."""
+        weeks = self.recorded_periods // (7 * self.slots)
+        return FOLDS if self.test_periods is None and weeks >= 2 * FOLDS else 1
+
+    @property
+    def tests_weekly(self) -> bool:
+        """Whether its test periods are the weeks of its fold, by default or by name."""
+        return self.folds > 1 or self.test_periods == self._weeks_of_fold()
+
+    def _weeks_of_fold(self) -> tuple[tuple[int, int], ...]:
+        week = 7 * self.slots
+        numbers = range(FOLDS - 1 - self.fold, self.recorded_periods // week, FOLDS)
+        return tuple((number * week, (number + 1) * week) for number in numbers)
+
+    @property
     def held_out(self) -> Array:
         """For each period of the recorded data, whether it is kept for testing."""
-        length, week, spans = self.recorded_periods, 7 * self.slots, self.test_periods
-        if spans is None and length >= 8 * week:
-            spans = tuple((at, at + week) for at in range(3 * week, length - week + 1, 4 * week))
+        length, spans = self.recorded_periods, self.test_periods
+        if self.folds > 1:
+            spans = self._weeks_of_fold()
         elif spans is None:
             spans = ((length - max(length // 4, min(self.horizon, length // 2)), length),)
         test = np.zeros(length, dtype=bool)
@@ -208,9 +264,40 @@ class Scenario:
                 "set its scales from. Keep less for the test"
             )
         rows = np.where(test, test.argmin(), np.arange(len(test)))
-        for slot in range(self.slots):
-            rows[slot :: self.slots] = np.maximum.accumulate(rows[slot :: self.slots])
-        return self._with_recorded(lambda each: each.at(rows))
+        by_slot = np.argsort(slots := self.calendar.slot(np.arange(len(test))), kind="stable")
+        for same_time in np.split(by_slot, np.cumsum(np.bincount(slots))[:-1]):
+            rows[same_time] = np.maximum.accumulate(rows[same_time])
+        settings = {each.name: each.training for each in self.still_derived}
+        if self.conventions.hides_test_data and isinstance(self.price_range, DefaultRange):
+            settings["price_range"] = self.price_range.without_test_data()
+        return self._with_recorded(lambda each: each.at(rows), **settings, derived=(), notes=())
+
+    @property
+    def still_derived(self) -> tuple[Derived, ...]:
+        """Those of `derived` that nobody has set to another value since."""
+        return tuple(d for d in self.derived if getattr(self, d.name) in (d.training, d.test))
+
+    def for_split(self, split: str) -> "Scenario":
+        """The scenario with the derived settings of a split's episodes.
+
+        Only a default `lost_load` or `spill_cost` can differ, where test prices go beyond it.
+        """
+        changes = {}
+        for each in self.still_derived:
+            value = each.test if split == "test" else each.training
+            if value != getattr(self, each.name):
+                changes[each.name] = value
+        return dataclasses.replace(self, **changes) if changes else self
+
+    def essentials(self) -> "Scenario":
+        """What its fingerprint covers. It is the same in any split, and has no idle dates."""
+        changes: dict[str, Any] = {each.name: each.test for each in self.still_derived}
+        billed = any(getattr(market, "demand_charges", ()) for market in self.of(Market))
+        if not billed and not self.calendar.changes(self.recorded_periods):
+            changes |= {"start": None, "timezone": None}
+        if not self.derived and self.start is None:
+            return self
+        return dataclasses.replace(self, **changes, derived=())
 
     def public(self) -> "Scenario":
         """The scenario as a policy may know it.
@@ -224,165 +311,13 @@ class Scenario:
     def _public(self) -> "Scenario":
         hidden = self.conventions.hides_test_data
         known = self.training if hidden else self
-        return known._with_recorded(lambda each: each.withheld(hidden), test_periods=None, parts=())
+        return known._with_recorded(
+            lambda each: each.withheld(hidden), test_periods=None, parts=(), derived=()
+        )
 
     def _with_recorded(self, change: Callable[[Recorded], Disturbance], **more: Any) -> "Scenario":
         changed = {n: change(d) for n, d in self.disturbances.items() if isinstance(d, Recorded)}
         return dataclasses.replace(self, disturbances={**self.disturbances, **changed}, **more)
-
-    def _check_settings(self) -> None:
-        place = f"Scenario {self.name!r}"
-        slots = 24 / number(place, "period", self.period, 1 / 3600, 24)
-        if abs(slots - round(slots)) > 1e-6:
-            raise InputError(f"{place}: period must divide 24 hours, and {self.period:g} does not")
-        one_of(f"version of {place}:", self.version, tuple(CONVENTIONS))
-        whole(place, "horizon", self.horizon, 1)
-        whole(place, "forecast_horizon", self.forecast_horizon)
-        number(place, "discount", self.discount, high=1, positive=True)
-        number(place, "lost_load", self.lost_load, positive=True)
-        number(place, "spill_cost", self.spill_cost, 0)
-        number(place, "first_hour", self.first_hour, 0, 24)
-        if self.settlement_price is not None:
-            number(place, "settlement_price", self.settlement_price)
-        if self.cost_scale is not None:
-            number(place, "cost_scale", self.cost_scale, positive=True)
-        if self.price_range is not None:
-            ends = [number(place, "price_range", end) for end in self.price_range]
-            if len(ends) != 2 or ends[0] >= ends[1]:
-                raise InputError(f"{place}: price_range must be a lower and a higher price")
-
-    def _check_data(self) -> None:
-        length = self.recorded_periods
-        for name, each in self.disturbances.items():
-            if not isinstance(each, Disturbance):
-                raise InputError(f"Disturbance {name!r} is {each!r}, which is no disturbance")
-            if isinstance(each, Recorded) and each.values.size != length:
-                raise InputError(
-                    f"Disturbance {name!r}: values has {each.values.size} periods, "
-                    f"and another recorded series has {length}"
-                )
-        if 0 < length < self.horizon:
-            raise InputError(
-                f"Scenario {self.name!r}: horizon is {self.horizon} periods, "
-                f"and the recorded data has only {length}"
-            )
-        check_parts(f"Scenario {self.name!r}", self.parts, length)
-        for start, stop in self.test_periods or ():
-            if not whole(f"Scenario {self.name!r}", "test_periods", start) < stop <= length:
-                raise InputError(
-                    f"Scenario {self.name!r}: test_periods ({start}, {stop}) is not within the "
-                    f"{length} periods of recorded data"
-                )
-
-    def _check_device(self, device: Device) -> None:
-        if not isinstance(device, Device):
-            raise InputError(f"Scenario {self.name!r}: devices holds {device!r}, not a device")
-        self.network.check_bus(device.place, "bus", device.bus)
-        self._check_signals(device)
-        if isinstance(device, Storage):
-            device.check_feasible(self.period)
-        elif isinstance(device, Renewable) and self.span(device.available)[0] < -1e-9:
-            raise InputError(
-                f"{device.place}: available can fall to {self.span(device.available)[0]:g}. "
-                "Give its disturbance low=0, or make it an Imbalance"
-            )
-        elif isinstance(device, Market) and self._exceeds(device.sell_price, device.buy_price):
-            raise InputError(
-                f"{device.place}: sell_price can be above buy_price, so the cost is not convex. "
-                f"{_FEED_IN}"
-            )
-
-    def _check_signals(self, owner: Equipment) -> None:
-        for name, signal in vars(owner).items():
-            if not isinstance(signal, Signal):
-                continue
-            if signal.disturbance not in self.disturbances:
-                what = f"disturbance in {name} of {owner.place}:"
-                one_of(what, signal.disturbance, self.disturbances)
-            low, high = owner.ranges.get(name, (-math.inf, math.inf))
-            if found := self._outside(signal, low - 1e-9, high + 1e-9):
-                wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-                raise InputError(f"{owner.place}: {name} must be {wanted}, and {found}")
-
-    def _outside(self, signal: Signal, low: float, high: float) -> str:
-        """In words, where the signal first leaves this range, if it does."""
-        beyond = [end for end in self.span(signal) if not low <= end <= high]
-        each, name = self.disturbances[signal.disturbance], repr(signal.disturbance)
-        series = {}
-        if beyond and isinstance(each, Profile):
-            series = {"{} makes it {:g} at hour {}": each.values}
-        elif beyond and isinstance(each, Recorded):
-            series = {"{} makes it {:g} in period {}": each.values}
-            if each.forecasts is not None:
-                series["the forecast of {} makes it {:g} in period {}"] = each.forecasts
-        for words, values in series.items():
-            values = signal.offset + signal.scale * values.clip(*each.support())
-            for at in np.flatnonzero((values < low) | (values > high))[:1]:
-                return words.format(name, values[at], at)
-        return f"{name} can make it {beyond[0]:g} in any period" if beyond else ""
-
-    def _exceeds(self, a: Quantity | None, b: Quantity | None) -> bool:
-        """Whether a can be above b at one time."""
-        if a is None or b is None:
-            return False
-        if isinstance(a, Signal) and isinstance(b, Signal):
-            if a.disturbance == b.disturbance:
-                gap = Signal(a.disturbance, a.scale - b.scale, a.offset - b.offset)
-                return self.span(gap)[1] > 1e-9
-            one, other = (self.disturbances[each.disturbance] for each in (a, b))
-            if isinstance(one, Withheld) or isinstance(other, Withheld):
-                return False  # checked before the data was withheld
-            if isinstance(one, Recorded | Profile) and isinstance(other, type(one)):
-                gaps = a.offset + a.scale * one.values - b.offset - b.scale * other.values
-                return bool(gaps.max() > 1e-9)
-        return self.span(a)[1] > self.span(b)[0] + 1e-9
-
-    def _check_arbitrage(self) -> None:
-        """Refuse unlimited buying that meets unlimited selling at a higher price."""
-        unlimited = [line for line in self.network.lines if line.rating == math.inf]
-        joined = Network(self.network.buses, tuple(unlimited)).islands()
-        sources: list[tuple[Device, Quantity]] = [
-            (unit, unit.slopes[-1] if unit.cost_points else unit.cost)
-            for unit in self.of(Generator)
-            if unit.capacity == math.inf and unit.quadratic_cost == 0
-        ]
-        sinks = []
-        for market in self.of(Market):
-            sources += [
-                (market, price) for mw, price in self.blocks(market, "buy") if mw == math.inf
-            ]
-            sinks += [
-                (market, price) for mw, price in self.blocks(market, "sell") if mw == math.inf
-            ]
-        index = self.network.index
-        for sink, sell in sinks:
-            for source, buy in sources:
-                if joined[index[sink.bus]] == joined[index[source.bus]] and self._exceeds(
-                    sell, buy
-                ):
-                    raise InputError(
-                        f"{sink.place}: sell_price can be above the price of {source.place}, and "
-                        "nothing limits the trade between them. Set sell_limit"
-                    )
-
-    def _check_tariffs(self) -> None:
-        """Warn where power can be bought and sold again at one bus, for a profit."""
-        at_bus: dict[Bus, list[Market]] = {}
-        for market in self.of(Market):
-            at_bus.setdefault(market.bus, []).append(market)
-        for source, sink in (pair for each in at_bus.values() for pair in permutations(each, 2)):
-            trades = self.blocks(source, "buy") and self.blocks(sink, "sell")
-            metered = [unit.available for unit in self.of(Renewable) if unit.bus == sink.bus]
-            if (
-                trades
-                and sink.sell_limit not in metered
-                and self._exceeds(sink.sell_price, source.buy_price)
-            ):
-                warnings.warn(
-                    f"{sink.place}: sell_price can be above the buy_price of another market at "
-                    f"that bus, so buying and selling at once earns money from nothing. {_FEED_IN}",
-                    stacklevel=1,
-                )
 
 
 def _ends(quantity: Quantity, of: Callable[[str], tuple[float, float]]) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.checks import number, one_of, whole
 from ..support.jit.compiled import inline
+from .calendar import Calendar
 from .conventions import CONVENTIONS, Conventions
 from .devices import Storage
 from .disturbances import Disturbance, Withheld
@@ -55,7 +56,9 @@ class ShockScenario:
     step_name, clock, options = "shock", ("discount",), ("horizon",)
     network, period, slots, end_matters = Network(), 1.0, 1, True
     recorded_periods, forecast_horizon, settlement_price, held_out = 0, 0, None, np.zeros(0, bool)
-    parts = ()
+    parts, reserves = (), ()
+    fold, folds, states_version = 0, 1, True
+    start, timezone, calendar = None, None, Calendar()
     peak_markets = ()
     features = {"shocks": "shocks, in place of periods on a network"}  # noqa: RUF012
 
@@ -110,6 +113,10 @@ class ShockScenario:
     @property
     def training(self) -> "ShockScenario":
         """It has no test data."""
+        return self
+
+    def for_split(self, split: str) -> "ShockScenario":
+        """It is the same in every split."""
         return self
 
     def with_storages(self, storages: Iterable[Storage]) -> "ShockScenario":

@@ -40,6 +40,41 @@ def windows(scenario: AnyScenario, split: str) -> Windows:
     return Windows(rows, starts[np.lexsort((turns, rounds))], each[0].in_turn)
 
 
+class Walks(NamedTuple):
+    """The rows that episodes walk: the split's own, the `training` rows, and then all.
+
+    Each list ends with its last row again, for an episode's last observation. Episodes that begin
+    before the place `all_rows` see no test data.
+    """
+
+    rows: Array
+    training: slice
+    all_rows: int
+
+    def places(self, firsts: Array, horizon: int) -> Array:
+        """Where in `rows` the episodes from these periods begin.
+
+        One that lies wholly in the training data walks that, and so sees nothing of the test.
+        """
+        training = self.rows[self.training]
+        if not len(training):
+            return self.all_rows + firsts
+        first, last = (np.searchsorted(training, firsts + k) for k in (0, horizon - 1))
+        ends_there = training[np.minimum(last, len(training) - 1)] == firsts + horizon - 1
+        inside = ends_there & (last - first == horizon - 1)
+        return np.where(inside, self.training.start + first, self.all_rows + firsts)
+
+
+def walks(scenario: AnyScenario, own: Array, hidden: bool) -> Walks:
+    """The walks for a split with the rows `own`. `hidden` says that it must see no test data."""
+    length = scenario.recorded_periods
+    training = np.flatnonzero(~scenario.held_out) if hidden else own[:0]
+    own, training = (np.append(rows, rows[-1:]) for rows in (own, training))
+    everything = np.arange(length + 1 if length else 0)
+    all_rows = len(own) + len(training)
+    return Walks(np.concatenate([own, training, everything]), slice(len(own), all_rows), all_rows)
+
+
 def _within(scenario: AnyScenario, split: str, rows: Array) -> Windows:
     horizon = scenario.horizon
     if split in ("fit", "validation") and rows.size >= 2 * horizon:

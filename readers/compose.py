@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..grid.calendar import zone_name
 from ..grid.devices import Device, Generator
 from ..grid.disturbances import Disturbance, Recorded
 from ..grid.network import Line, Link, Network
+from ..grid.reserves import Reserve
 from ..grid.scenario import Scenario
 from ..support import limits
 from ..support.checks import number, one_of, whole
@@ -21,6 +23,7 @@ from . import defaults
 from .loads import Driver, drive_loads
 from .remarks import WARNING, DataWarning, warnings_in
 from .series.align import Timeline, align
+from .series.clocks import index_of
 from .series.options import read_duration, read_zone
 from .series.periods import span
 from .series.stamps import DAY
@@ -28,19 +31,13 @@ from .uses import running_totals
 
 SETTINGS = (
     *("name", "horizon", "forecast_horizon", "discount", "lost_load", "spill_cost"),
-    *("settlement_price", "price_range", "cost_scale", "first_hour"),
+    *("settlement_price", "price_range", "cost_scale", "first_hour", "fold", "version"),
 )
-_WHY = {
-    "lost_load": "to keep shedding dearer than any offer",
-    "spill_cost": "to keep spill dearer than any negative price",
-    "settlement_price": "the median price in training by the merit order",
-    "price_range": "from the 1st to the 99th percentile of the training prices",
-}
 
 
 def build_scenario(
     base: Scenario | Network | None = None,
-    devices: Iterable[Device | Line | Link] = (),
+    devices: Iterable[Device | Line | Link | Reserve] = (),
     series: Mapping[str, Any] | None = None,
     *,
     forecasts: Mapping[str, Any] | None = None,
@@ -59,7 +56,7 @@ def build_scenario(
 
     Args:
         base: A case, as `read_matpower` gives it, or a network. By default one bus, named 1.
-        devices: More devices, and any more lines and links between the base's buses.
+        devices: More devices, reserves, and any more lines and links between the base's buses.
         series: What each `Signal` follows: a pandas Series, a list of numbers or a disturbance.
             Those with dates are resampled to the period and cut to the span that they share.
         forecasts: For some of the series, the forecasts that were made in advance.
@@ -90,8 +87,10 @@ def build_scenario(
     )
     notes = list(base.notes)
     if base.disturbances:  # a whole scenario rather than a case, so its own settings stand
-        own_settings = (*SETTINGS, "test_periods", "version")
+        own_settings = (*SETTINGS, "test_periods", "start", "timezone")
+        inherited = tuple(each for each in base.still_derived if each.name not in settings)
         settings = {key: getattr(base, key) for key in own_settings} | settings
+        settings["derived"] = inherited
         period = base.period if period is None else period
     zone = read_zone("The scenario", timezone)
     added, timeline = _disturbances(series or {}, forecasts or {}, _seconds(period), zone, notes)
@@ -112,21 +111,33 @@ def build_scenario(
         "forecast_horizon": DAY // timeline.step if timeline.count else 0,
         "first_hour": timeline.first_hour,
     }
+    if timeline.first is not None:
+        settings |= _dates(timeline, settings.get("first_hour", timeline.first_hour))
     scenario = Scenario(
         _scaled(network, line_scale),
-        (*own, *(each for each in devices if not isinstance(each, Line | Link))),
+        (*own, *(each for each in devices if not isinstance(each, Line | Link | Reserve))),
         disturbances,
         period=timeline.step / 3600,
+        reserves=(*base.reserves, *(each for each in devices if isinstance(each, Reserve))),
         **usual | settings,
     )
     if "horizon" not in settings:
         scenario = replace(scenario, horizon=defaults.horizon(scenario))
-    chosen = {key: value for key, value in defaults.prices(scenario).items() if key not in settings}
-    notes += [f"Set {key} to {value}, {_WHY[key]}." for key, value in chosen.items()]
+    unset = [key for key in defaults.PRICES if key not in settings]
+    if scenario.derived and not np.array_equal(scenario.held_out, base.held_out):
+        unset += [each.name for each in scenario.derived]  # they came from other training data
     notes += running_totals(scenario, added)
     for doubt in warnings_in(notes):
         warnings.warn(doubt, DataWarning, stacklevel=2)
-    return replace(scenario, notes=tuple(notes), **chosen)
+    return defaults.with_prices(replace(scenario, notes=tuple(notes)), unset)
+
+
+def _dates(timeline: Timeline, first_hour: Any) -> dict[str, Any]:
+    """The scenario's start and zone. A `first_hour` that overrules the dates leaves it none."""
+    if first_hour != timeline.first_hour:
+        return {"start": None, "timezone": None}
+    start = index_of(np.array([timeline.first]), timeline.zone)[0]
+    return {"start": start, "timezone": zone_name(timeline.zone)}
 
 
 def _seconds(period: Any) -> int | None:

@@ -1,7 +1,8 @@
 """Settings that suit a scenario's own prices and the length of its data."""
 
 import math
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,24 +10,35 @@ import numpy as np
 
 from ..grid import margins
 from ..grid.default_range import DefaultRange
+from ..grid.derived import Derived
 from ..grid.devices import Generator, Imbalance, Load, Market, Quantity, Renewable, Signal
 from ..grid.disturbances import Recorded, Withheld
 from ..grid.scenario import Scenario
 from ..grid.splits import windows
 
+PRICES = {  # the settings that have a price for their unit, and why each gets its value
+    "lost_load": "to keep shedding dearer than any offer",
+    "spill_cost": "to keep spill dearer than any negative price",
+    "settlement_price": "the median price in training by the merit order",
+    "price_range": "from the 1st to the 99th percentile of the training prices",
+}
 _SAMPLES = 499  # a prime, so that evenly spaced periods fall on every time of day
 _ENOUGH_EPISODES = 4
 
 
 def horizon(scenario: Scenario) -> int:
-    """A week, or two days, or one: the longest that gives enough test episodes, or the most."""
+    """A week, or two days, or one: the longest that gives enough test episodes, or the most.
+
+    It is the same in every fold.
+    """
     length = scenario.recorded_periods
     choices = [round(hours / scenario.period) for hours in (168, 48, 24)]
     if not length:
         return choices[0]
     counts = {
         periods: min(
-            len(windows(replace(scenario, horizon=periods), "test").starts), _ENOUGH_EPISODES
+            len(windows(replace(scenario, horizon=periods, fold=0), "test").starts),
+            _ENOUGH_EPISODES,
         )
         for periods in choices
         if periods <= length // 2
@@ -36,30 +48,55 @@ def horizon(scenario: Scenario) -> int:
     return min(b - a for a, b in scenario.test_periods or [(0, max(length // 2, 1))])
 
 
-def prices(scenario: Scenario) -> dict[str, Any]:
-    """The settings that have a price for their unit, where the usual defaults would not do.
+def with_prices(scenario: Scenario, names: Collection[str]) -> Scenario:
+    """The scenario with those of `PRICES` that are named set to suit its data, and notes on them.
 
-    Shedding and spill must cost more than any offer, or a price spike would shed load. The other
-    two come from the training data alone.
+    All come from the training data. Shedding and spill must also cost more than any offer, or a
+    price spike would shed load, so test episodes may get higher ones.
     """
-    offers, found = _offers(scenario), dict[str, Any]()
+    usual: dict[str, Any] = {each.name: each.default for each in fields(Scenario)}
+    plain = replace(scenario, **{name: usual[name] for name in names}, derived=())
+    trains = plain.recorded_periods and not plain.held_out.all()
+    known = plain.training if trains else plain
+    training = usual | _penalties(known) | _storage_prices(plain, known)
+    test = training | _penalties(plain)
+
+    derived = tuple(Derived(name, training[name], test[name]) for name in PRICES if name in names)
+    stale = tuple(f"Set {name} to " for name in names)
+    notes = [note for note in scenario.notes if not note.startswith(stale)]
+    for each in derived:
+        if each.test != usual[each.name]:
+            apart = f" ({each.test} in test episodes)" * (each.test != each.training)
+            notes.append(f"Set {each.name} to {each.training}{apart}, {PRICES[each.name]}.")
+    settings = {each.name: each.training for each in derived}
+    others = (each for each in scenario.still_derived if each.name not in names)
+    return replace(plain, **settings, derived=(*others, *derived), notes=tuple(notes))
+
+
+def _penalties(scenario: Scenario) -> dict[str, Any]:
+    """A `lost_load` and a `spill_cost` of twice the extreme offers, where its own are less."""
     ends = [
         end + slope * mw
-        for low, high, price, slope in offers
+        for low, high, price, slope in _offers(scenario)
         for end, mw in zip(scenario.span(price), (low, high), strict=True)
     ]
-    for name, extreme in (
-        ("lost_load", max(ends, default=0)),
-        ("spill_cost", -min(ends, default=0)),
-    ):
-        if 2 * extreme > getattr(scenario, name):
-            found[name] = 1000.0 * math.ceil(2 * extreme / 1000)
+    extremes = {"lost_load": max(ends, default=0), "spill_cost": -min(ends, default=0)}
+    return {
+        name: 1000.0 * math.ceil(2 * extreme / 1000)
+        for name, extreme in extremes.items()
+        if 2 * extreme > getattr(scenario, name)
+    }
+
+
+def _storage_prices(scenario: Scenario, known: Scenario) -> dict[str, Any]:
+    """A `settlement_price` and a `price_range`. `known` is the scenario without its test data."""
+    offers, found = _offers(known), dict[str, Any]()
     if not scenario.storages:
         return found
     rows = windows(scenario, "train").rows if scenario.recorded_periods else np.arange(0)
     rows = rows if len(rows) else np.arange(scenario.recorded_periods)
     if offers:
-        found["settlement_price"] = float(f"{_median_price(scenario, offers, rows):.3g}") + 0.0
+        found["settlement_price"] = float(f"{_median_price(known, offers, rows):.3g}") + 0.0
     quoted = {price.disturbance for _, _, price, _ in offers if isinstance(price, Signal)}
     usual = {
         name: Withheld(low=low, high=high)
@@ -69,14 +106,14 @@ def prices(scenario: Scenario) -> dict[str, Any]:
     }
     if usual:  # rare spikes would squeeze every ordinary price into a sliver of the actions
         default = found["price_range"] = DefaultRange(_price_range(scenario, usual))
-        trains = not scenario.held_out.all()
-        default.of_training = _price_range(scenario.training if trains else scenario, usual)
+        default.of_training = _price_range(known, usual)
     return found
 
 
 def _price_range(scenario: Scenario, usual: dict[str, Withheld]) -> tuple[float, ...]:
-    calm = replace(scenario, disturbances={**scenario.disturbances, **usual}, test_periods=None)
-    return tuple(float(f"{end:.3g}") for end in margins.price_range(replace(calm, version=0)))
+    disturbances = {**scenario.disturbances, **usual}
+    calm = replace(scenario, disturbances=disturbances, test_periods=None, fold=0, version=0)
+    return tuple(float(f"{end:.3g}") for end in margins.price_range(calm))
 
 
 Offer = tuple[float, float, Quantity, float]  # least and most MW, the price at 0 MW, and its slope

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, get_args
 
+from ..grid.conventions import CONVENTIONS
 from ..grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
 from ..grid.network import Line, Link, Network
 from ..grid.scenario import Scenario
@@ -22,8 +23,8 @@ VERSION = 1
 DEVICES = {
     kind.__name__.lower(): kind for kind in (Storage, Generator, Renewable, Load, Imbalance, Market)
 }
-OPTIONS = ("period", "timezone", "test", *SETTINGS)
-_TOP = ("version", *OPTIONS)
+OPTIONS = ("period", "timezone", "test", *(key for key in SETTINGS if key != "version"))
+_TOP = ("version", "env_version", *OPTIONS)  # `version` is that of the file's format
 _CHANGES = ("total_load", "load_multiplier", "must_run")
 _OF_A_CASE = ("convention", "generators", *_CHANGES)
 NETWORK = ("case", *_OF_A_CASE, "buses", "base_mva", "line_scale")
@@ -44,6 +45,9 @@ def read_scenario(path: limits.FilePath) -> Scenario:
             key: tables[key] for key in OPTIONS if key in tables
         }
         _check_name(options)
+        if "env_version" in tables:
+            options["version"] = whole("The file", "env_version", tables["env_version"])
+            one_of("env_version", options["version"], CONVENTIONS)
         if "price_range" in options:
             ends = options["price_range"]
             options["price_range"] = tuple(ends) if isinstance(ends, list) else (ends,)
