@@ -1,112 +1,123 @@
-"""What was released keeps working: public names, commands, module paths and the `-v0` episodes.
+"""What was released keeps working: names, commands, module paths, episodes and costs.
 
-The expected values in `stored/release-1.json` are what `describe()` gave at commit 67f01fb. The
-file never changes. A later release may add to a signature or a command, and take nothing away.
+`stored/release-1.json` was written at commit 67f01fb and `stored/release-2.json` at 90de653, by
+`release.py`. The files never change. A later release may add to a signature, a command or an
+`info`, and take nothing away.
 """
 
-import inspect
 import json
-from pathlib import Path
 from pkgutil import resolve_name
 
-import gymnasium as gym
 import numpy as np
 import pytest
-import typer
 
+import release
 import storagegym as sg
-from storagegym.scripts.cli import make_app
+from storagegym.support.fingerprint import fingerprint
+from storagegym.support.keywords import SPELLINGS
 
-STORED = Path(__file__).parent / "stored/release-1.json"
-RELEASE = json.loads(STORED.read_text("utf-8"))
-PATHS = (
-    "storagegym.envs.single:StorageEnv",
-    "storagegym.envs.vector:StorageVectorEnv",
-    "storagegym.grid.cluster:connect",
+FIRST, SECOND = RELEASES = [
+    json.loads((release.STORED / f"release-{number}.json").read_text("utf-8")) for number in (1, 2)
+]
+EPISODES = FIRST["episodes"] | SECOND["episodes"]
+each_release = pytest.mark.parametrize("released", RELEASES, ids=["67f01fb", "90de653"])
+
+
+def broken_calls(before, after):
+    """Why a call that fitted the parameters `before` may not fit, or mean the same, `after`."""
+    by_place = [p for p in after if p[1].startswith("POSITIONAL")]
+    by_name = {p[0]: p for p in after if p[1] in ("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY")}
+    reasons, matched = [], []
+    for place, (name, kind, default) in enumerate(before):
+        if kind.startswith("VAR"):
+            now = next((p for p in after if p[1] == kind), None)
+        elif kind == "KEYWORD_ONLY":
+            now = by_name.get(name)
+        else:
+            now = by_place[place] if place < len(by_place) else None
+            if kind == "POSITIONAL_OR_KEYWORD" and now is not by_name.get(name):
+                now = None
+        if now is None:
+            reasons.append(f"{name} is gone or has moved")
+        elif default not in (None, now[2]):
+            reasons.append(f"{name} has another default")
+        matched.append(now)
+    new = [p for p in after if p not in matched and not p[1].startswith("VAR")]
+    return reasons + [f"{name} is new and required" for name, _, default in new if default is None]
+
+
+@pytest.mark.parametrize(
+    ("after", "breaks"),
+    [
+        (lambda source, b=1, c=2, *, d=3, e=4, **rest: 0, False),
+        (lambda a=0, /, b=1, d=3, **rest: 0, False),
+        (lambda a, /, c=2, b=1, *, d=3, **rest: 0, True),
+        (lambda a, b=1, /, *, d=3, **rest: 0, True),
+        (lambda a, /, b=2, *, d=3, **rest: 0, True),
+        (lambda a, /, b=1, *, d=3, e, **rest: 0, True),
+        (lambda a, /, b=1, *, d=3: 0, True),
+    ],
 )
-POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+def test_which_changes_of_a_signature_break_a_call(after, breaks):
+    before = release.parameters(lambda a, /, b=1, *, d=3, **rest: 0)
+    assert bool(broken_calls(before, release.parameters(after))) == breaks
 
 
-def parameters(thing):
-    """Each parameter's name, kind and default. What cannot be called has none."""
-    try:
-        found = inspect.signature(thing).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
+@each_release
+def test_every_released_call_still_binds(released):
+    for path, before in released["signatures"].items():
+        function = resolve_name(path)
+        if hasattr(function, "__wrapped__"):  # by `shared_keywords`, which takes the old spellings
+            before = [[SPELLINGS.get(name, name), *rest] for name, *rest in before]
+        assert not broken_calls(before, release.parameters(function)), path
 
 
-def signatures():
-    things = {f"storagegym:{name}": getattr(sg, name) for name in sg.__all__}
-    things |= {path: resolve_name(path) for path in PATHS}
-    for path, kind in list(things.items()):
-        for base in kind.__mro__ if inspect.isclass(kind) else ():
-            names = vars(base) if base.__module__.startswith("storagegym") else ()
-            things |= {f"{path}.{n}": getattr(kind, n) for n in names if not n.startswith("_")}
-    return {path: parameters(thing) for path, thing in things.items()}
+@each_release
+def test_every_released_command_keeps_its_flags(released):
+    now = release.commands()
+    for name, flags in released["commands"].items():
+        assert {word: now[name].get(word) for word in flags} == flags, name
+        assert not any(takes[0] for word, takes in now[name].items() if word not in flags), name
 
 
-def commands():
-    """For each command's flags and arguments: whether it is required, and its default."""
-    return {
-        name: {
-            word if word.startswith("-") else f"argument {i}": [p.required, str(p.default)]
-            for i, p in enumerate(command.params)
-            for word in p.opts
-        }
-        for name, command in typer.main.get_command(make_app()).commands.items()
-    }
+def test_every_released_module_imports_with_the_names_that_were_used():
+    missing = []
+    for module, names in SECOND["modules"].items():
+        for statement in (f"import {module}", *(f"from {module} import {n}" for n in names)):
+            try:
+                exec(statement, {})
+            except ImportError as error:
+                missing.append(f"{statement}: {error}")
+    assert not missing
 
 
-def summary(array):
-    """The size and two weighted sums, which any change of an entry or of the order moves."""
-    array = np.ravel(array).astype(float)
-    turns = np.arange(1, array.size + 1)
-    return [array.size, array @ (2 + np.cos(turns)), array @ (2 + np.sin(turns**2))]
+def test_a_released_id_keeps_the_fingerprint_by_which_runs_and_results_know_it():
+    released = SECOND["fingerprints"]
+    assert {name: fingerprint(sg.make_scenario(name)) for name in released} == released
 
 
-def episode(name, mode):
-    """The first periods at the default options, and then a whole short episode."""
-    rows = {}
-    for options in ({}, {"horizon": 6}):
-        env = gym.make(f"storagegym/{name}", action_mode=mode, **options)
-        space, (observation, _) = env.observation_space, env.reset(seed=3)
-        rows.setdefault("space", []).append([space.low, space.high])
-        rows.setdefault("observation", []).append(observation)
-        for t in range(6):
-            action = np.sin(2.3 * t + 1.7 * np.arange(env.action_space.shape[0]) + 0.4)
-            *step, info = env.step(action.astype(np.float32))
-            named = zip(("observation", "reward", "terminated", "truncated"), step, strict=True)
-            for key, value in (dict(named) | info).items():
-                rows.setdefault(key, []).append(value)
-    return {key: summary(values) for key, values in rows.items()}
+def assert_same_summaries(now, released):
+    for key, (size, first, second, *magnitude) in released.items():
+        rounding = 2e-6 * magnitude[0] + 1e-9 if magnitude else 1e-5
+        assert now[key][0] == size, key
+        assert now[key][1:3] == pytest.approx([first, second], rel=1e-6, abs=rounding), key
 
 
-def describe():
-    ids = [name.split("/")[1] for name in gym.registry if name.startswith("storagegym/")]
-    cases = [(name, mode) for name in ids if name != "Custom-v0" for mode in ("power", "price")]
-    episodes = {" ".join(case): episode(*case) for case in cases}
-    return {"signatures": signatures(), "commands": commands(), "episodes": episodes}
-
-
-def test_every_released_call_still_binds():
-    for path, released in RELEASE["signatures"].items():
-        now = parameters(resolve_name(path))
-        before, after = ([p for p in each if p[1] in POSITIONAL] for each in (released, now))
-        assert after[: len(before)] == before, path
-        assert all(p in now for p in released), path
-        assert all(p[2] is not None or "VAR" in p[1] for p in now if p not in released), path
-
-
-def test_every_released_command_keeps_its_flags():
-    now = commands()
-    for name, released in RELEASE["commands"].items():
-        assert {word: now[name].get(word) for word in released} == released, name
-        assert not any(takes[0] for word, takes in now[name].items() if word not in released), name
-
-
-@pytest.mark.parametrize("case", RELEASE["episodes"])
+@pytest.mark.parametrize("case", EPISODES)
 def test_a_released_id_keeps_its_episodes(case):
-    now = episode(*case.split())
-    for key, released in RELEASE["episodes"][case].items():
-        assert now[key] == pytest.approx(released, rel=1e-6, abs=1e-5), key
+    assert_same_summaries(release.episode(*case.split()), EPISODES[case])
+
+
+@pytest.mark.parametrize("name", SECOND["agents"])
+def test_a_released_id_keeps_what_its_agents_see_and_earn(name):
+    assert_same_summaries(release.agents_episode(name), SECOND["agents"][name])
+
+
+@pytest.mark.parametrize("case", SECOND["costs"])
+def test_controllers_and_stored_runs_keep_their_costs_on_the_field_scenarios(case):
+    """Rounding can tip a tie between plans, so `mpc` may move by the last digit of a score."""
+    name, policy = case.split()
+    idle, best = (np.mean(SECOND["costs"][f"{name} {each}"]) for each in ("idle", "clairvoyant"))
+    share = 1e-3 if policy == "mpc" else 1e-4
+    expected = pytest.approx(SECOND["costs"][case], rel=1e-8, abs=share * (idle - best))
+    assert release.costs(name, policy) == expected
