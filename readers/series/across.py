@@ -28,13 +28,24 @@ def hours_of(names: Sequence[str]) -> dict[int, str]:
             minutes = np.round(np.array([*numbers.values()]) * 1440 / day).astype(int)
             if minutes[0] <= 60 and (np.diff(minutes) * len(numbers) == 1440).all():
                 return {i: f"{m // 60}:{m % 60:02}" for i, m in zip(numbers, minutes, strict=True)}
-    hours = {}
-    for i, name in enumerate(names):
+    hours = _quarters_of(names)
+    for i, name in enumerate(() if hours else names):
         if is_clock(name):
             hours[i] = name
         elif found := re.fullmatch(r"(?i)(he|hr?|hour|hora|hh|period|sp)? ?(\d\d?[ab]?)", name):
             hours[i] = found[2]
     return hours if len(hours) >= _FEWEST else {}
+
+
+def _quarters_of(names: Sequence[str]) -> dict[int, str]:
+    """The columns that are named by hour and quarter, as H1Q1 is, numbered through the day."""
+    parts = {
+        i: (int(found[1]), int(found[2]))
+        for i, name in enumerate(names)
+        if (found := re.fullmatch(r"(?i)h ?(\d\d?)[-_ ]?q ?([1-4])", name))
+    }
+    first_hour = 0 if any(hour == 0 for hour, _ in parts.values()) else 1
+    return {i: str(4 * (hour - first_hour) + quarter) for i, (hour, quarter) in parts.items()}
 
 
 def counts_hours(cells: Sequence[str]) -> bool:

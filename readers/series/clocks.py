@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from .jitter import steady
 from .stamps import DAY
 from .table import Table
 from .times import Times
@@ -57,6 +58,7 @@ def find_starts(
     table: Table, times: Times, empty: np.ndarray, chosen: tzinfo | None, step: int | None
 ) -> Starts:
     """Place every row in time. `empty` marks the rows without a value."""
+    steady(table, times, step)
     starts = _place(table, times, empty, chosen, step)
     step = 0 if times.stated else step or step_of(times.wall)
     if not step or 3600 % step:

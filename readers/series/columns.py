@@ -8,7 +8,7 @@ import numpy as np
 from .numbers import is_missing, is_number
 from .stamps import is_clock, is_date
 from .table import Table, listing, words
-from .zones import zones_in
+from .zones import holds_zones, zones_in
 
 _PARTS = {
     "year": "year yr yyyy jahr année annee año ano anno",
@@ -74,7 +74,7 @@ def _role(name: str, cells: list[str], forced: bool) -> str | None:
         return "clock"
     if timely and all(re.fullmatch(r"[012]\d\.(00|15|30|45)", cell) for cell in cells):
         return "clock"
-    if joined in ("timezone", "tz"):
+    if joined in ("timezone", "tz") or holds_zones(name, cells):
         return "zone"
     if re.search(r"dstflag|repeatedhour", joined):
         return "repeat"

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ...support.errors import InputError
 from ...support.text import decode
@@ -11,8 +12,10 @@ from .numbers import is_number
 from .options import Options
 from .rows import Row, kind
 from .table import Refusal, Table
+from .tabs import lined_up, tab_stop
 
 _ARCHIVES = (b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!\x1a")
+_METER_RECORDS = re.compile(r'"?100\W{1,3}NEM1[23]\b|"?200\W.*\n"?300\W{1,3}20\d{6}\W')
 _LONE = "\x1f"  # a separator that splits nothing
 
 
@@ -29,10 +32,18 @@ def read_delimited(data: bytes, place: str, options: Options) -> Table:
     top = next((i for i, line in enumerate(lines) if line), 0)
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[]|%PDF)', "".join(lines[top : top + 9])):
         raise InputError(f"{place}: this is HTML, XML, JSON or PDF. Export the table as CSV.")
+    if not options.skipped and _METER_RECORDS.match("\n".join(lines[top : top + 2])):
+        raise InputError(
+            f"{place}: this is an Australian meter file (NEM12 or NEM13), which holds records of "
+            "several kinds and not a table. Convert one channel to a table of times and values."
+        )
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.I):
         separator, lines[0] = separator or declared[1], ""
     separator = separator or _separator(lines[top : top + HEAD], top, place, options.decimal)
-    table = find_table(_split(lines, separator, place), place, "line", options)
+    rows = _split(lines, separator, place)
+    if separator == "\t" and (stop := tab_stop(lines[top : top + HEAD])):
+        rows = lined_up(rows, stop, place)
+    table = find_table(rows, place, "line", replace(options, separator=separator))
     table.decimal = "." if separator == "," else None
     table.assumed_encoding = text.assumed
     if not text.encoding.startswith("utf-8"):

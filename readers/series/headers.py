@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
+from ...support.errors import InputError
 from .across import counts_hours
 from .numbers import is_number
 from .rows import (
@@ -17,26 +18,35 @@ from .rows import (
 
 
 def heading(
-    filled: list[Row], forms: list[str], first: int, usual: str, column: str | int | None
+    filled: list[Row],
+    forms: list[str],
+    first: int,
+    usual: str,
+    column: str | int | None,
+    place: str,
 ) -> tuple[int, int | None, list[str]]:
-    """The first row of data, the header and the names. A row of numbers may yet be a heading."""
+    """The first row of data, the header and the names. A row of numbers may yet be a heading.
+
+    In a message, `place` stands before a row's number.
+    """
     above, levels = first, None
     if "t" not in usual and usual in forms[first + 1 :]:
         cells = filled[first][1]
         headed = first > 0 and count_filled(filled[first - 1][1]) >= count_filled(cells)
         if "w" in usual and not headed and counts_hours(cells):
             above = first = first + 1
-        elif headed and _are_levels(filled, forms, first):
+        elif headed and _are_levels(filled, forms, first, place):
             above -= first > 1 and forms[first - 2] == forms[first - 1]  # the units
             first, levels = first + 1, cells
     header = _header(filled[:above], forms, usual, column)
     return first, header, titles_of(filled, header, len(usual), levels)
 
 
-def _are_levels(filled: list[Row], forms: list[str], first: int) -> bool:
+def _are_levels(filled: list[Row], forms: list[str], first: int, place: str) -> bool:
     """Whether a row gives each column's height or channel, under names that need it or units.
 
-    It alone has only whole numbers, and one of them stands under different quantities.
+    Such a row has only whole numbers, and one of them stands under different quantities. It is
+    taken for levels if no other row is whole, or if it lies far from the values below it.
     """
 
     def whole(cells: list[str]) -> bool:
@@ -53,7 +63,32 @@ def _are_levels(filled: list[Row], forms: list[str], first: int) -> bool:
         a == b and is_number(a) and a.strip("0.,") and over != other
         for (a, over), (b, other) in pairs
     )
-    return (units or twice) and shared and not any(whole(row) for _, row in filled[first + 1 :])
+    if not ((units or twice) and shared):
+        return False
+    below = [row for _, row in filled[first + 1 :]]
+    whole_below = sum(map(whole, below))
+    if not whole_below or _stands_apart(cells, below):
+        return True
+    if 2 * whole_below < len(below):
+        line = filled[first][0]
+        raise InputError(
+            f"{place} {line}: the row may give each column's height, or its first value. Set "
+            f"skip_rows=[{line}] if it is no value. If it is one, set header=true, and skip_rows= "
+            "for any titles."
+        )
+    return False
+
+
+def _stands_apart(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether some number of a row is over twice the largest of those below it."""
+
+    def value(cell: str) -> float:
+        return float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", cell) else 0.0
+
+    columns = zip_longest(cells, *below, fillvalue="")
+    return len(below) > 2 and any(
+        value(top) > 2 * max(map(value, rest)) > 0 for top, *rest in columns
+    )
 
 
 def _header(above: list[Row], forms: list[str], usual: str, column: str | int | None) -> int | None:

@@ -52,7 +52,7 @@ def find_table(rows: Iterable[Row], place: str, unit: str, options: Options) -> 
         names = titles_of(filled, 0, len(usual))
     else:
         first = _first_row(filled[: last[usual] + 1], forms, usual, start, column)
-        first, header, names = heading(filled, forms, first, usual, column)
+        first, header, names = heading(filled, forms, first, usual, column, f"{place}, {unit}")
     table = Table(place, names, [], np.empty(0, int), unit)
     table.above = [cells for i, (_, cells) in enumerate(filled[:first]) if i != header]
     if table.above:
@@ -67,8 +67,23 @@ def find_table(rows: Iterable[Row], place: str, unit: str, options: Options) -> 
     if header is not None and len(filled[header][1]) < len(usual.rstrip("-")):
         raise _too_wide(table, filled[first][0], len(usual), len(filled[header][1]))
     body = chain((row for row in head if row[0] >= filled[first][0]), rows)
-    _collect(table, body, usual, None if header is None else filled[header][1], column)
+    titles = None if header is None else filled[header][1]
+    spaced = options.separator == " "
+    fields = _collect(table, body, usual, titles, column, spaced)
+    if titles:
+        table.slipped = frozenset(table.names[_sure_names(table, titles, fields, spaced) :])
     return table
+
+
+def _sure_names(table: Table, titles: list[str], fields: int, spaced: bool) -> int:
+    """How many of the first names surely stand over their own cells. Rows have `fields` at most."""
+    named = {i for i, title in enumerate(titles) if title}
+    if max(named) >= fields:  # a name holds the separator, or the rows leave out empty cells
+        return 1 if spaced else 2
+    used = {i for i, cells in enumerate(table.columns) if pc.any(pc.not_equal(cells, "")).as_py()}
+    over_nothing = named - used
+    nameless = {i for i in used - named if i > min(named)}
+    return min(over_nothing | nameless) if over_nothing and nameless else len(table.names)
 
 
 def _section(filled: list[Row], forms: list[str], column: str | int | None) -> tuple[int, int]:
@@ -120,8 +135,12 @@ def _collect(
     usual: str,
     header: list[str] | None,
     column: str | int | None,
-) -> None:
-    """Gather the data rows into the table's columns, a block at a time to spare memory."""
+    spaced: bool,
+) -> int:
+    """Gather the data rows into the table's columns, and return the fields of the longest.
+
+    It works a block at a time, to spare memory. `spaced` says that spaces separate the cells.
+    """
     width = len(table.names)
     key = usual.index("t" if "t" in usual else "n")
     blocks: list[list[pa.Array]] = [[] for _ in range(width)]
@@ -129,6 +148,7 @@ def _collect(
     block: list[list[str]] = []
     skipped: list[int] = []
     doubtful: list[Row] = []  # a footer, unless more data follows
+    lengths: set[int] = set()
     blank, opening = 0, ""  # the last blank line, and the first row's time or number
 
     def flush() -> None:
@@ -137,7 +157,14 @@ def _collect(
         block.clear()
 
     def add(line: int, cells: list[str]) -> None:
+        lengths.add(len(cells))
         if len(cells) != width:
+            if spaced and 1 < len(cells) < len(usual):
+                raise InputError(
+                    f"{table.place}, line {line}: the row has {len(cells)} cells and the others "
+                    f"have {len(usual)}. Spaces do not show which one is empty: write a mark such "
+                    "as NA there, or leave the row out with skip_rows=."
+                )
             if "".join(cells[width:]).strip():
                 raise _too_wide(table, line, len(cells), width)
             cells = (cells + [""] * width)[:width]
@@ -179,6 +206,7 @@ def _collect(
     if doubtful and width > 1:
         span, text = _span([line for line, _ in doubtful], table.unit), " ".join(doubtful[0][1])
         table.notes.append(f"Skipped {span} below the data, from {text.strip()[:40]!r}.")
+    return max(lengths, default=width)
 
 
 def _another_table(table: Table, between: list[Row], column: str | int | None, anew: bool) -> bool:

@@ -42,6 +42,7 @@ def join(tables: list[Table], place: str, options: Options) -> Table:
         parts=[(table.unit, label) for table, label in zip(tables, labels, strict=True)],
         part=np.repeat(np.arange(len(tables)), [len(table.lines) for table in tables]),
         decimal=next((table.decimal for table in tables if table.decimal), None),
+        slipped=frozenset().union(*(table.slipped for table in tables)),
         notes=[f"Joined {listing(labels)}.", *notes],
     )
 

@@ -10,9 +10,10 @@ import pandas as pd
 from ...support import limits
 from .clocks import Starts, index_of, step_of, to_instants, wall_of
 from .gaps import FILL, Missing
+from .jitter import round_step
 from .numbers import is_number
 from .stamps import DAY, read_stamps
-from .table import Table, listing
+from .table import Refusal, Table, listing
 from .times import counts
 
 
@@ -131,16 +132,23 @@ def _slots(
     origin = seconds[0]
     for off in np.flatnonzero(distances % step)[:1]:
         if not given:
-            raise table.error(
-                rows[off + 1],
-                f"this time is {span(int(distances[off]))} after that of {table.at(rows[off])}, "
-                f'but most are {span(step)} apart. Set step="{span(step)}" to put each row in '
-                "the period that holds it.",
-                step=span(step),
-            )
+            raise _uneven(table, rows, distances, round_step(seconds) or step, off)
         origin -= (origin if by_wall else wall_of(seconds[:1], zone)[0]) % min(step, DAY)
         table.notes.append(f"Put each row in the period of {span(step)} that holds it.")
     return (seconds - origin) // step, lambda slots: index(origin + slots * step)
+
+
+def _uneven(table: Table, rows: np.ndarray, distances: np.ndarray, step: int, off: int) -> Refusal:
+    """The refusal of a row that is not a whole number of periods after the one before it."""
+    off = next(iter(np.flatnonzero(distances % step)), off)
+    about = "" if np.median(distances) == step else "about "
+    return table.error(
+        rows[off + 1],
+        f"this time is {span(int(distances[off]))} after that of {table.at(rows[off])}, but most "
+        f'are {about}{span(step)} apart. Set step="{span(step)}" to put each row in the period '
+        "that holds it.",
+        step=span(step),
+    )
 
 
 def _selection(

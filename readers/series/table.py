@@ -43,6 +43,7 @@ class Table:
     sheet: str | None = None  # the name of the sheet, or of the archive's member
     parts: list[tuple[str, str]] = field(default_factory=list)  # each joined table's unit and name
     part: np.ndarray | None = None  # which of them each row is from
+    slipped: frozenset[str] = frozenset()  # names that may stand over another's column
 
     def cells(self, column: int, rows: int | None = None) -> np.ndarray:
         """A column's cells, or the first `rows` of them."""
@@ -66,6 +67,13 @@ class Table:
     def find(self, name: str | int) -> int:
         """The position of a column, given its name or its number (the first is 1)."""
         found = matches(self.names, name)
+        if len(found) == 1 and self.names[found[0]] in self.slipped:
+            raise self.error(
+                None,
+                f"the header's names and the rows' cells do not line up, so {name!r} may stand "
+                f"over another column. Correct the header, or give the column by its number, which "
+                f"is {found[0] + 1} if the name is in its place.",
+            )
         if len(found) == 1:
             return found[0]
         if found:
@@ -149,8 +157,10 @@ def matches(names: Sequence[str], wanted: str | int) -> list[int]:
 
 
 def words(name: str) -> list[str]:
-    """The lower-case words of a name such as "HourUTC" or "interval_start"."""
-    return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    """The lower-case words of a name such as "HourUTC", "GMTEnd" or "interval_start"."""
+    apart = fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", name))
+    apart = re.sub(r"(?<![a-z])(utc|gmt)|(utc|(?<!m)gmt)(?![a-z])", r" \g<0> ", apart)
+    return re.findall(r"[^\W\d_]+", apart)
 
 
 def shape(cell: str) -> str:

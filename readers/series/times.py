@@ -2,6 +2,7 @@
 
 import calendar
 from dataclasses import dataclass, replace
+from datetime import UTC
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...support.text import fold
+from ..remarks import WARNING
 from .columns import periods_a_day, says_end, says_start
 from .numbers import is_missing
 from .stamps import DAY, Stamps, days_of, is_clock, read_days, read_stamps
 from .table import Table, listing
-from .zones import OFFSETS
+from .zones import offset_of, zones_in
 
 _SERIAL_OF_1970 = 25_569
 
@@ -81,9 +83,7 @@ def read_times(
         interval = _add_time_of_day(table, chosen, times, stamps)
         name = table.names[_time_of_day(chosen)]
     if "zone" in chosen and np.isnan(times.offset).all():
-        labels = pd.Series(table.cells(chosen["zone"])).str.upper()
-        times.offset = labels.map(OFFSETS).to_numpy(float)
-        times.label = table.cells(chosen["zone"], 1)[0]
+        _add_zones(table, chosen["zone"], times)
     if "repeat" in chosen:
         flags = pd.Series(table.cells(chosen["repeat"])).str.lower()
         times.repeat = times.repeat | flags.isin(["y", "yes", "true", "1"]).to_numpy()
@@ -219,6 +219,24 @@ def _add_time_of_day(
         elif part.max() > 25:
             return _add_time_of_day(table, {"period": chosen["period"]}, times, stamps)
     return False
+
+
+def _add_zones(table: Table, column: int, times: Times) -> None:
+    """Take each row's zone from a column, unless the times are in UTC by their own name."""
+    if zones_in(" ".join(times.names)) == [UTC]:
+        return
+    codes, labels = pd.factorize(table.cells(column))
+    times.offset = np.array([offset_of(label) for label in labels], float)[codes]
+    times.label = labels[0]
+    name = table.names[column]
+    unknown = [each for each in labels if np.isnan(offset_of(each)) and not zones_in(each)]
+    if unknown := [each for each in unknown if not is_missing(each)]:
+        table.notes.append(
+            f"{WARNING}Column {name!r} gives the zone {unknown[0]!r}, which is not known and was "
+            "passed over. Set timezone= to the zone that the times are in."
+        )
+    else:
+        table.notes.append(f"Took the zone from {name!r}.")
 
 
 def _per_day(table: Table, name: str, number: np.ndarray, times: Times) -> int:

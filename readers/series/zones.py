@@ -1,5 +1,6 @@
 """Time zones by name, and the zone that a file declares."""
 
+import math
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -30,6 +31,8 @@ OFFSETS = dict.fromkeys(("Z", "UTC", "GMT"), 0) | {
 _REGION_OF = {
     label: name for name, region in _REGIONS.items() for label in " ".join(region[:3]).split()
 }
+_PREVAILING = {"EPT", "CPT", "MPT", "PPT"}
+_ALSO_WORDS = {"WEST", "WET", "EST", "Z"}  # a region, the weather, an estimate, a grade
 _OFFSET = r"(?:UTC|GMT)? ?([-+]?)(\d\d?)(?::?(\d\d)|\.(\d+))?"
 
 
@@ -64,7 +67,26 @@ def zones_in(text: str, chosen: tzinfo | None = None) -> list[tzinfo]:
         if chosen and label in {chosen.tzname(datetime(2020, month, 1)) for month in (1, 7)}:
             zones.insert(0, chosen)
         return zones
-    return [UTC] if "GMT" in labels or any(label.endswith("UTC") for label in labels) else []
+    return [UTC] if {"UTC", "GMT"} & set(labels) else []
+
+
+def offset_of(label: str) -> float:
+    """The seconds ahead of UTC of a label such as "MDT", "-05:00" or "UTC+1", or NaN."""
+    label = label.strip().upper().replace("−", "-")
+    signed = re.fullmatch(r"(UTC|GMT)? ?[-+](\d\d?(:\d\d)?|[01]\d[034][05])", label)
+    zone = zone_named(label) if signed else None
+    offset = zone.utcoffset(None) if zone else None
+    return OFFSETS.get(label, math.nan) if offset is None else offset.total_seconds()
+
+
+def holds_zones(name: str, cells: list[str]) -> bool:
+    """Whether a column gives each row's zone: its name says so, or its cells can be nothing else."""
+    if re.search(
+        r"^(tz|time ?zone|(utc|gmt) offset)( |$)| (tz|time ?zone)$", " ".join(words(name))
+    ):
+        return not all(re.fullmatch(r"[\d.,]+", cell) for cell in cells)
+    labels = {cell.upper() for cell in cells}
+    return labels <= OFFSETS.keys() | _PREVAILING and not labels <= _ALSO_WORDS
 
 
 def zones_above(table: Table, chosen: tzinfo | None) -> list[tzinfo]:

@@ -14,7 +14,11 @@ from storagegym.support.errors import InputError
 
 def clock(start, periods, step="1h"):
     times = pd.date_range(start, periods=periods, freq=step)
-    return np.array(times.month), np.array(times.weekday), np.array(times.hour + times.minute / 60)
+    return (
+        np.array(times.month),
+        np.array(times.day_of_week),
+        np.array(times.hour + times.minute / 60),
+    )
 
 
 def test_a_window_covers_summer_weekday_afternoons():
