@@ -16,11 +16,12 @@ from ..support.checks import number, one_of, whole
 from ..support.errors import InputError, NotApplicable
 from ..support.jit.compiled import records
 from .observation import Observer
-from .results import ARRAYS, COST, CURTAILED, FALLBACKS, SETTLEMENT, SHED
+from .results import ARRAYS, COST, CURTAILED, FALLBACKS, REWARD, SETTLEMENT, SHED
 
 _COPY = records(
     [], seed="u8", key="u8", **dict.fromkeys(("episode", "t", "row", "slot", "situation"), "i8")
 ).dtype
+ACTION_MODES = ("power", "price", "relative")
 REWARDS = ("cost", "savings", "shaped")
 
 
@@ -36,7 +37,8 @@ class Settings:
     """The options of an environment, as against those of its scenario.
 
     Args:
-        action_mode: `power`, the share of each rate limit, or `price`, the value of a stored MWh.
+        action_mode: `power`, the share of each rate limit; `price`, the value of a stored MWh; or
+            `relative`, that value measured from a running reference price.
         reward: `cost`; `savings` against idle storage; or `shaped`, those savings with stored
             energy credited as it comes and goes. Version 1 has `shaped` by default.
         split: The part of recorded data that episodes come from. `fit` and `validation` divide
@@ -44,6 +46,7 @@ class Settings:
         random_start: Start from random levels and a random hour, as suits training.
         solver: `compiled`, or `library` for HiGHS and Clarabel alone.
         outputs: Add each generator's and market's output, and the emissions, to the info.
+        squash_reward: Give asinh of the reward, which tames price spikes and changes the objective.
     """
 
     action_mode: str = "power"
@@ -52,13 +55,15 @@ class Settings:
     random_start: bool = False
     solver: str = "compiled"
     outputs: bool = False
+    squash_reward: bool = False
 
     def __post_init__(self) -> None:
-        one_of("action_mode", self.action_mode, ("power", "price"))
+        one_of("action_mode", self.action_mode, ACTION_MODES)
         one_of("reward", self.reward, REWARDS)
         one_of("split", self.split, SPLITS)
         one_of("random_start", self.random_start, (False, True))
         one_of("outputs", self.outputs, (False, True))
+        one_of("squash_reward", self.squash_reward, (False, True))
         one_of("solver", self.solver, ("compiled", "library"))
 
 
@@ -160,6 +165,8 @@ class Simulator:
         observation, results = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
         if not self._advance(action.ravel(), observation.ravel(), results.ravel()):
             self._explain(action.reshape(self.copies, -1))
+        if self.settings.squash_reward:
+            results[..., REWARD] = np.arcsinh(results[..., REWARD])
         return observation, results
 
     @property
