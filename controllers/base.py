@@ -34,6 +34,8 @@ class Controller:
         name: How messages refer to it.
         models: The names among `Scenario.features` that it can handle. On a scenario that has any
             other, it raises `NotApplicable`. With None it applies everywhere.
+        endless: Set in live operation, which has no last period to wind down towards.
+        history: How many past periods bear on a decision, through the state of `predict`.
         scenario: The scenario as a policy may know it, without recorded values.
         observer: Turns observations back into physical units, as in
             `self.observer.level(observation)`.
@@ -44,8 +46,15 @@ class Controller:
 
     name = "This controller"
     models: tuple[str, ...] | None = None
+    endless = False
+    history = 0
 
     def __init__(self, scenario: AnyScenario, action_mode: str = "power") -> None:
+        if action_mode == "relative":
+            raise NotApplicable(
+                f"{self.name} acts in power or price mode, not in relative mode. Leave action_mode "
+                "out, and each policy runs in its own"
+            )
         one_of("action_mode", action_mode, ("power", "price"))
         if self.models is not None:
             require(self.name, scenario, self.models)

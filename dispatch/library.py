@@ -1,6 +1,7 @@
 """Sparse programs for the library solvers: HiGHS for linear ones, Clarabel for quadratic ones."""
 
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -8,6 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array
+
+_CHANGES = (
+    *("passModel", "addVar", "addCol", "addCols", "addRow", "addRows", "deleteRows"),
+    *("changeColsCost", "changeColsBounds", "changeRowsBounds", "changeColIntegrality"),
+)
 
 
 class SolverError(RuntimeError):
@@ -48,19 +54,46 @@ def optimum(program: Program, solver: Callable[[Program], Solution | None] = sol
     return solution
 
 
+def check_numbers(*numbers: Array) -> None:
+    """Refuse NaN, which HiGHS takes in a cost or a matrix without a word."""
+    if any(np.isnan(each).any() for each in numbers):
+        raise SolverError("A cost, a bound or an entry of a linear program is NaN")
+
+
+def _checked(call: Callable[..., Any], name: str) -> Callable[..., None]:
+    from highspy import HighsStatus
+
+    def checked(*arguments: Any) -> None:
+        if call(*arguments) == HighsStatus.kError:
+            raise SolverError(f"HiGHS refused {name}: a number or an index is out of its range")
+
+    return checked
+
+
+@cache
+def _checked_highs() -> Any:
+    """HiGHS, with an error for a change that it refuses. Its own class only returns a status."""
+    from highspy import Highs
+
+    calls = {name: _checked(getattr(Highs, name), name) for name in _CHANGES}
+    calls["set_option"] = _checked(Highs.setOptionValue, "an option")
+    return type("CheckedHighs", (Highs,), calls)
+
+
 def load_highs(program: Program) -> Any:
     """A quiet, single-threaded HiGHS instance that holds the linear part of the program."""
     import highspy
 
     matrix, lp = sparse.csc_array(program.matrix), highspy.HighsLp()
+    check_numbers(program.cost, matrix.data)
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.low, program.high
     lp.row_lower_, lp.row_upper_ = program.row_low, program.row_high
     entries = lp.a_matrix_
     entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
+    highs = _checked_highs()()
+    highs.set_option("output_flag", False)
+    highs.set_option("threads", 1)
     highs.passModel(lp)
     return highs
 
@@ -86,9 +119,9 @@ def run_highs(highs: Any) -> Solution | None:
     run(highs)
     if highs.getModelStatus() not in (Status.kOptimal, *infeasible):
         highs.clearSolver()
-        highs.setOptionValue("solver", "ipm")
+        highs.set_option("solver", "ipm")
         run(highs)
-        highs.setOptionValue("solver", "choose")
+        highs.set_option("solver", "choose")
     status = highs.getModelStatus()
     if status in infeasible:
         return None
@@ -111,7 +144,7 @@ def _clarabel(program: Program) -> Solution | None:
     hessian = sparse.csc_matrix(sparse.diags_array(program.curvature))
     # On thousands of buses, it may converge only in units that make a large variable about 1.
     widths = (program.high - program.low)[np.isfinite(program.high - program.low)]
-    large = float(np.quantile(widths, 0.95)) or 1.0
+    large = (float(np.quantile(widths, 0.95)) if len(widths) else 0.0) or 1.0
     for tolerance, unit in product((1e-10, 1e-8, 1e-6), (1.0, large)):
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1

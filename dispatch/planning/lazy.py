@@ -153,7 +153,7 @@ class LazyProgram:
             if not program.curvature.any():
                 self._warm = WarmProgram(short)
                 # Its entries are near 1 or are shift factors, and scaling those only adds pivots.
-                self._warm.highs.setOptionValue("simplex_scale_strategy", 0)
+                self._warm.highs.set_option("simplex_scale_strategy", 0)
         found = self._warm.attempt(cost, low, high, *rows) if self._warm else library.solve(short)
         if found is None:
             return None

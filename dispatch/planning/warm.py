@@ -15,7 +15,7 @@ class WarmProgram:
 
     def __init__(self, program: library.Program) -> None:
         self.highs = library.load_highs(program)
-        self.highs.setOptionValue("presolve", "off")
+        self.highs.set_option("presolve", "off")
         numbers = program.cost, program.low, program.high, program.row_low, program.row_high
         self._held = [each.copy() for each in numbers]
 
@@ -51,17 +51,21 @@ class WarmProgram:
         highs, held = self.highs, self._held
         at = (cost != held[0]).nonzero()[0]
         if len(at):
+            library.check_numbers(cost[at])
             highs.changeColsCost(len(at), at, cost[at])
+        held[0] = cost  # each part as it is taken, since HiGHS may refuse the next
         at = ((low != held[1]) | (high != held[2])).nonzero()[0]
         if len(at):
             highs.changeColsBounds(len(at), at, low[at], high[at])
+        held[1:3] = low, high
         at = ((row_low != held[3]) | (row_high != held[4])).nonzero()[0]
         if len(at):
             highs.changeRowsBounds(len(at), at, row_low[at], row_high[at])
-        self._held = [cost, low, high, row_low, row_high]
+        held[3:] = row_low, row_high
 
 
 def _packed(entries: Any) -> tuple[int, Array, Array, Array]:
+    library.check_numbers(entries.data)
     return entries.nnz, entries.indptr[:-1], entries.indices, entries.data
 
 
@@ -73,7 +77,7 @@ def solver_for(program: library.Program) -> Solver:
     if program.curvature.any():
         return library.solve
     warm = WarmProgram(program)
-    warm.highs.setOptionValue("presolve", "choose")  # which only the first solve does
+    warm.highs.set_option("presolve", "choose")  # which only the first solve does
 
     def solve(now: library.Program) -> library.Solution | None:
         warm.pose(*(a.copy() for a in (now.cost, now.low, now.high, now.row_low, now.row_high)))
