@@ -16,12 +16,13 @@ class Part:
 
     The parts of a split cover the same time, so episodes that start equally far into theirs are
     not independent. Periods in no part serve only as the past of a forecast. Tables show the
-    episodes of each `label` apart.
+    episodes of each `label` apart. A `name`, such as a site's, is shown in `info["point"]`.
     """
 
     start: int
     stop: int
     label: str = ""
+    name: str = ""
 
 
 def check_parts(place: str, parts: Sequence[Part], length: int) -> None:
@@ -33,6 +34,12 @@ def check_parts(place: str, parts: Sequence[Part], length: int) -> None:
         )
     if end > length:
         raise InputError(f"{place}: a part stops at {end}, and the data has {length} periods")
+
+
+def names_at(parts: Sequence[Part], periods: Array) -> Array:
+    """The name of the part in which each of these periods lies."""
+    names = np.array([part.name for part in parts], dtype=object)
+    return names[np.searchsorted([part.start for part in parts], periods, "right") - 1]
 
 
 def locate(parts: Sequence[Part], starts: Array, horizon: int) -> list[Part]:

@@ -290,12 +290,17 @@ class Scenario:
         return dataclasses.replace(self, **changes) if changes else self
 
     def essentials(self) -> "Scenario":
-        """What its fingerprint covers. It is the same in any split, and has no idle dates."""
+        """What its fingerprint covers. It is the same in any split, and has no idle dates.
+
+        The names of its parts are left out too.
+        """
         changes: dict[str, Any] = {each.name: each.test for each in self.still_derived}
         billed = any(getattr(market, "demand_charges", ()) for market in self.of(Market))
         if not billed and not self.calendar.changes(self.recorded_periods):
             changes |= {"start": None, "timezone": None}
-        if not self.derived and self.start is None:
+        if any(part.name for part in self.parts):
+            changes["parts"] = tuple(dataclasses.replace(part, name="") for part in self.parts)
+        if not (self.derived or self.start or "parts" in changes):
             return self
         return dataclasses.replace(self, **changes, derived=())
 
