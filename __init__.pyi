@@ -1,18 +1,21 @@
 # The public names. Type checkers read this file, and `__init__.py` loads each name on first use.
-from .agents.train import train as train
+from .agents.train import Trained as Trained, train as train
 from .agents.vec_env import vec_env as vec_env
 from .controllers.base import Controller as Controller
+from .controllers.learned.pretrained import pretrained as pretrained
 from .controllers.team import Team as Team, per_agent as per_agent
-from .dispatch.opf import dc_opf as dc_opf
+from .dispatch.opf import PowerFlow as PowerFlow, dc_opf as dc_opf
 from .envs.catalog import make_scenario as make_scenario
 from .envs.compact import CompactObservation as CompactObservation
 from .envs.multiagent.parallel import aec_env as aec_env, parallel_env as parallel_env
 from .evaluation.blackouts import blackouts as blackouts, policy_cost as policy_cost
-from .evaluation.bounds.clairvoyance import clairvoyant as clairvoyant
+from .evaluation.bounds.clairvoyance import Foreseen as Foreseen, clairvoyant as clairvoyant
 from .evaluation.policies.entries import make_policy as make_policy
 from .evaluation.policies.own_agent import Agent as Agent
-from .evaluation.rollout import evaluate as evaluate
-from .evaluation.sizing import size_storage as size_storage
+from .evaluation.rollout import Result as Result, evaluate as evaluate
+from .evaluation.sizing import Sizing as Sizing, size_storage as size_storage
+from .evaluation.statistics import Estimate as Estimate
+from .grid.billing import DemandCharge as DemandCharge, Window as Window
 from .grid.devices import (
     Generator as Generator,
     Imbalance as Imbalance,
@@ -34,6 +37,7 @@ from .grid.disturbances import (
     Weibull as Weibull,
 )
 from .grid.network import Line as Line, Link as Link, Network as Network
+from .grid.reserves import Reserve as Reserve
 from .grid.scenario import Scenario as Scenario
 from .leaderboard.results import Leaderboard as Leaderboard
 from .leaderboard.runner import compare as compare

@@ -1,8 +1,7 @@
 """Estimates with 95% intervals, from costs `[training seed, episode]` on shared episodes."""
 
 import zlib
-from collections.abc import Callable, Sequence
-from itertools import combinations
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,8 @@ from scipy.special import ndtri, stdtrit
 
 from ..support.arrays import Array
 from .rollout import score
+from .ties import LEVEL, Rank as Rank, ranks as ranks
 
-LEVEL = 0.95
 RESAMPLES = 4000
 _UPPER = (1 + LEVEL) / 2
 _AT_ONCE = 200  # resamples, which bounds the memory
@@ -23,14 +22,6 @@ class Estimate(NamedTuple):
     value: float
     low: float = np.nan
     high: float = np.nan
-
-
-class Rank(NamedTuple):
-    """The best and the worst place that the evidence allows, and the indices of the ties."""
-
-    best: int
-    worst: int
-    ties: list[int]
 
 
 class Sample(NamedTuple):
@@ -180,30 +171,3 @@ def difference(a: Bootstrap, b: Bootstrap, level: float) -> Estimate:
     error = np.maximum(value - low, 0) / stdtrit(a.episode_freedom, _UPPER)
     seeds = [(each.seed_freedom, each.seed_error) for each in (a, b)]
     return _student(value, [(a.episode_freedom, error), *seeds], level)
-
-
-def ranks(
-    count: int, lead: Callable[[int, int, float], Estimate], negligible: float, corrected: bool
-) -> Sequence[Rank]:
-    """Rank policies that are sorted best first. `lead(i, j, level)` is how far i is ahead of j.
-
-    Two tie if that interval holds 0, or if the lead is `negligible`. Where ties are `corrected`,
-    by Holm's method, the chance of parting any pair of equals is at most 5%: the pairs that are
-    still tied share that risk, and are tested again until no more part.
-    """
-
-    def ties(pair: tuple[int, int], level: float) -> bool:
-        value, low, _ = lead(*pair, level)
-        return low <= 0 or value <= negligible
-
-    pairs, tested = list(combinations(range(count), 2)), None
-    while pairs and len(pairs) != tested:
-        level = 1 - (1 - LEVEL) / len(pairs) if corrected else LEVEL
-        pairs, tested = [pair for pair in pairs if ties(pair, level)], len(pairs)
-    tied = np.zeros((count, count), dtype=bool)
-    for i, j in pairs:
-        tied[i, j] = tied[j, i] = True
-    return [
-        Rank(i + 1 - int(row[:i].sum()), i + 1 + int(row[i:].sum()), np.flatnonzero(row).tolist())
-        for i, row in enumerate(tied)
-    ]

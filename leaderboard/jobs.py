@@ -26,6 +26,7 @@ from .records import NOT_APPLICABLE, OK, Run
 
 TRACED = 168  # periods of the first episode that the report draws
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "highspy", "clarabel", "cvxpy")
+_IF_LOADED = {"torch": "torch", "stable_baselines3": "stable-baselines3", "pandas": "pandas"}
 
 
 def policy_run(episodes: Episodes, entry: Entry, own_code: bool, progress: Progress) -> Run:
@@ -75,9 +76,12 @@ def _finished(costs: Array, **more: Any) -> Run:
     return Run(OK, costs=costs.tolist(), packages=_versions(), **more)
 
 
-@cache
+_version = cache(metadata.version)
+
+
 def _versions() -> dict[str, str]:
-    versions = {name: metadata.version(name) for name in _LIBRARIES}
+    loaded = [name for module, name in _IF_LOADED.items() if module in sys.modules]
+    versions = {name: _version(name) for name in (*_LIBRARIES, *loaded)}
     return {"storagegym": __version__, "python": platform.python_version(), **versions}
 
 

@@ -1,11 +1,12 @@
 """Joining the results of separate runs."""
 
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
 from ..support.errors import InputError
+from .folds import on_shared_folds
 from .records import OK, REFERENCES, Protocol, Run, ScenarioResults, verdict
 from .reports.ranking import Ranking
 
@@ -20,7 +21,7 @@ def merge(
     if len(set(suites)) > len({suite.rpartition("-")[0] for suite in suites}):
         raise InputError(f"Cannot merge {label}: its suite is {second.suite}, not {first.suite}")
     shared = {
-        name: (results, second.scenarios[name])
+        name: on_shared_folds(name, results, second.scenarios[name])
         for name, results in first.scenarios.items()
         if name in second.scenarios
     }
@@ -44,7 +45,7 @@ def merge(
 
     scenarios = dict(first.scenarios)
     for key, theirs in second.scenarios.items():
-        ours = scenarios.get(key, ScenarioResults(theirs.protocol, theirs.references, {}))
+        ours, theirs = shared.get(key, (replace(theirs, policies={}), theirs))
         policies = dict(ours.policies)
         for name, runs in theirs.policies.items():
             if verdict(policies.setdefault(names[name], runs))[0] != OK:

@@ -3,37 +3,46 @@
 import dataclasses
 import json
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..envs.catalog import SETTINGS
 from ..evaluation.episodes import Episodes
 from ..evaluation.rollout import Progress
 from ..support.digests import code_digest, digest
-from ..support.errors import NotApplicable
+from ..support.errors import InputError, NotApplicable
 from ..support.files import write_text
-from ..support.fingerprint import fingerprint
 from ..support.workers.pool import Job, run_jobs
 from ..support.workers.worker import JobResult
 from . import jobs as work
+from .folds import in_words, on_folds
 from .merging import check_protocol
 from .policies import NamedEntry, PolicySpec, specs_of
-from .records import FAILED, NOT_APPLICABLE, Protocol, Run, ScenarioResults, from_json, to_json
-from .regrouping import pooled_protocol, pooled_run
+from .records import (
+    FAILED,
+    NOT_APPLICABLE,
+    REFERENCES,
+    Run,
+    ScenarioResults,
+    from_json,
+    to_json,
+)
+from .regrouping import pooled_run
 from .results import VERSION
+from .variants import Variant as Variant, protocol_of as protocol_of
 
 # Rough seconds to get ready, and for each period of each episode. They only order the jobs.
-_EFFORT = {"sddp": (60, 1e-3), "mpc": (1, 1e-3), "omg-admm": (0, 3e-4), "dp": (3, 1e-5)}
-
-
-class Variant(NamedTuple):
-    """Some of a scenario's episodes, and the options that they were chosen with."""
-
-    episodes: Episodes
-    options: dict[str, Any]
+_EFFORT = {
+    "sddp": (60, 1e-3),
+    "mpc-tuned": (20, 1e-3),
+    "mpc": (1, 1e-3),
+    "omg-admm": (0, 3e-4),
+    "dp": (3, 1e-5),
+}
 
 
 class _Task(NamedTuple):
@@ -58,32 +67,40 @@ class Plan:
         variants: list[Variant],
         entries: list[NamedEntry],
         published: ScenarioResults | None = None,
+        bounds: bool = True,
     ) -> Callable[[], ScenarioResults]:
         """Plan a scenario. Return a function that collects its results.
 
-        Idle and the bounds are taken from the `published` results, if there are any.
+        Idle and the bounds are taken from the `published` results, if there are any. Without
+        `bounds` they are left out.
         """
+        variants = _with_trained_folds(title, variants, entries)
         protocol = protocol_of(variants)
         if published:
+            published = on_folds(published, protocol.folds)
             place = f"The published standings do not suit this storagegym: on {title},"
             check_protocol(place, published.protocol, protocol)
-        # An agent is the same on every variant, so the first one chooses among a folder's runs.
-        own = {key: value for key, value in variants[0].options.items() if key not in SETTINGS}
-        specs: dict[str, list[PolicySpec]] = {}
+        by_fold: dict[str, dict[int, list[PolicySpec]]] = {}
         refused: dict[str, list[Run]] = {}
         for entry in entries:
             try:
-                specs[entry.name] = entry.on(variants[0].episodes.scenario, own)
+                by_fold[entry.name] = _specs_by_fold(entry, variants)
             except NotApplicable as reason:
                 refused[entry.name] = [Run(NOT_APPLICABLE, reason=str(reason))]
-        planned = [self._tasks(title, each.episodes, specs, not published) for each in variants]
+        chosen = [{name: own[each.fold] for name, own in by_fold.items()} for each in variants]
+        planned = [
+            self._tasks(title, each.episodes, own, bounds and not published)
+            for each, own in zip(variants, chosen, strict=True)
+        ]
+        specs = chosen[0]
 
         def pooled(keys: Iterable[str]) -> Run:
             return pooled_run([self.runs[key] for key in keys])
 
         def collect() -> ScenarioResults:
-            bounds, seeds = zip(*planned, strict=True)
-            references = {name: pooled(keys[name] for keys in bounds) for name in bounds[0]}
+            found, seeds = zip(*planned, strict=True)
+            references = dict.fromkeys(REFERENCES, Run(NOT_APPLICABLE, reason="It was not run"))
+            references |= {name: pooled(keys[name] for keys in found) for name in found[0]}
             policies = refused | {
                 name: [pooled(keys[name][i] for keys in seeds) for i in range(len(specs[name]))]
                 for name in specs
@@ -105,7 +122,7 @@ class Plan:
         # Neither a fault in the episodes nor the time to compile should be put down to a policy.
         simulator, _, _ = next(dataclasses.replace(episodes, count=1).blocks())
         simulator.step([[0.0] * len(scenario.storages)])
-        shared = to_json(_protocol(episodes, {}))
+        shared = to_json(protocol_of([Variant(episodes, {})]))
 
         def task(job: Job, spec: PolicySpec, start: float = 0, each: float = 1e-5) -> str:
             job = job._replace(label=f"{job.label} on {title}", writes=None)
@@ -179,13 +196,46 @@ class Plan:
         run = outcome.value or Run(FAILED, reason=str(outcome.error), time_limit=limit)
         seed = (spec.recipe or {}).get("seed")
         self.runs[key] = run = dataclasses.replace(
-            run, digest=spec.digest, training_seed=seed if type(seed) is int else None
+            run,
+            digest=spec.digest,
+            training_seed=seed if type(seed) is int else None,
+            entry=spec.built_in,
         )
         # This process may hold an older version of the user's module than the digest is of.
         if self.store and not (here and spec.own_code):
             write_text(self.store / f"{key}.json", to_json(run))
             if outcome.details:
                 write_text(self.store / f"{key}.log", f"{spec.entry}\n{outcome.details}")
+
+
+def _with_trained_folds(
+    title: str, variants: list[Variant], entries: list[NamedEntry]
+) -> list[Variant]:
+    """The variants on whose test weeks no entry was trained."""
+    for entry in entries:
+        held = {each.fold for each in variants}
+        allowed = entry.folds(variants[0].episodes.scenario) & held
+        if allowed and allowed != held:
+            warnings.warn(
+                f"{entry.name} was trained for {in_words(allowed)} of {title} and has seen the "
+                "other weeks, so every policy is ranked on those test weeks alone",
+                stacklevel=5,
+            )
+            variants = [each for each in variants if each.fold in allowed]
+    return variants
+
+
+def _specs_by_fold(entry: NamedEntry, variants: list[Variant]) -> dict[int, list[PolicySpec]]:
+    """An agent is the same on all the variants of a fold, so the first one chooses its runs."""
+    specs: dict[int, list[PolicySpec]] = {}
+    for variant in variants:
+        if variant.fold not in specs:
+            options = {key: value for key, value in variant.options.items() if key not in SETTINGS}
+            specs[variant.fold] = entry.on(variant.episodes.scenario, options)
+    if len({len(own) for own in specs.values()}) > 1:
+        counts = ", ".join(f"{len(own)} for fold {fold}" for fold, own in specs.items())
+        raise InputError(f"Policy {entry.name!r} needs as many runs for each fold, not {counts}")
+    return specs
 
 
 def _for_cluster(task: _Task) -> Job:
@@ -195,30 +245,3 @@ def _for_cluster(task: _Task) -> Job:
         return job
     expected = specs_of(spec.entry)[0].digest
     return job._replace(function=work.checked_run, arguments=(*job.arguments, expected))
-
-
-def protocol_of(variants: list[Variant]) -> Protocol:
-    """The protocol of a scenario's results."""
-    return pooled_protocol([_protocol(*variant) for variant in variants])
-
-
-def _protocol(episodes: Episodes, options: dict[str, Any]) -> Protocol:
-    scenario, settings = episodes.scenario, dataclasses.asdict(episodes.settings)
-    del settings["reward"], settings["outputs"]  # neither moves a cost
-    weeks, labels = episodes.origins()
-    return Protocol(
-        options=json.loads(to_json(options)),
-        horizon=int(scenario.horizon),
-        episodes=episodes.count,
-        seed=episodes.seed,
-        settings=settings | {"action_mode": episodes.action_mode},
-        fingerprint=fingerprint(scenario),
-        period=float(scenario.period * (scenario.step_name == "period")),
-        discounted=bool(scenario.step_discount < 1),
-        version=scenario.version,
-        weeks=weeks,
-        groups={
-            label: [i for i, own in enumerate(labels) if own == label]
-            for label in sorted(set(labels) - {""})
-        },
-    )

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..controllers.catalog import CONTROLLERS
+from ..controllers.learned import pretrained
 from ..evaluation.policies.entries import Entry, is_zip, parse
 from ..evaluation.policies.own_agent import Agent, is_sb3_model
 from ..evaluation.policies.user_code import Reference, is_entry
@@ -18,6 +19,7 @@ from ..support.errors import InputError, NotApplicable
 from ..support.fingerprint import fingerprint
 from ..support.runs import CURVE, RECIPE, WEIGHTS, read_recipe
 from ..support.workers.packing import pack
+from .folds import in_words
 
 Entries = Iterable[Entry] | Mapping[str, Entry]
 _ROOT = __name__.partition(".")[0]
@@ -31,6 +33,8 @@ class PolicySpec(NamedTuple):
     own_code: bool = False  # the user's, as against storagegym's
     portable: bool = True  # whether another process can have it
     recipe: dict[str, Any] | None = None  # of a run folder; empty if it cannot be read
+    fold: int | None = None  # the one whose test weeks its training left out, if it was trained
+    built_in: str = ""  # its name, if it comes with storagegym and has no options
 
 
 class NamedEntry(NamedTuple):
@@ -39,6 +43,15 @@ class NamedEntry(NamedTuple):
     name: str
     specs: list[PolicySpec]
 
+    def folds(self, scenario: AnyScenario) -> set[int]:
+        """The folds that it was trained for on this scenario. None if it was not trained there."""
+        return {
+            spec.fold
+            for spec in self.specs
+            if spec.fold is not None
+            and (not spec.recipe or spec.recipe.get("scenario_name") == scenario.name)
+        }
+
     def on(self, scenario: AnyScenario, options: Mapping[str, Any]) -> list[PolicySpec]:
         """Its policies on a scenario: the runs trained for it, and of those the closest."""
         if self.specs[0].recipe is None:
@@ -46,7 +59,13 @@ class NamedEntry(NamedTuple):
         recipes = [(spec, spec.recipe) for spec in self.specs if spec.recipe]
         unread = [spec for spec in self.specs if not spec.recipe]
         runs = [pair for pair in recipes if pair[1].get("scenario_name") == scenario.name]
-        wanted = {"scenario_version": scenario.version, "options": options}
+        if runs and scenario.fold not in (folds := self.folds(scenario)):
+            raise NotApplicable(
+                f"It was trained for {in_words(folds)}, so it has seen the test weeks of fold "
+                f"{scenario.fold}"
+            )
+        runs = [pair for pair in runs if pair[0].fold == scenario.fold]
+        wanted = {"scenario_version": scenario.version, "options": _but_fold(options)}
         for key, value in (wanted | {"fingerprint": fingerprint(scenario)}).items():
             runs = [pair for pair in runs if pair[1].get(key, value) == value] or runs
         if not runs and not unread:
@@ -64,6 +83,10 @@ class NamedEntry(NamedTuple):
                         "are not training seeds of one agent. Enter them separately"
                     )
         return [spec for spec, _ in runs] + unread
+
+
+def _but_fold(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key != "fold"}
 
 
 def name_entries(
@@ -123,6 +146,9 @@ def specs_of(entry: Entry) -> list[PolicySpec]:
     """What an entry stands for: one policy, or each run in a folder."""
     if not isinstance(entry, str | os.PathLike):
         return [_object(entry)]
+    if isinstance(entry, str) and entry.startswith(pretrained.PREFIX):
+        folder = pretrained.shipped_folder(entry.removeprefix(pretrained.PREFIX))
+        return [spec._replace(built_in=entry) for spec in specs_of(folder)]
     found, options = parse(entry)
     wrap = Reference.parse(str(options.get("wrap")))
     parts = [repr(options), *([wrap.digest()] if wrap else [])]
@@ -135,7 +161,9 @@ def specs_of(entry: Entry) -> list[PolicySpec]:
     if isinstance(found, str):
         one_of("policy", found, CONTROLLERS)
         code = code_digest(f"{_ROOT}.controllers.{CONTROLLERS[found].partition(':')[0]}")
-        return [PolicySpec(entry, digest([code, found, repr(options)]))]
+        return [
+            PolicySpec(entry, digest([code, found, repr(options)]), built_in=found * (not options))
+        ]
     if not found.is_dir():
         raise InputError(f"Policy {os.fspath(entry)!r}: there is no such folder")
     code = code_digest(f"{_ROOT}.controllers.learned.loading")
@@ -162,7 +190,12 @@ def _run(folder: Path, code: str) -> PolicySpec:
     except InputError:
         recipe = {}  # its job will fail, and say why
     contents = [file.read_bytes() for file in files if file.is_file()]
-    return PolicySpec(folder, digest([code, *contents]), recipe=recipe)
+    if not recipe:
+        return PolicySpec(folder, digest([code, *contents]), recipe=recipe)
+    options = recipe.get("options", {})
+    fold = recipe.pop("fold", options.get("fold", 0))
+    recipe["options"] = _but_fold(options)
+    return PolicySpec(folder, digest([code, *contents]), recipe=recipe, fold=fold)
 
 
 def _object(thing: Any) -> PolicySpec:

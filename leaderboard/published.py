@@ -8,7 +8,7 @@ from ..support.files import write_text
 from .records import Run
 from .regrouping import with_runs
 from .results import Leaderboard
-from .suites import SUITES, label
+from .suites import SUITES, label, labelled
 
 FOLDER = Path(__file__).with_name("published")
 
@@ -26,7 +26,7 @@ def read_published(suite: str | None) -> Leaderboard:
 
 def publish(board: Leaderboard) -> Path:
     """Store a whole suite's results, without the traces and with costs to eight digits."""
-    if board.suite not in [*map(label, SUITES)]:
+    if not labelled(board.suite) or board._ranking.fewer_folds:
         raise InputError("Only the results of a whole suite can be published")
     if failures := board._ranking.failures:
         raise InputError(f"These failed, so the results cannot be published: {', '.join(failures)}")

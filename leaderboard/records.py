@@ -33,8 +33,18 @@ class Protocol:
     # `groups` has the episodes of each label, such as those at unseen points.
     weeks: list[int] = field(default_factory=list, compare=False)
     groups: dict[str, list[int]] = field(default_factory=dict, compare=False)
+    fold: int = field(default=0, compare=False)
+    # Where the episodes are of several sets of options, such as of four folds, each one's protocol.
+    variants: list["Protocol"] = field(default_factory=list, compare=False)
+
+    @property
+    def folds(self) -> set[int]:
+        """The folds whose test weeks these are."""
+        return {each.fold for each in self.variants or [self]}
 
     def __post_init__(self) -> None:
+        if self.variants and sum(each.episodes for each in self.variants) != self.episodes:
+            raise InputError(f"The variants must have {self.episodes} episodes together")
         if len(self.weeks) not in (0, self.episodes):
             raise InputError(f"weeks must have a number for each of {self.episodes} episodes")
         for label, own in self.groups.items():
@@ -59,6 +69,7 @@ class Run:
     training_time: float | None = None  # CPU seconds
     note: str = ""
     slack: float = 0.0  # the most by which the mean clairvoyant cost may be too low
+    entry: str = ""  # the controller or the pretrained agent, where that is all it takes to run it
 
     def __post_init__(self) -> None:
         one_of("status", self.status, (OK, FAILED, NOT_APPLICABLE))
@@ -100,7 +111,7 @@ def to_json(value: Any, indent: str = "") -> str:
     if isinstance(value, dict) and value:
         items = (f"{inner}{json.dumps(k)}: {to_json(v, inner)}" for k, v in value.items())
         return "{\n" + ",\n".join(items) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], Run):
+    if isinstance(value, list) and value and isinstance(value[0], Run | Protocol):
         return "[" + ", ".join(to_json(run, indent) for run in value) + "]"
     return json.dumps(value, default=_plain)
 
@@ -113,6 +124,7 @@ def _plain(value: Any) -> Any:
 
 def from_json(kind: Any, value: Any, place: str) -> Any:
     """Build a `kind` from parsed JSON, which may be anyone's, checking every field's type."""
+    kind = Protocol if kind == "Protocol" else kind  # as its own fields name it
     origin, arguments = get_origin(kind) or kind, get_args(kind)
     if kind is Any:
         return value

@@ -37,6 +37,7 @@ def weekly(results: ScenarioResults) -> ScenarioResults:
         episodes=len(set(weeks)),
         weeks=[],
         groups={},
+        variants=[],
     )
 
 
@@ -49,6 +50,7 @@ def group(results: ScenarioResults, label: str) -> ScenarioResults:
         episodes=len(chosen),
         weeks=weeks and [weeks[i] for i in chosen],
         groups={},
+        variants=[],
     )
 
 
@@ -69,6 +71,7 @@ def pooled_protocol(each: Sequence[Protocol]) -> Protocol:
         fingerprint=digest([f"{p.fingerprint} {p.episodes}" for p in each]),
         weeks=[week for protocol in each for week in protocol.weeks],
         groups=groups,
+        variants=list(each),
     )
 
 
@@ -78,6 +81,7 @@ def pooled_run(runs: list[Run]) -> Run:
         return next(run for run in runs if run.status == status)
     counts = [len(run.costs) for run in runs]
     shared = [key for key in runs[0].measures if all(key in run.measures for run in runs)]
+    digests = list(dict.fromkeys(run.digest for run in runs))
     times = [run.training_time for run in runs if run.training_time is not None]
 
     def mean(values: list[float]) -> float:
@@ -85,6 +89,7 @@ def pooled_run(runs: list[Run]) -> Run:
 
     return replace(
         runs[0],
+        digest=digests[0] if len(digests) == 1 else digest(digests),
         name=" or ".join(dict.fromkeys(run.name for run in runs)),
         costs=[cost for run in runs for cost in run.costs],
         measures={key: mean([run.measures[key] for run in runs]) for key in shared},

@@ -9,6 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..evaluation.ties import HOLM, PAIRWISE, RULES
+from ..support.checks import one_of
 from ..support.errors import InputError
 from ..support.files import write_text
 from ..support.tabular import as_csv, printable
@@ -21,7 +23,7 @@ from .suites import labelled
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT, VERSION = "storagegym-leaderboard", 2
+FORMAT, VERSION = "storagegym-leaderboard", 3
 RESULTS = "results.json"
 
 
@@ -31,17 +33,28 @@ class Leaderboard:
 
     Args:
         scenarios: The results on each scenario, by name.
-        suite: The suite and its version, such as `all-v1`, if these are a whole suite's results.
+        suite: The suite and its version, such as `field-v2`, if these are a whole suite's results.
         corrects_ties: Whether ties allow for the number of comparisons. A suite settles it.
+        ties: The rule for ties: `step-down`, `holm` or `pairwise`. A suite settles it too. By
+            default it is `holm`, or `pairwise` without `corrects_ties`.
+        rival: The policy against which the tables count the weeks won.
     """
 
     scenarios: dict[str, ScenarioResults]
     suite: str | None = None
     corrects_ties: bool = field(default=True, kw_only=True, compare=False)
+    ties: str = field(default=HOLM, kw_only=True, compare=False)
+    rival: str | None = field(default=None, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
-        if suite := labelled(self.suite):
-            object.__setattr__(self, "corrects_ties", suite.corrects_ties)
+        one_of("rule for ties", self.ties, RULES)
+        suite = labelled(self.suite)
+        ties = suite.ties if suite else self.ties if self.corrects_ties else PAIRWISE
+        object.__setattr__(self, "ties", ties)
+        object.__setattr__(self, "corrects_ties", ties != PAIRWISE)
+        if self.rival is not None:
+            names = (name for each in self.scenarios.values() for name in each.policies)
+            one_of("rival", self.rival, dict.fromkeys(["idle", *names]))
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Leaderboard":
@@ -66,17 +79,25 @@ class Leaderboard:
             raise InputError(f"{path} holds no scenario")
         suite = from_json(str | None, stored.get("suite"), f"{path}, suite")
         corrects = from_json(bool, stored.get("corrects_ties", False), f"{path}, corrects_ties")
-        return cls(scenarios, suite, corrects_ties=corrects)
+        ties = from_json(str, stored.get("ties", HOLM), f"{path}, ties")
+        rival = from_json(str | None, stored.get("rival"), f"{path}, rival")
+        try:
+            return cls(scenarios, suite, corrects_ties=corrects, ties=ties, rival=rival)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     def merge(self, other: "Leaderboard", label: str = "other") -> "Leaderboard":
         """Join these results and another leaderboard's in a new one.
 
         Args:
-            other: On a scenario that both have, its episodes must be the same as these.
+            other: On a scenario that both have, its episodes must be the same as these. If
+                one has fewer folds, the new one has those.
             label: If a name has different results in the two, the other's gets this after it.
         """
-        corrects = self.corrects_ties or other.corrects_ties
-        return Leaderboard(*merge(self._ranking, other._ranking, label), corrects_ties=corrects)
+        ties = max(self.ties, other.ties, key=RULES.index)
+        return Leaderboard(
+            *merge(self._ranking, other._ranking, label), ties=ties, rival=self.rival
+        )
 
     def table(self, overall: bool = False) -> "DataFrame":
         """The results as a pandas DataFrame, with a row for each scenario and policy.
@@ -115,12 +136,13 @@ class Leaderboard:
 
     def _json(self) -> str:
         about: dict[str, object] = {"format": FORMAT, "version": VERSION, "suite": self.suite}
-        about |= {"corrects_ties": self.corrects_ties, "scenarios": self.scenarios}
+        about |= {"corrects_ties": self.corrects_ties, "ties": self.ties, "rival": self.rival}
+        about["scenarios"] = self.scenarios
         return to_json(about) + "\n"
 
     @cached_property
     def _ranking(self) -> Ranking:
-        return Ranking(self.scenarios, self.suite, self.corrects_ties)
+        return Ranking(self.scenarios, self.suite, self.ties, self.rival)
 
 
 def check_folder(folder: Path) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..evaluation import statistics
 from ..evaluation.statistics import Estimate
+from ..evaluation.ties import PAIRWISE, STEP_DOWN, ranks
 from ..support.arrays import Array
 from .records import FAILED, OK, Run, ScenarioResults, verdict
 from .regrouping import group, weekly
@@ -36,6 +37,9 @@ class Standing:
     flag: str = ""  # why its result is too good to trust
     ran_on: int = 0  # scenarios, over several
     worst_tenth: float = np.nan  # the mean cost of its costliest episodes
+    # The mean of its largest losses on an episode, against each of these references.
+    worst_against: dict[str, float] = field(default_factory=dict)
+    weeks_won: dict[str, int] = field(default_factory=dict)  # against each ranked policy, and idle
     group_scores: dict[str, Estimate] = field(default_factory=dict)
 
     @property
@@ -70,12 +74,17 @@ def seed_count(runs: list[Run]) -> int:
     return sum(run.training_seed is not None for run in runs)
 
 
-def standings(results: ScenarioResults, corrects_ties: bool) -> list[Standing]:
+def standings(results: ScenarioResults, ties: str) -> list[Standing]:
     """The bounds, the policies from the cheapest on, and then those without a result."""
     whole, results = results, weekly(results)
     groups = {label: weekly(group(whole, label)) for label in sorted(whole.protocol.groups)}
     ends, bound = score_ends(results), best_bound(results)
     gain = (ends[0] - ends[1]).mean() if ends else 0.0
+    rivals = {
+        name: cost_table(own).mean(axis=0)
+        for name, own in ({"idle": [results.references["idle"]]} | results.policies).items()
+        if verdict(own)[0] == OK
+    }
 
     def row(name: str, key: str, ok: str) -> Standing:
         def runs_in(these: ScenarioResults) -> list[Run]:
@@ -89,6 +98,14 @@ def standings(results: ScenarioResults, corrects_ties: bool) -> list[Standing]:
         if ends:
             each.score = statistics.paired_score(costs, *ends)
         each.worst_tenth = statistics.worst_tenth(cost_table(runs_in(whole)))
+        for reference in ("idle", "clairvoyant"):
+            if (other := whole.references[reference]).status == OK:
+                losses = cost_table(runs_in(whole)) - other.costs
+                each.worst_against[reference] = statistics.worst_tenth(losses)
+        each.weeks_won = {
+            rival: int(np.sum(costs.mean(axis=0) < theirs - NEGLIGIBLE * gain))
+            for rival, theirs in rivals.items()
+        }
         for label, own in groups.items():
             if own_ends := score_ends(own):
                 score = statistics.paired_score(cost_table(runs_in(own)), *own_ends)
@@ -124,7 +141,10 @@ def standings(results: ScenarioResults, corrects_ties: bool) -> list[Standing]:
     def lead(i: int, j: int, level: float) -> Estimate:
         return statistics.mean(costs[j], -costs[i], level=level)
 
-    set_ranks(ranked, lead, least, corrects_ties)
+    by_week = (
+        np.array([each.mean(axis=0) for each in costs]) if ties == STEP_DOWN and costs else None
+    )
+    set_ranks(ranked, lead, least, ties != PAIRWISE, by_week)
     return rows
 
 
@@ -151,8 +171,9 @@ def set_ranks(
     lead: Callable[[int, int, float], Estimate],
     negligible: float,
     corrected: bool,
+    by_week: Array | None = None,
 ) -> None:
     """Give rows that are sorted best first their ranks and ties."""
-    ranks = statistics.ranks(len(rows), lead, negligible, corrected)
-    for row, rank in zip(rows, ranks, strict=True):
+    found = ranks(len(rows), lead, negligible, corrected, by_week)
+    for row, rank in zip(rows, found, strict=True):
         row.rank, row.ties = (rank.best, rank.worst), [rows[i].name for i in rank.ties]

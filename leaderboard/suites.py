@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from ..evaluation.ties import HOLM, PAIRWISE, STEP_DOWN
+
 TIME_LIMIT = 1800.0  # seconds for one job, unless the user says otherwise
 
 
@@ -18,8 +20,17 @@ class Suite(NamedTuple):
     episodes: dict[str, int]
     seed: int = 0
     controllers: tuple[str, ...] | None = None
-    corrects_ties: bool = True
+    ties: str = HOLM
     variants: Mapping[str, list[dict[str, Any]]] = MappingProxyType({})
+
+    @property
+    def corrects_ties(self) -> bool:
+        return self.ties != PAIRWISE
+
+    @property
+    def folds(self) -> list[int]:
+        """The folds that it tests."""
+        return sorted({0, *(own.get("fold", 0) for each in self.variants.values() for own in each)})
 
 
 _PAPERS = {
@@ -36,31 +47,68 @@ _PAPERS = {
     "Reliability-v0": 2000,
 }
 _REAL = {"IEEE14-v0": 13, "RTS-v0": 13}
+_CLASSIC = {name.replace("-v0", "-v1"): count for name, count in (_PAPERS | _REAL).items()}
 
-_FIRST_CONTROLLERS = (
+_UNTUNED = (
     *("idle", "random", "greedy", "myopic", "omg", "omg-admm"),
     *("lopn", "losb", "tesm", "dp", "mpc", "sddp"),
 )
-_CLASSIC = {name.replace("-v0", "-v1"): count for name, count in (_PAPERS | _REAL).items()}
-
-_FIELD = Suite(
-    1,
-    {"Texas-v1": 780, "Homes-v1": 13, "Outages-v1": 26, "Fleet-v1": 26},
-    # The 13 test weeks on two fleets that training may use, and again on two that it may not.
-    variants={"Fleet-v1": [{"fleet": seed} for seed in (0, 1, 100, 101)]},
+_WITH_TUNED_RULES = (
+    *("idle", "random", "greedy", "myopic", "constant-price", "omg", "omg-tuned", "omg-admm"),
+    *("lopn", "lopn-tuned", "losb", "tesm", "tesm-tuned", "dp", "mpc", "sddp"),
 )
+# omg-admm solves omg's problem in another way, so it adds a long wait and no other policy.
+_WITH_TUNED_MPC = (*(name for name in _WITH_TUNED_RULES if name != "omg-admm"), "mpc-tuned")
 
-SUITES = {"classic": Suite(1, _CLASSIC), "field": _FIELD} | {
-    name: Suite(1, episodes, 0, _FIRST_CONTROLLERS, corrects_ties=False)
+_FOLDS = [{"fold": fold} for fold in range(4)]
+# Each fold has a fleet that training may use and one that it may not. They take turns to have the
+# first half of the year.
+_FLEETS_AND_FOLDS = [
+    {"fleet": fleet, "fold": fold}
+    for fold in range(4)
+    for fleet in ((100, 0) if fold % 2 else (0, 100))
+]
+
+SUITES = {
+    "classic-v2": Suite(
+        2,
+        _CLASSIC | {"IEEE14-v1": 52, "RTS-v1": 52},
+        controllers=_WITH_TUNED_MPC,
+        ties=STEP_DOWN,
+        variants={"IEEE14-v1": _FOLDS, "RTS-v1": _FOLDS},
+    ),
+    "field-v2": Suite(
+        2,
+        {"Texas-v1": 780, "Homes-v1": 52, "Outages-v1": 52, "Fleet-v1": 52},
+        controllers=_WITH_TUNED_MPC,
+        ties=STEP_DOWN,
+        variants={"Homes-v1": _FOLDS, "Outages-v1": _FOLDS, "Fleet-v1": _FLEETS_AND_FOLDS},
+    ),
+    "classic": Suite(1, _CLASSIC, controllers=_WITH_TUNED_RULES),
+    "field": Suite(
+        1,
+        {"Texas-v1": 780, "Homes-v1": 13, "Outages-v1": 26, "Fleet-v1": 26},
+        controllers=_WITH_TUNED_RULES,
+        # The 13 test weeks on two fleets that training may use, and again on two that it may not.
+        variants={"Fleet-v1": [{"fleet": seed} for seed in (0, 1, 100, 101)]},
+    ),
+} | {
+    name: Suite(1, episodes, controllers=_UNTUNED, ties=PAIRWISE)
     for name, episodes in (("papers", _PAPERS), ("real", _REAL), ("all", _PAPERS | _REAL))
 }
 
 
 def label(name: str) -> str:
     """A suite's name in results, such as `all-v1`."""
-    return f"{name}-v{SUITES[name].version}"
+    ending = f"-v{SUITES[name].version}"
+    return name.removesuffix(ending) + ending
+
+
+def named(text: str | None) -> str | None:
+    """The key of the suite with this label, if this release has it."""
+    return next((name for name in SUITES if label(name) == text), None)
 
 
 def labelled(text: str | None) -> Suite | None:
     """The suite that results name, if this release has it."""
-    return next((suite for name, suite in SUITES.items() if label(name) == text), None)
+    return SUITES[name] if (name := named(text)) else None

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 StrictOption = Annotated[
     bool, typer.Option("--strict", help="Exit with status 1 if an entry or a bound failed.")
 ]
+RivalOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="POLICY", help="Count the weeks won against it. By default the better MPC, or idle."
+    ),
+]
 _AT_ONCE = 5  # scenarios side by side, which fit a narrow terminal
 
 

@@ -4,13 +4,29 @@ import pkgutil
 import sys
 import warnings
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+from .. import __version__
 from ..readers.remarks import DataWarning
 from ..support.errors import InputError
 from . import commands
 from .console import command_output
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"storagegym {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Take the options that come before a command."""
 
 
 def make_app() -> typer.Typer:
@@ -22,6 +38,7 @@ def make_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").run)
     return app

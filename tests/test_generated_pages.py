@@ -33,7 +33,7 @@ def board():
         )
 
     scenarios = {"OneBus-v1": results("DP", Run(NOT_APPLICABLE)), "RTS-v1": results("OMG", run(9))}
-    return Ranking(scenarios, "classic-v1", True)
+    return Ranking(scenarios, "classic-v1", "holm")
 
 
 def test_the_headline_has_the_scores_seeds_and_times(board):

@@ -50,7 +50,7 @@ def pretrained(source: str, algorithm: str = "marginal", fold: int = 0) -> Path:
 
 def pretrained_for(scenario: AnyScenario, algorithm: str) -> Path:
     """The run folder for a scenario of this name, version and fold."""
-    name, fold = f"{scenario.name}-v{scenario.version}", getattr(scenario, "fold", 0)
+    name, fold = f"{scenario.name}-v{scenario.version}", scenario.fold
     if name not in SCENARIOS or not (folder := run_folder(name, algorithm, fold)).is_dir():
         raise NotApplicable(f"There is no pretrained {algorithm} for {name}")
     return folder

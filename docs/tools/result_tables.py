@@ -112,7 +112,7 @@ def _percent(share: Estimate) -> str:
 def scenario(name: str, board: Ranking) -> str:
     """Every policy's result on one scenario."""
     results, rows = board.scenarios[name], board.standings[name]
-    table = tables.ranking(name, results, rows)
+    table = tables.ranking(name, results, rows, board.ties)
     return f"These are from the results `{board.suite}`. {table.title}.\n\n" + as_markdown(
-        [table._replace(title=""), *tables.breakdown(results, rows)]
+        [table._replace(title=""), *tables.breakdown(results, rows, board.rival_on(name))]
     )

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from ...support.files import atomic
 from ..overall import counts_as_idle
@@ -15,8 +17,19 @@ from ..standings import Standing
 from . import tables
 from .ranking import Ranking
 
-_POLICY, _TRAINED, _REFERENCE = "#3b6ea5", "#d9822b", "#a9b2bb"
+# What each kind of bar stands for, and its colour.
+KINDS = {
+    "trained": ("Trained or tuned", "#d9822b"),
+    "policy": ("Neither trained nor tuned", "#3b6ea5"),
+    "reference": ("Bound or reference", "#a9b2bb"),
+}
+_NEGATIVE = "////"
 _FLOOR = -0.5  # a score far below idle's would squeeze the rest
+
+
+def kind_of(row: Standing) -> str:
+    """The row's key in `KINDS`."""
+    return "trained" if row.trained else "policy" if row.status == OK else "reference"
 
 
 def score_range(rows: Sequence[Standing]) -> tuple[float, float]:
@@ -31,7 +44,7 @@ def draw(board: Ranking, path: Path) -> None:
     rows = board.overall if several else next(iter(board.standings.values()))
     rows = [row for row in rows if several or not np.isnan(row.cost.value)]
     width = 0.55 * len(board.scenarios) + 0.3
-    size = 7.5 + several * (width - 2), 1.4 + 0.7 * several + 0.32 * max(len(rows), 2)
+    size = 7.5 + several * (width - 2), 1.8 + 0.7 * several + 0.32 * max(len(rows), 2)
     figure = Figure(size, layout="constrained")
     figure.suptitle(_short(board.title, 90), x=0.01, ha="left", size=11, parse_math=False)
     if several:
@@ -40,8 +53,8 @@ def draw(board: Ranking, path: Path) -> None:
     else:
         bars = figure.subplots()
     _bars(bars, rows, several)
+    _legend(bars, rows)
     remarks = {
-        "Orange: trained or tuned.": any(row.trained for row in rows),
         "n/a counts as idle.": several and counts_as_idle(board.scenarios),
         "(!) beats a lower bound, so check it.": any(row.flag for row in rows),
     }
@@ -65,8 +78,9 @@ def _bars(axes: Any, rows: Sequence[Standing], several: bool) -> None:
             words = "not ranked" if several else f"no score; cost {row.cost.value:.6g}"
             axes.text(0.02, y, words, va="center", size=9, color="grey")
             continue
-        colour = _TRAINED if row.trained else _POLICY if row.status == OK else _REFERENCE
-        axes.barh(y, value, 0.68, color=colour)
+        axes.barh(y, value, 0.68, color=KINDS[kind_of(row)][1], hatch=_NEGATIVE * (value < 0))
+        if value < left:
+            axes.plot(left - 0.01, y, "k<", markersize=9, clip_on=False)
         if high - low > 1e-9:
             axes.plot([low, high], [y, y], "k|-", linewidth=1.2, markersize=7)
         end = min(np.nanmax([high, value, 0]), right)
@@ -79,6 +93,23 @@ def _bars(axes: Any, rows: Sequence[Standing], several: bool) -> None:
     what = "Interquartile mean score" if several else "Score (idle 0, clairvoyant 1)"
     axes.set_xlabel(f"{what}, with its 95% interval")
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _legend(axes: Any, rows: Sequence[Standing]) -> None:
+    drawn = [row for row in rows if not np.isnan(row.score.value)]
+    kinds = {kind_of(row) for row in drawn}
+    keys: list[Any] = [
+        Patch(color=colour, label=words) for kind, (words, colour) in KINDS.items() if kind in kinds
+    ]
+    if any(row.score.value < 0 for row in drawn):
+        keys.append(
+            Patch(facecolor="white", edgecolor="black", hatch=_NEGATIVE, label="Worse than idle")
+        )
+    if any(row.score.value < _FLOOR for row in drawn):
+        keys.append(Line2D([], [], color="black", marker="<", linestyle="", label="Off the scale"))
+    if keys:
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        axes.legend(handles=keys, ncols=3, frameon=False, fontsize=8, **place)
 
 
 def _grid(axes: Any, table: tables.ReportTable) -> None:

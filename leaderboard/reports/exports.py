@@ -42,7 +42,7 @@ def _words(row: Standing) -> dict[str, Any]:
 
 
 def scenario_records(
-    name: str, results: ScenarioResults, rows: Iterable[Standing], labels: Iterable[str]
+    name: str, results: ScenarioResults, rows: Iterable[Standing], labels: Iterable[str], rival: str
 ) -> list[dict[str, Any]]:
     """A flat record of each row on a scenario, with a score for each of these groups."""
     bound = best_bound(results)
@@ -55,6 +55,11 @@ def scenario_records(
         | {key: row.measures.get(key, math.nan) for key in OPTIONAL}
         | {"worst_tenth": row.worst_tenth}
         | _group_scores(row, labels)
+        | {
+            f"worst_tenth_above_{key}": row.worst_against.get(key, math.nan)
+            for key in ("idle", "clairvoyant")
+        }
+        | {"rival": rival, "weeks_won": row.weeks_won.get(rival, math.nan)}
         for row in rows
     ]
 

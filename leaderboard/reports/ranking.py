@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from ...evaluation.ties import PAIRWISE
+from ..folds import in_words
 from ..overall import overall
 from ..records import FAILED, ScenarioResults
 from ..standings import Standing, standings
+from ..suites import labelled
 from . import exports, tables
 
 
@@ -15,22 +18,41 @@ class Ranking:
 
     scenarios: dict[str, ScenarioResults]
     suite: str | None
-    corrects_ties: bool
+    ties: str
+    rival: str | None = None
 
     @property
     def title(self) -> str:
         if len(self.scenarios) == 1:
             return tables.describe(*next(iter(self.scenarios.items())))
         suite = f"Suite {self.suite}" if self.suite else "Overall"
+        if some := self.fewer_folds:
+            suite += f", on {in_words(some)} where there are folds"
         return tables.plain(f"{suite}: {len(self.scenarios)} scenarios")
+
+    @property
+    def fewer_folds(self) -> set[int]:
+        """The folds of the scenarios that lack some of their suite's."""
+        suite, found = labelled(self.suite), set()
+        for name, each in self.scenarios.items():
+            if suite and each.protocol.episodes < suite.episodes.get(name, 0):
+                found |= each.protocol.folds
+        return found
+
+    def rival_on(self, name: str) -> str:
+        """The policy against which the weeks won on a scenario are counted."""
+        ranked = [row.name for row in self.standings[name] if row.rank]
+        if self.rival is not None:
+            return self.rival
+        return next((each for each in ranked if each in ("mpc", "mpc-tuned")), "idle")
 
     @cached_property
     def standings(self) -> dict[str, list[Standing]]:
-        return {name: standings(each, self.corrects_ties) for name, each in self.scenarios.items()}
+        return {name: standings(each, self.ties) for name, each in self.scenarios.items()}
 
     @cached_property
     def overall(self) -> list[Standing]:
-        return overall(self.scenarios, self.standings, self.corrects_ties)
+        return overall(self.scenarios, self.standings, self.ties != PAIRWISE)
 
     @property
     def failures(self) -> list[str]:
@@ -53,7 +75,9 @@ class Ranking:
         return [
             record
             for name, rows in self.standings.items()
-            for record in exports.scenario_records(name, self.scenarios[name], rows, labels)
+            for record in exports.scenario_records(
+                name, self.scenarios[name], rows, labels, self.rival_on(name)
+            )
         ]
 
     def tables(self, operation: bool = True) -> list[tables.ReportTable]:
@@ -63,6 +87,7 @@ class Ranking:
             found.append(tables.scores(self.overall, self.standings))
         for name, rows in self.standings.items():
             results = self.scenarios[name]
-            found += [tables.ranking(name, results, rows), *tables.breakdown(results, rows)]
+            found.append(tables.ranking(name, results, rows, self.ties))
+            found += tables.breakdown(results, rows, self.rival_on(name))
             found += [tables.operation(rows)] * operation
         return found

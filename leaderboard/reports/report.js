@@ -92,7 +92,28 @@ function showEpisode(box) {
   draw();
 }
 
+function chooseRival(box) {
+  const { rival, weeks, wins } = JSON.parse(box.dataset.wins);
+  const won = new Map(wins.map(([name, against]) => [name, new Map(against)]));
+  const label = add(box, "label", {}, "Count the weeks won against ");
+  const choice = add(label, "select");
+  for (const [name] of wins[0][1]) add(choice, "option", { value: name }, name);
+  choice.value = rival;
+  box.prepend(label);
+  choice.addEventListener("change", () => {
+    const table = box.querySelector("table");
+    const heading = table.tHead.rows[0].cells[1].firstChild;
+    heading.textContent = `Weeks won against ${choice.value}, of ${weeks}`;
+    for (const { cells } of table.tBodies[0].rows) {
+      const name = cells[0].textContent;
+      const count = name === choice.value ? "" : won.get(name).get(choice.value);
+      cells[1].textContent = cells[1].dataset.value = count;
+    }
+  });
+}
+
 for (const heading of document.querySelectorAll("th")) {
   heading.addEventListener("click", () => sortBy(heading));
 }
 document.querySelectorAll(".episode").forEach(showEpisode);
+document.querySelectorAll(".breakdown").forEach(chooseRival);

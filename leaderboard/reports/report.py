@@ -9,13 +9,18 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
+from ...evaluation.ties import HOLM, PAIRWISE, STEP_DOWN
 from ..records import OK, ScenarioResults
 from ..standings import Standing
 from . import tables
-from .charts import score_range
+from .charts import KINDS, kind_of, score_range
 from .ranking import Ranking
 
-_CORRECTED = "interval of their paired difference, corrected for the number of pairs,"
+_TIES = {
+    PAIRWISE: "the 95% interval of their paired difference holds 0",
+    HOLM: "the interval of their paired difference, corrected for the number of pairs, holds 0",
+    STEP_DOWN: "a test of the weekly differences, corrected for the number of pairs, finds no lead",
+}
 
 
 def render(board: Ranking) -> str:
@@ -28,12 +33,10 @@ def render(board: Ranking) -> str:
         links = [f'<a href="#s{i}">{_text(name)}</a>' for i, name in enumerate(board.scenarios)]
     for i, (name, rows) in enumerate(board.standings.items()):
         results = board.scenarios[name]
-        ranking = tables.ranking(name, results, rows)
+        ranking = tables.ranking(name, results, rows, board.ties)
         sections.append(
             f'<section id="s{i}"><h2>{_text(ranking.title)}</h2>{_table(ranking)}{_bars(rows)}'
-            + "".join(
-                f"<h3>Breakdown</h3>{_table(each)}" for each in tables.breakdown(results, rows)
-            )
+            + _breakdown(results, rows, board.rival_on(name))
             + f"<h3>Operation</h3>{_table(tables.operation(rows))}{_episode(results, rows)}"
             f'<p class="small">{_text(_provenance(results))}</p></section>'
         )
@@ -44,7 +47,7 @@ def render(board: Ranking) -> str:
     return Template(page).substitute(
         title=_text(board.title if links else next(iter(board.scenarios))),
         links=" ".join(links),
-        level=_CORRECTED if board.corrects_ties else "95% interval of their paired difference",
+        ties=_TIES[board.ties],
         sections="\n".join(sections),
         style=style,
         script=script,
@@ -76,6 +79,24 @@ def _table(table: tables.ReportTable) -> str:
     )
 
 
+def _breakdown(results: ScenarioResults, rows: Sequence[Standing], rival: str) -> str:
+    """The table, with the weeks won against every rival for the script to choose from."""
+    found = tables.breakdown(results, rows, rival)
+    if not found:
+        return ""
+    wins = [
+        [tables.plain(row.name), [[tables.plain(name), won] for name, won in row.weeks_won.items()]]
+        for row in rows
+        if row.weeks_won
+    ]
+    data = json.dumps(
+        {"rival": tables.plain(rival), "weeks": len(set(results.protocol.weeks)), "wins": wins},
+        separators=(",", ":"),
+    )
+    table = _table(found[0])
+    return f"<h3>Breakdown</h3><div class='breakdown' data-wins='{_quoted(data)}'>{table}</div>"
+
+
 def _bars(rows: Sequence[Standing]) -> str:
     rows = [row for row in rows if not math.isnan(row.score.value)]
     left, right = score_range(rows)
@@ -87,13 +108,23 @@ def _bars(rows: Sequence[Standing]) -> str:
     lines = []
     for row in rows:
         value, low, high = row.score
-        kind = "trained" if row.trained else "policy" if row.status == OK else "reference"
-        marks = span(f"bar {kind}", 0, value) + span("zero", 0, 0)
-        marks += span("interval", low, high) if high - low > 1e-9 else ""
+        shape = " negative" * (value < 0) + " cut" * (value < left)
+        marks = span(f"bar {kind_of(row)}{shape}", 0, value) + span("zero", 0, 0)
+        marks += span("interval", low, high) if high - low > 1e-9 and high > left else ""
         lines.append(
             f"<span>{_text(tables.marked(row))}</span><div>{marks}</div><b>{value:z.3f}</b>"
         )
-    block = f'<h3>Scores, with 95% intervals</h3><div class="bars">{"".join(lines)}</div>'
+    kinds = {kind_of(row) for row in rows}
+    keys = {kind: words for kind, (words, _) in KINDS.items() if kind in kinds}
+    if any(row.score.value < 0 for row in rows):
+        keys["reference negative"] = "Worse than idle"
+    if any(row.score.value < left for row in rows):
+        keys["reference negative cut"] = "Off the scale"
+    legend = "".join(f'<li><i class="{kind}"></i>{words}</li>' for kind, words in keys.items())
+    block = (
+        f'<h3>Scores, with 95% intervals</h3><ul class="legend small">{legend}</ul>'
+        f'<div class="bars">{"".join(lines)}</div>'
+    )
     return block if rows else ""
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from ...evaluation.rollout import slack_note
 from ...evaluation.statistics import Estimate
+from ...evaluation.ties import FEWEST_WEEKS, STEP_DOWN
 from ...support.tabular import plain
 from ..overall import counts_as_idle, scored
-from ..records import FAILED, NOT_APPLICABLE, OK, ScenarioResults
+from ..records import FAILED, NOT_APPLICABLE, OK, Protocol, ScenarioResults
 from ..standings import REFERENCE, Standing, best_bound, score_ends
 
 # Each measure's heading, and the factor from its stored unit.
@@ -114,10 +115,16 @@ def _ties(rows: Sequence[Standing]) -> list[str]:
     return [f"Tied: {'; '.join(' ≈ '.join(group) for group in groups)}."] if groups else []
 
 
+def _values(protocol: Protocol, option: str) -> str:
+    """An option's value, or each of those that the variants have."""
+    values = (str(each.options.get(option)) for each in protocol.variants or [protocol])
+    return "/".join(dict.fromkeys(values))
+
+
 def describe(name: str, results: ScenarioResults) -> str:
     """A scenario's name, options and episodes."""
     protocol = results.protocol
-    options = ", ".join(f"{key}={value}" for key, value in protocol.options.items())
+    options = ", ".join(f"{key}={_values(protocol, key)}" for key in protocol.options)
     return plain(
         f"{name}{f' ({options})' if options else ''}: {protocol.episodes:,} "
         f"episode{'s' * (protocol.episodes > 1)} of {protocol.horizon:,} "
@@ -125,7 +132,9 @@ def describe(name: str, results: ScenarioResults) -> str:
     )
 
 
-def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> ReportTable:
+def ranking(
+    name: str, results: ScenarioResults, rows: Sequence[Standing], ties: str
+) -> ReportTable:
     """Cost, score and distance from the best bound on one scenario."""
     shown, bound = [row for row in rows if row.status in (OK, REFERENCE)], best_bound(results)
     decimals = _cost_decimals([row.cost.value for row in shown])
@@ -147,6 +156,8 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Re
     if (weeks := len(set(results.protocol.weeks))) < len(results.protocol.weeks):
         sure = f"{sure}, with each of {weeks} weeks as one unit" if weeks > 1 else _ONE_WEEK
     notes = [f"Cost is {cost}; {sure}.", *_ties(rows), *_remarks(rows)]
+    if ties == STEP_DOWN and 1 < (weeks or results.protocol.episodes) < FEWEST_WEEKS:
+        notes.append(f"The test for ties needs {FEWEST_WEEKS} weeks or episodes to part any two.")
     notes += filter(None, [_slack(results)])
     if not scored({name: results}):
         notes.append("There is no score, which needs a clairvoyant cost below idle's.")
@@ -157,21 +168,33 @@ def ranking(name: str, results: ScenarioResults, rows: Sequence[Standing]) -> Re
     return ReportTable(describe(name, results), header, cells, [*map(plain, notes)])
 
 
-def breakdown(results: ScenarioResults, rows: Sequence[Standing]) -> list[ReportTable]:
-    """On recorded data: the cost of the worst episodes, and the score on each group of them."""
+def breakdown(results: ScenarioResults, rows: Sequence[Standing], rival: str) -> list[ReportTable]:
+    """On recorded data: the weeks won, the worst episodes, and the score on each group of them."""
     if not results.protocol.weeks:
         return []
     shown = [row for row in rows if row.status in (OK, REFERENCE)]
-    labels = sorted(results.protocol.groups)
-    decimals, unknown = _cost_decimals([row.worst_tenth for row in shown]), Estimate(math.nan)
+    weeks = len(set(results.protocol.weeks))
+    columns = {
+        plain(f"Weeks won against {rival}, of {weeks}"): [
+            Cell("") if row.name == rival else _number(row.weeks_won.get(rival, math.nan), 0)
+            for row in shown
+        ]
+    }
+    for key, words in (("idle", "idle"), ("clairvoyant", "foresight")):
+        losses = [row.worst_against.get(key, math.nan) for row in shown]
+        decimals = _cost_decimals([loss for loss in losses if not math.isnan(loss)])
+        columns[f"Worst tenth, above {words}"] = [_number(loss, decimals) for loss in losses]
+    for label in sorted(results.protocol.groups):
+        scores = (row.group_scores.get(label, Estimate(math.nan)) for row in shown)
+        columns[plain(f"Score, {label}")] = [_estimate(score, 3) for score in scores]
     cells = [
-        [Cell(plain(row.name)), _number(row.worst_tenth, decimals)]
-        + [_estimate(row.group_scores.get(label, unknown), 3) for label in labels]
-        for row in shown
+        [Cell(plain(row.name)), *own] for row, *own in zip(shown, *columns.values(), strict=True)
     ]
-    header = ["Policy", "Worst tenth", *(plain(f"Score, {label}") for label in labels)]
-    note = "Worst tenth is the mean cost of the tenth of episodes that cost that policy most."
-    return [ReportTable("", header, cells, [note], 0)]
+    note = (
+        "Worst tenth is the policy's cost less that reference's, as a mean over the tenth of "
+        "episodes in which this is largest. Below 0, it saves even there."
+    )
+    return [ReportTable("", ["Policy", *columns], cells, [note], 0)]
 
 
 def operation(rows: Sequence[Standing]) -> ReportTable:

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from ...leaderboard.suites import SUITES, TIME_LIMIT
-from ..boards import StrictOption, show
+from ...support.options import parse_value
+from ..boards import RivalOption, StrictOption, show
 from ..console import EpisodesOption, JobsOption, RayOption, SetOption, parse_options, progress_bar
 
 
@@ -24,8 +25,8 @@ def run(
         list[str] | None,
         typer.Option(
             metavar="A,B,...",
-            help="Names, run folders, .zip files or package.module:name, each perhaps as "
-            "NAME=ENTRY. By default every controller, for which `all` stands too.",
+            help="Names, pretrained:marginal, run folders, .zip files or package.module:name, "
+            "each perhaps as NAME=ENTRY. By default every controller, for which `all` stands too.",
         ),
     ] = None,
     episodes: EpisodesOption = None,
@@ -49,6 +50,14 @@ def run(
             "--published", help="Run only --policies, and rank them in the suite's own standings."
         ),
     ] = False,
+    fold: Annotated[
+        str | None,
+        typer.Option(metavar="0..3|all", help="The test weeks. By default 0, or all in a suite."),
+    ] = None,
+    env_version: Annotated[
+        int | None, typer.Option(help="The environment's version, for a scenario file.")
+    ] = None,
+    rival: RivalOption = None,
 ) -> None:
     """Rank policies on a scenario or a suite. Run it again to resume."""
     from ...envs.catalog import configure
@@ -56,14 +65,19 @@ def run(
     from ...leaderboard.runner import PolicyNote, compare
 
     settings = parse_options(options)
+    if fold is not None:
+        settings["fold"] = parse_value(fold)
+    if env_version is not None:
+        settings["version"] = env_version
+    one_fold = {key: value for key, value in settings.items() if (key, value) != ("fold", "all")}
     name = suite or "+".join(Path(each).stem for each in scenarios or ())
     if name == "Custom-v1":
         name = f"{Path(str(settings.get('scenario'))).stem}-v1"
     out = out or Path("results", re.sub(r"[^\w+-]", "_", name))
     for scenario in scenarios if scenarios and settings else ():
-        configure(scenario, settings)  # so that no option is taken for an argument of `compare`
+        configure(scenario, one_fold)  # so that no option is taken for an argument of `compare`
     for scenario in scenarios or ():
-        warn_about(scenario, settings)
+        warn_about(scenario, one_fold)
     warnings.filterwarnings("ignore", category=PolicyNote)
     with progress_bar("leaderboard") as progress:
         board = compare(
@@ -78,6 +92,7 @@ def run(
             time_limit=time_limit,
             fresh=fresh,
             published=published,
+            rival=rival,
             progress=progress,
             **settings,
         )

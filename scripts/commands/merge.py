@@ -1,5 +1,6 @@
 """`storagegym merge`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from ...support.checks import one_of
 from ...support.errors import InputError
-from ..boards import StrictOption, show
+from ..boards import RivalOption, StrictOption, show
 
 
 def run(
@@ -19,6 +20,7 @@ def run(
         list[str] | None,
         typer.Option(metavar="SCENARIO", help="Leave a scenario out. Repeatable."),
     ] = None,
+    rival: RivalOption = None,
     strict: StrictOption = False,
 ) -> None:
     """Join leaderboards that share a protocol. From one, make its tables and report again."""
@@ -33,8 +35,10 @@ def run(
         for name in without:
             one_of("scenario", name, board.scenarios)
         kept = {name: each for name, each in board.scenarios.items() if name not in without}
-        board = Leaderboard(kept, corrects_ties=board.corrects_ties)
+        board = Leaderboard(kept, ties=board.ties)
         if not board.scenarios:
             raise InputError("--without leaves no scenario")
+    if rival is not None:
+        board = replace(board, rival=rival)
     board.save(out)
     show(board, out, strict)

@@ -150,7 +150,11 @@ def test_a_released_suite_keeps_its_controllers_and_its_ties(monkeypatch):
         boards[board.suite] = " ".join(board.scenarios[name].policies), board.corrects_ties
     assert boards == {
         "all-v1": ("idle random greedy myopic omg omg-admm lopn losb tesm dp mpc sddp", False),
-        "classic-v1": (" ".join(CONTROLLERS), True),
+        "classic-v1": (
+            "idle random greedy myopic constant-price omg omg-tuned omg-admm lopn lopn-tuned losb "
+            "tesm tesm-tuned dp mpc sddp",
+            True,
+        ),
     }
 
 

@@ -24,7 +24,8 @@ CSS = "css selector"
 def browser(tmp_path_factory):
     webdriver, folder = pytest.importorskip("selenium.webdriver"), tmp_path_factory.mktemp("page")
     policies = {SCRIPT: "omg", "=1+1": "greedy", "idle": "idle", "random": "random"}
-    sg.compare(["IEEE14-v0", "Reliability-v0"], policies, 4, horizon=60, jobs=0, out=folder / "all")
+    sources = ["IEEE14-v0", "Reliability-v0", "RTS-v1"]
+    sg.compare(sources, policies, 4, horizon=60, jobs=0, out=folder / "all")
     page = (folder / "all/report.html").rename(folder / "alone.html")
     options = webdriver.ChromeOptions()
     options.binary_location = BROWSER
@@ -69,6 +70,24 @@ def test_the_episode_shows_the_chosen_policies(browser):
     points = browser.find_element(CSS, "#s0 polyline").get_dom_attribute("points").split()
     assert len(points) == 60
     assert len({point.split(",")[1] for point in points}) == 1  # idle's level stays put
+
+
+def test_the_bars_have_a_legend_and_a_loss_is_hatched(browser):
+    assert "Worse than idle" in texts(browser, "#s2 .legend li")
+    scores = map(float, texts(browser, "#s2 .bars b"))
+    for score, bar in zip(scores, browser.find_elements(CSS, "#s2 .bar"), strict=True):
+        assert ("gradient" in bar.value_of_css_property("background-image")) == (score < 0)
+        assert bar.rect["width"] >= 3 * (score < 0)
+
+
+def test_the_reader_chooses_the_rival(browser):
+    """On RTS, random actions cost more than idle storage in every week."""
+    for rival, idle_wins, random_wins in (("idle", "", "0"), ("random", "4", "")):
+        browser.find_element(CSS, f"#s2 option[value={rival}]").click()
+        names, wins = (texts(browser, f"#s2 .breakdown td:nth-child({i})") for i in (1, 2))
+        won = dict(zip(names, wins, strict=True))
+        assert (won["idle"], won["random"]) == (idle_wins, random_wins)
+        assert f"Weeks won against {rival}, of 4" in texts(browser, "#s2 .breakdown th")
 
 
 @pytest.mark.parametrize("width", [1400, 340])

@@ -18,14 +18,17 @@ def is_within(part, whole):
     return part == whole
 
 
-@pytest.mark.parametrize(("version", "corrects_ties"), [(1, False), (2, True)])
-def test_saving_stored_results_again_loses_nothing(version, corrects_ties, tmp_path):
+@pytest.mark.parametrize(
+    ("version", "corrects_ties", "ties"), [(1, False, "pairwise"), (2, True, "holm")]
+)
+def test_saving_stored_results_again_loses_nothing(version, corrects_ties, ties, tmp_path):
     file = STORED / f"results-{version}.json"
     sg.Leaderboard.read(file).save(tmp_path)
     before, after = (json.loads(each.read_bytes()) for each in (file, tmp_path / "results.json"))
-    assert (before.pop("version"), after["version"]) == (version, 2)
+    assert (before.pop("version"), after["version"]) == (version, 3)
     assert is_within(before, after)
-    assert sg.Leaderboard.read(tmp_path).corrects_ties == corrects_ties
+    again = sg.Leaderboard.read(tmp_path)
+    assert (again.corrects_ties, again.ties) == (corrects_ties, ties)
 
 
 def test_version_2_keeps_what_it_added():
