@@ -31,6 +31,7 @@ OFFSETS = dict.fromkeys(("Z", "UTC", "GMT"), 0) | {
 _REGION_OF = {
     label: name for name, region in _REGIONS.items() for label in " ".join(region[:3]).split()
 }
+_ZONE_TITLE = re.compile(r"^(tz|time ?zone|(utc|gmt) offset)( |$)| (tz|time ?zone)$")
 _PREVAILING = {"EPT", "CPT", "MPT", "PPT"}
 _ALSO_WORDS = {"WEST", "WET", "EST", "Z"}  # a region, the weather, an estimate, a grade
 _OFFSET = r"(?:UTC|GMT)? ?([-+]?)(\d\d?)(?::?(\d\d)|\.(\d+))?"
@@ -80,10 +81,8 @@ def offset_of(label: str) -> float:
 
 
 def holds_zones(name: str, cells: list[str]) -> bool:
-    """Whether a column gives each row's zone: its name says so, or its cells can be nothing else."""
-    if re.search(
-        r"^(tz|time ?zone|(utc|gmt) offset)( |$)| (tz|time ?zone)$", " ".join(words(name))
-    ):
+    """Whether a column gives each row's zone, by its name or by cells that are nothing else."""
+    if _ZONE_TITLE.search(" ".join(words(name))):
         return not all(re.fullmatch(r"[\d.,]+", cell) for cell in cells)
     labels = {cell.upper() for cell in cells}
     return labels <= OFFSETS.keys() | _PREVAILING and not labels <= _ALSO_WORDS

@@ -1,0 +1,1 @@
+"""Tariffs: rates of the Utility Rate Database, and those that are typed by hand."""

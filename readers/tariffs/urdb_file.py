@@ -1,0 +1,50 @@
+"""The one rate in a JSON file of OpenEI's Utility Rate Database."""
+
+import json
+from typing import Any
+
+from ...support import limits
+from ...support.errors import InputError
+from ...support.text import read_text
+
+
+def load_rate(path: limits.FilePath) -> dict[str, Any]:
+    """The rate's fields, with their keys in lower case.
+
+    The rate stands alone or in the `items` of the database's answer. Some programs save that answer
+    as one JSON string.
+    """
+    found = _parsed(read_text(path, max_bytes=limits.MAX_SCENARIO_BYTES).content, path)
+    if isinstance(found, str):
+        found = _parsed(found, path)
+    if isinstance(found, dict) and "error" in found:
+        raise InputError(f"{path}: this is an error from the database: {found['error']!r:.200}")
+    if isinstance(found, dict) and "items" in found:
+        found = found["items"]
+    if isinstance(found, list) and len(found) != 1:
+        labels = [str(each.get("label", "?")) for each in found[:5] if isinstance(each, dict)]
+        some = f", among them {', '.join(labels)}" if labels else ""
+        raise InputError(f"{path}: the file holds {len(found)} rates{some}. It must hold one")
+    rate = found[0] if isinstance(found, list) else found
+    if not isinstance(rate, dict):
+        raise InputError(f"{path}: this is no rate of the Utility Rate Database")
+    return rate
+
+
+def _parsed(text: str, path: limits.FilePath) -> Any:
+    def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if found.setdefault(key.strip().lower(), value) != value:
+                raise InputError(f"{path}: the key {key!r} stands twice, with different values")
+        return {key: value for key, value in found.items() if value is not None}
+
+    try:
+        return json.loads(text, object_pairs_hook=fields)
+    except RecursionError:
+        raise InputError(f"{path}: the lists are nested too deeply") from None
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.colno}: this is not valid JSON "
+            f"({error.msg})"
+        ) from None
