@@ -17,16 +17,16 @@ from ..grid.splits import windows
 from ..readers.series.periods import span
 from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
+from .idle_cost import idle_cost, periods_to_solve
 
 Row = tuple[str, str]
-_DRAWN_HOURS = 8760
+_EFFORT = 5e7  # a year of hours on 300 buses
 _LISTED = 5  # up to this many series that are alike get a row each
 
 
 class Survey(NamedTuple):
     """One entry for each period that was solved with idle storage."""
 
-    cost: Array  # per hour
     shed: Array  # MW
     spilled: Array  # MW
     at_limit: Array  # [period, line or link]
@@ -57,6 +57,8 @@ def contents(scenario: AnyScenario) -> list[Row]:
             ("Data", f"{length:,} periods of {span(step)}, {length * step / 86_400:.4g} days")
         )
         tested = counted({"episode": len(test.starts)})
+        if scenario.folds > 1:
+            tested += f"; fold {scenario.fold} of 0 to {scenario.folds - 1}"
         rows.append(
             ("Split", f"{len(train.rows):,} to train, {len(test.rows):,} to test ({tested})")
         )
@@ -67,7 +69,11 @@ def contents(scenario: AnyScenario) -> list[Row]:
             else "no forecast"
         )
         rows.append(("Episode", f"{scenario.horizon:,} periods of {span(step)}, with {ahead}"))
-        rows.append(("Price actions", "{:.5g} to {:.5g}".format(*margins.price_range(scenario))))
+        stated = "" if scenario.states_version else ", for want of env_version = 1"
+        rows.append(("Version", f"{scenario.version}{stated}"))
+        rows.append(
+            ("Price actions", "{:.5g} to {:.5g} a MWh".format(*margins.price_range(scenario)))
+        )
     return rows
 
 
@@ -86,18 +92,13 @@ def _series(scenario: Scenario) -> list[Row]:
     return rows
 
 
-def survey(scenario: Scenario, effort: float = 5e7) -> tuple[Survey, str]:
-    """Solve the recorded data, or a year of draws. A large network gets a sample, as it says.
-
-    A solve takes about buses ** 1.5 of the `effort`, whose default is a year of hours on 300 buses.
-    """
-    count = scenario.recorded_periods or round(_DRAWN_HOURS / scenario.period)
-    count = count if scenario.disturbances else 1
-    kept = min(count, max(int(effort / (len(scenario.network.buses) + 10) ** 1.5), 24))
+def survey(scenario: Scenario, effort: float = _EFFORT) -> tuple[Survey, str]:
+    """Solve the recorded data, or a year of draws. A large network gets a sample, as it says."""
+    count, kept = periods_to_solve(scenario, effort)
     rows = np.sort(np.random.default_rng(0).choice(count, kept, replace=False))
-    process, dispatcher = Process(scenario.disturbances, scenario.period), Dispatcher(scenario)
-    slots = (round(scenario.first_hour / scenario.period) + rows) % process.slots
-    values, problem = process.path(0, kept, slots, rows), dispatcher.problem
+    dispatcher = Dispatcher(scenario)
+    values = Process.of(scenario).path(0, kept, scenario.calendar.slot(rows), rows)
+    problem = dispatcher.problem
     limits = [link.limit for link in scenario.network.links]
     low = np.append(problem.wiring.line["low"], np.negative(limits))
     high = np.append(problem.wiring.line["high"], limits)
@@ -119,7 +120,6 @@ def survey(scenario: Scenario, effort: float = 5e7) -> tuple[Survey, str]:
         at_limit = full | (found.flow <= low + margin) | (found.flow >= high - margin)
         parts.append(
             Survey(
-                found.cost / scenario.period,
                 shed * (shed > margin),
                 spilled * (spilled > margin),
                 at_limit & (share > 0),
@@ -127,11 +127,27 @@ def survey(scenario: Scenario, effort: float = 5e7) -> tuple[Survey, str]:
                 found.price.max(axis=1),
             )
         )
-    source = "all the data" if scenario.recorded_periods else "a year of draws"
-    source = source if scenario.disturbances else "constant demands"
+    source = _source(scenario)
     if kept < count:
         source = f"{kept:,} periods at random from {source}"
     return Survey(*map(np.concatenate, zip(*parts, strict=True))), source
+
+
+def _source(scenario: Scenario) -> str:
+    if not scenario.disturbances:
+        return "constant demands"
+    return "all the data" if scenario.recorded_periods else "a year of draws"
+
+
+def _idle_rows(scenario: Scenario) -> list[Row]:
+    idle, source = idle_cost(scenario, _EFFORT), _source(scenario)
+    unit = "period" if idle.horizon == 1 else "whole episode"
+    runs = counted({unit: idle.episodes}) + " at random" * idle.sampled
+    where = f"{runs} from {source}" if scenario.disturbances else source
+    cost = f"{idle.total + 0.0:.7g} an hour"
+    if scenario.period != 1:
+        cost += f", or {idle.total * scenario.period + 0.0:.7g} a period"
+    return [("Idle cost", f"{cost}, on {where}")]
 
 
 def _in_service(scenario: Scenario, values: Array) -> Array:
@@ -157,8 +173,8 @@ def operation(scenario: Scenario, found: Survey, source: str) -> list[Row]:
     places = "".join(f"; {branches[i].place} {shares[i]:.1%}" for i in worst)
     ends = np.round([found.lowest_price.min(), found.highest_price.max()], 6) + 0.0
     rows = [
-        ("Idle cost", f"{found.cost.mean() + 0.0:.7g} an hour, on {source}"),
-        ("Nodal prices", "{:.5g} to {:.5g}".format(*ends)),
+        *_idle_rows(scenario),
+        ("Nodal prices", "{:.5g} to {:.5g} a MWh, on {}".format(*ends, source)),
         ("Congestion", hours(found.at_limit.any(axis=1)) + places),
     ]
     for label, mw in (("Shedding", found.shed), ("Spill", found.spilled)):

@@ -24,7 +24,7 @@ _REMEDIES = {
 
 def doubts(scenario: Scenario, idle: Survey) -> list[str]:
     """The readers' warnings, and those on the devices, the `idle` operation and the splits."""
-    equipment = (*scenario.devices, *scenario.network.branches)
+    equipment = (*scenario.devices, *scenario.network.branches, *scenario.reserves)
     fields = (value for each in equipment for value in vars(each).values())
     used = {value.disturbance for value in fields if isinstance(value, Signal)}
     found = warnings_in(scenario.notes)

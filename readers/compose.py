@@ -27,7 +27,7 @@ from .series.clocks import index_of
 from .series.options import read_duration, read_zone
 from .series.periods import span
 from .series.stamps import DAY
-from .uses import running_totals
+from .uses import averaged_peaks, running_totals
 
 SETTINGS = (
     *("name", "horizon", "forecast_horizon", "discount", "lost_load", "spill_cost"),
@@ -127,6 +127,8 @@ def build_scenario(
     if scenario.derived and not np.array_equal(scenario.held_out, base.held_out):
         unset += [each.name for each in scenario.derived]  # they came from other training data
     notes += running_totals(scenario, added)
+    if period is None:
+        notes += averaged_peaks(scenario, {} if series is None else dict(series))
     for doubt in warnings_in(notes):
         warnings.warn(doubt, DataWarning, stacklevel=2)
     return defaults.with_prices(replace(scenario, notes=tuple(notes)), unset)

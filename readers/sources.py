@@ -110,6 +110,8 @@ def _scale(series: list[pd.Series], table: dict[str, Any], uses: set[str]) -> li
         if not own > 0:
             raise InputError(f"the series' {way} is {own:g}, so it cannot be scaled to another")
         factor = given[way] / own
+    for way in {"peak", "mean"} & set(ways):
+        notes[0].append(f"Took its {way} over all its values, those kept for testing included.")
     if factor != 1 or offset:
         notes[0].append(
             f"Multiplied by {factor:.6g}" + (f" and added {offset:g}." if offset else ".")

@@ -1,16 +1,20 @@
 """What the devices take each series for, and whether its values suit that."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..grid.devices import Equipment, Renewable, Signal
 from ..grid.disturbances import Recorded
 from ..grid.scenario import Scenario
 from .remarks import WARNING
+from .series.clocks import step_of
+from .series.periods import span
 
-_PRICES = ("buy_price", "sell_price", "cost")
-_POWERS = ("demand", "injection", "use", "buy_limit", "sell_limit")
+_PRICES = ("buy_price", "sell_price", "cost", "price")
+_POWERS = ("demand", "injection", "use", "inflow", "buy_limit", "sell_limit")
 
 
 def uses_of(series: str, equipment: Iterable[Equipment]) -> set[str]:
@@ -27,6 +31,26 @@ def _use(owner: Equipment, field: str) -> str:
     if field in _POWERS or isinstance(owner, Renewable):
         return "power"
     return "price" if field in _PRICES else "factor"
+
+
+def averaged_peaks(scenario: Scenario, series: Mapping[str, Any]) -> list[str]:
+    """Where a peak is billed, a warning for each power whose own periods are averaged."""
+    found, period = [], round(3600 * scenario.period)
+    for name in series if scenario.peak_markets else ():
+        given, taken = series[name], scenario.disturbances[name]
+        index = given.index if isinstance(given, pd.Series) else None
+        index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        if not (isinstance(index, pd.DatetimeIndex) and isinstance(taken, Recorded)):
+            continue
+        own = step_of(index.as_unit("s").asi8)
+        if own < period and "power" in uses_of(name, scenario.devices):
+            found.append(
+                f"{WARNING}A peak is billed, and the default period of {span(period)} averages "
+                f"series {name!r}, which has periods of {span(own)}. Its highest value is "
+                f"{given.max():.4g} as given and {taken.values.max():.4g} in the scenario. Set "
+                f'period to the interval that the peak is metered over, as in period = "15min".'
+            )
+    return found
 
 
 def running_totals(scenario: Scenario, names: Iterable[str]) -> list[str]:

@@ -26,6 +26,7 @@ def run(
     scenario = make_scenario(read_matpower(file) if case else file, **parse_options(options))
     rows, remarks = description.contents(scenario), []
     if isinstance(scenario, Scenario):
+        scenario = scenario.for_split("test")  # all the data is solved, the test's too
         idle, source = description.survey(scenario)
         rows += description.operation(scenario, idle, source)
         remarks += [f"Note: {note}" for note in scenario.notes if not note.startswith(WARNING)]
