@@ -50,22 +50,39 @@ class Episodes:
 
         Both lists are empty for random episodes, and in version 0, which counts episodes alone.
         """
-        scenario, firsts = self.scenario, self._first_periods()
-        if not scenario.parts:
+        scenario = self.scenario
+        firsts = self.periods()[:, 0].tolist() if scenario.conventions.scores_by_week else []
+        if not (scenario.parts and firsts):
             return firsts, [""] * len(firsts)
         parts, week = locate(scenario.parts, np.array(firsts), scenario.horizon), 7 * scenario.slots
         weeks = [(first - part.start) // week for first, part in zip(firsts, parts, strict=True)]
         return weeks, [part.label for part in parts]
 
-    def _first_periods(self) -> list[int]:
-        scenario = self.scenario
-        if not (scenario.conventions.scores_by_week and scenario.recorded_periods):
-            return []
-        if self.starts:
-            return [round(hour / scenario.period) for hour in self.starts]
-        rows, starts, in_turn = windows(scenario, self.settings.split)
-        turns = range(self.seed, self.seed + self.count) if in_turn and len(starts) else ()
-        return [int(rows[starts[seed_word(turn) % len(starts)]]) for turn in turns]
+    def periods(self) -> Array:
+        """`[episode, period]`: where each lies in the recorded data.
+
+        It has no rows without such data, or in a split whose episodes are drawn at random.
+        """
+        scenario, steps = self.scenario, np.arange(self.scenario.horizon)
+        if scenario.recorded_periods and self.starts:
+            firsts = np.rint(np.array(self.starts) / scenario.period).astype(np.int64)
+            return firsts[:, None] + steps
+        if scenario.recorded_periods:
+            rows, starts, in_turn = windows(scenario, self.settings.split)
+            if in_turn and len(starts):
+                turns = [seed_word(self.seed + i) % len(starts) for i in range(self.count)]
+                return rows[starts[turns, None] + steps]
+        return np.zeros((0, len(steps)), np.int64)
+
+
+def cost_unit(scenario: AnyScenario) -> str:
+    """What an episode's cost is per, in words for print."""
+    if scenario.step_discount < 1:
+        return "per episode, discounted"
+    hours = scenario.period
+    if hours == 1:
+        return "per hour"
+    return f"per {60 * hours:g} minutes" if hours < 1 else f"per {hours:g} hours"
 
 
 def choose_episodes(

@@ -1,5 +1,6 @@
-"""The folder of something trained: a versioned JSON recipe, and arrays. Nothing is pickled."""
+"""The folder of something trained: versioned JSON, and arrays. Nothing is pickled."""
 
+import gzip
 import json
 import warnings
 import zipfile
@@ -16,8 +17,9 @@ from .errors import InputError
 from .files import atomic, write_text
 from .text import read_text
 
-FORMAT, VERSION = "storagegym-run", 2
+FORMAT, VERSION = "storagegym-run", 3
 RECIPE, WEIGHTS, CHECKPOINT, CURVE = "recipe.json", "weights.npz", "checkpoint.npz", "curve.csv"
+DESCRIPTION = "scenario.json.gz"  # from version 3 on
 
 
 def write_recipe(folder: Path, recipe: Mapping[str, Any]) -> None:
@@ -34,18 +36,46 @@ def read_recipe(folder: Path) -> dict[str, Any]:
     path = folder / RECIPE
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no {RECIPE}")
+    recipe = _parse(read_text(path).content, path, "a recipe")
+    return {"scenario_version": 0} | recipe  # version 1 knew no other
+
+
+def write_description(folder: Path, parts: Mapping[str, Any]) -> None:
+    """Write what the run knows of its `scenario` and its `training_data`."""
+    text = json.dumps({"format": FORMAT, "version": VERSION, **parts}, separators=(",", ":"))
+    with atomic(folder / DESCRIPTION) as scratch:
+        scratch.write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def read_description(folder: Path) -> dict[str, Any] | None:
+    """Those two parts, or None if the folder does not hold them."""
+    path = folder / DESCRIPTION
+    if not path.is_file():
+        return None
     try:
-        recipe = json.loads(read_text(path).content)
+        text = gzip.decompress(path.read_bytes()).decode()
+    except (gzip.BadGzipFile, EOFError, zlib.error, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    parts = _parse(text, path, "a run's description")
+    for name in ("scenario", "training_data"):
+        if not isinstance(parts.get(name), dict):
+            raise InputError(f"{path} is damaged: it has no {name}")
+    return parts
+
+
+def _parse(text: str, path: Path, what: str) -> dict[str, Any]:
+    try:
+        content = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
-    if not isinstance(recipe, dict) or recipe.pop("format", None) != FORMAT:
-        raise InputError(f"{path} is not a recipe: its format must be {FORMAT!r}")
-    version = recipe.pop("version", None)
-    if version not in (1, VERSION):
+    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
+        raise InputError(f"{path} is not {what}: its format must be {FORMAT!r}")
+    version = content.pop("version", None)
+    if version not in range(1, VERSION + 1):
         raise InputError(
             f"{path} has version {version!r}, and this storagegym reads versions 1 to {VERSION}"
         )
-    return {"scenario_version": 0} | recipe  # version 1 knew no other
+    return content
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

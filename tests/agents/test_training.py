@@ -182,7 +182,7 @@ def test_a_damaged_or_foreign_run_is_refused_and_never_unpickled(run, tmp_path, 
     for loader in ("load", "loads"):
         monkeypatch.setattr(pickle, loader, lambda *_, **__: pytest.fail("unpickled"))
     for changed_recipe, changed_weights, message in (
-        ({"version": 3}, {}, "has version 3, and this storagegym reads versions 1 to 2"),
+        ({"version": 4}, {}, "has version 4, and this storagegym reads versions 1 to 3"),
         ({"format": "other"}, {}, "is not a recipe"),
         ({}, {"bias_0": np.array([{}], dtype=object)}, "more than plain arrays"),
         ({}, {"bias_0": np.zeros(3)}, "does not hold a ppo policy"),
