@@ -29,6 +29,12 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="An option of the scenario. Repeatable."),
 ]
+VersionOption = Annotated[
+    int | None, typer.Option("--env-version", help="The environment's version, for a file.")
+]
+FoldOption = Annotated[
+    int | None, typer.Option(help="From 0 to 3, which of every four weeks is kept for testing.")
+]
 SeedOption = Annotated[int, typer.Option(help="Episode i is that of reset(seed=SEED + i).")]
 EpisodesOption = Annotated[
     int | None, typer.Option(help="By default 100, or the test windows of recorded data.")
@@ -50,6 +56,15 @@ def parse_options(pairs: Iterable[str] | None, flag: str = "--set") -> dict[str,
         if not equals:
             raise InputError(f"{flag} takes NAME=VALUE, not {pair!r}")
         options[name.strip()] = parse_value(text.strip())
+    return options
+
+
+def scenario_options(pairs: Iterable[str] | None, **flags: Any) -> dict[str, Any]:
+    """The options of `--set`, and those that have flags of their own, where they are given."""
+    options = parse_options(pairs)
+    for name, value in flags.items():
+        if value is not None and options.setdefault(name, value) != value:
+            raise InputError(f"The {name} is given twice, as {value} and as {options[name]}")
     return options
 
 

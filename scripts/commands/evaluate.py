@@ -7,34 +7,42 @@ import typer
 from ...support.tabular import plain
 from ..console import (
     EpisodesOption,
+    FoldOption,
     ScenarioArgument,
     SeedOption,
     SetOption,
-    parse_options,
+    VersionOption,
     print_table,
     progress_bar,
+    scenario_options,
 )
 
 
 def run(
     scenario: ScenarioArgument,
     policy: Annotated[
-        str, typer.Argument(help="A name, a run folder, a .zip or package.module:name.")
+        str,
+        typer.Argument(help="A name, a run folder, pretrained:marginal, a .zip or module:name."),
     ],
     episodes: EpisodesOption = None,
     seed: SeedOption = 0,
     options: SetOption = None,
+    version: VersionOption = None,
+    fold: FoldOption = None,
 ) -> None:
     """Run one policy on a scenario's test episodes."""
+    from ...envs.catalog import warn_of_version
     from ...evaluation import rollout
     from ...evaluation.bounds.clairvoyance import foresee
     from ...evaluation.doubts import warn_about
-    from ...evaluation.episodes import choose_episodes
+    from ...evaluation.episodes import choose_episodes, cost_unit
     from ...evaluation.policies.adapter import Adapter
     from ...evaluation.policies.entries import build
 
-    warn_about(scenario, parse_options(options))
-    chosen = choose_episodes(scenario, episodes, seed, **parse_options(options))
+    settings = scenario_options(options, version=version, fold=fold)
+    warn_about(scenario, settings)
+    chosen = choose_episodes(scenario, episodes, seed, **settings)
+    warn_of_version(scenario, settings, chosen.scenario)
     built = build(policy, chosen.scenario, chosen.action_mode)
     with progress_bar(policy) as progress:
         result = rollout.measure(chosen, built, progress)
@@ -56,7 +64,8 @@ def run(
     if getattr(inner, "bound", None) is not None and hasattr(inner, "value_of_storage"):
         low, high = inner.value_of_storage(idle.mean, result.mean)
         rows.append(("value of storage", f"{low:.6g} to {high:.6g}"))
-    print_table((policy, f"mean of {chosen.count} episodes"), rows, chosen.scenario.name)
+    title = f"{chosen.scenario.name}, costs {cost_unit(chosen.scenario)}"
+    print_table((policy, f"mean of {chosen.count} episodes"), rows, title)
     slack = best.measures["slack"].mean()
     for note in filter(None, (result.note, rollout.slack_note(slack, idle.mean, best.mean))):
         print(plain(f"Note: {note}"))
