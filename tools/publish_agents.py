@@ -17,7 +17,7 @@ import storagegym as sg
 from storagegym.controllers.learned import pretrained
 from storagegym.leaderboard.suites import CURRENT, SUITES
 from storagegym.support.files import atomic
-from storagegym.support.runs import CURVE, RECIPE, WEIGHTS, read_arrays
+from storagegym.support.runs import CURVE, DESCRIPTION, RECIPE, WEIGHTS, read_arrays
 
 # Fleet is also tested on fleets that training may not use. An algorithm that can train on several
 # fleets does.
@@ -29,9 +29,8 @@ def ship(run: Path, target: Path) -> None:
     """Copy what it takes to run an agent, with its weights compressed."""
     shutil.rmtree(target, ignore_errors=True)
     target.mkdir(parents=True)
-    for each in run.iterdir():
-        if each.name in (RECIPE, CURVE):
-            shutil.copyfile(each, target / each.name)
+    for name in (RECIPE, DESCRIPTION, CURVE):
+        shutil.copyfile(run / name, target / name)
     with atomic(target / WEIGHTS) as scratch:
         np.savez_compressed(scratch, allow_pickle=False, **read_arrays(run / WEIGHTS))
 
@@ -49,11 +48,11 @@ def main(
             run = runs / target.relative_to(pretrained.FOLDER)
             options = {"fold": fold} if fold else {}
             try:
-                trained = sg.train(name, run, algorithm, recipe=recipe, **options)
+                sg.train(name, run, algorithm, recipe=recipe, **options)
             except sg.NotApplicable as reason:
                 print(f"{name}: {reason}")
                 break
-            print(f"{run}: a validation cost of {trained.cost:,.6g} a period", flush=True)
+            print(f"{run}: trained", flush=True)
             if algorithm in pretrained.ALGORITHMS:
                 ship(run, target)
 
