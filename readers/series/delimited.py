@@ -41,7 +41,7 @@ def read_delimited(data: bytes, place: str, options: Options) -> Table:
         separator, lines[0] = separator or declared[1], ""
     separator = separator or _separator(lines[top : top + HEAD], top, place, options.decimal)
     rows = _split(lines, separator, place)
-    if separator == "\t" and (stop := tab_stop(lines[top : top + HEAD])):
+    if separator == "\t" and (stop := tab_stop(lines[top : top + HEAD], place)):
         rows = lined_up(rows, stop, place)
     table = find_table(rows, place, "line", replace(options, separator=separator))
     table.decimal = "." if separator == "," else None

@@ -1,7 +1,7 @@
 """Text in which runs of tabs only bring the cells under their names."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from ...support.errors import InputError
 from .rows import Row, all_words, form_of, has_data, kind
@@ -9,18 +9,39 @@ from .rows import Row, all_words, form_of, has_data, kind
 _STOPS = (8, 4)  # the usual distances between tab stops
 
 
-def tab_stop(lines: list[str]) -> int | None:
-    """The tab stop at which a header and its first row line up on screen, but not by count."""
+def tab_stop(lines: list[str], place: str) -> int | None:
+    """The tab stop at which a header and its rows line up on screen, but not by count.
+
+    One full row settles it. Where all have empty cells, and fit in both ways, the file is refused.
+    """
     rows = [line.split("\t") for line in lines if line.strip()]
-    for header, row in pairwise(rows):
+    for at, (header, row) in enumerate(pairwise(rows)):
         if not all_words(form_of(header)) or not has_data(form_of(row)):
             continue
-        if _filled(header) == _filled(row):
+        below = list(takewhile(lambda each: has_data(form_of(each)), rows[at + 1 :]))
+        if any(_filled(header) == _filled(each) for each in below):
             continue
         for stop in _STOPS:
-            if _on_screen(header, stop).keys() == _on_screen(row, stop).keys():
+            names = _on_screen(header, stop).keys()
+            if any(_on_screen(each, stop).keys() == names for each in below):
                 return stop
+        if len(row) > len(header) and all(_fits_twice(header, each) for each in below):
+            raise InputError(
+                f"{place}: the rows have more tabs than the header, and their cells stand under "
+                "other names on screen than by count. Put one tab between each two columns."
+            )
     return None
+
+
+def _fits_twice(header: list[str], row: list[str]) -> bool:
+    """Whether a row's cells all have a name on screen, and not the ones that they have by count."""
+    by_count = [header[at] if at < len(header) else "" for at in _filled(row)]
+    for stop in _STOPS:
+        names = _on_screen(header, stop)
+        on_screen = [names.get(position) for position in _on_screen(row, stop)]
+        if None not in on_screen and on_screen != by_count:
+            return True
+    return False
 
 
 def lined_up(rows: Iterable[Row], stop: int, place: str) -> Iterator[Row]:

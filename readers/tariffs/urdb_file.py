@@ -37,7 +37,8 @@ def _parsed(text: str, path: limits.FilePath) -> Any:
         for key, value in pairs:
             if found.setdefault(key.strip().lower(), value) != value:
                 raise InputError(f"{path}: the key {key!r} stands twice, with different values")
-        return {key: value for key, value in found.items() if value is not None}
+        # A null stands for a key that is left out, but a price of null may be one that is unknown.
+        return {key: value for key, value in found.items() if value is not None or key == "rate"}
 
     try:
         return json.loads(text, object_pairs_hook=fields)

@@ -39,6 +39,13 @@ def test_an_empty_cell_among_aligning_tabs_moves_no_other(read):
         read([*ALIGNED, "4\t14\t34\t44"], "wind")
 
 
+def test_aligning_tabs_need_one_full_row(read):
+    short = "0\t10\t\t20\t\t30\t\t"
+    assert read([ALIGNED[0], short, *ALIGNED[1:]], "wind").tolist() == [30, 31, 32, 33]
+    with pytest.raises(sg.InputError, match="other names on screen than by count"):
+        read([ALIGNED[0], short, short.replace("0", "1")], "wind")
+
+
 @pytest.mark.parametrize(
     ("header", "row", "number"),
     [

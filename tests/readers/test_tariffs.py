@@ -89,6 +89,7 @@ TIERED = [[{"max": 50, "rate": 6}, {"rate": 5}], [{"rate": 9}]]
         ({"standbycharge": 4}, r"unknown key \(standbycharge"),
         ({"energyratestructure": None}, "detail=full"),
         ({"energyratestructure": [[{"rate": "0.1"}]]}, "rate must be a number"),
+        ({"energyratestructure": [[{"rate": None}]]}, "rate must be a number"),
         ({"energyratestructure": [[{"rate": 0.1}]]}, "names period 1"),
         ({"energyweekendschedule": [[0] * 23] * 12}, "12 lists of 24"),
         ({"flatdemandmonths": None}, "'flatdemandmonths' is missing"),
