@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tomllib
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -24,12 +23,6 @@ def python(*words, **options):
     done = subprocess.run([sys.executable, *words], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def test_the_package_list_is_complete():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {path.parent for layer in LAYERS for path in (ROOT / layer).rglob("*.py")} | {ROOT}
-    assert set(listed) == {".".join(("storagegym", *f.relative_to(ROOT).parts)) for f in folders}
 
 
 def imports():
@@ -87,6 +80,11 @@ def test_every_public_name_loads_and_is_described():
     assert all(getattr(sg, name).__doc__ for name in sg.__all__)
 
 
+def files(root, folders):
+    found = {path.relative_to(root) for folder in folders for path in (root / folder).rglob("*")}
+    return {path for path in found if "__pycache__" not in path.parts and (root / path).is_file()}
+
+
 def test_the_wheel_runs_a_leaderboard_outside_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     left_out = shutil.ignore_patterns(".*", "*.egg-info", "build", "runs", "results", "__pycache__")
@@ -98,7 +96,9 @@ def test_the_wheel_runs_a_leaderboard_outside_the_checkout(tmp_path):
         "storagegym",
         f"storagegym-{sg.__version__}.dist-info",
     }
-    assert (site / "storagegym/py.typed").exists()
+    assert files(site / "storagegym", LAYERS) == files(ROOT, LAYERS)
+    others = {path.name for path in (site / "storagegym").iterdir()} - set(LAYERS)
+    assert others == {"__init__.py", "__init__.pyi", "__main__.py", "py.typed"}
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in python("-c", "import storagegym; print(storagegym.__file__)", **options)
     line = "-m storagegym leaderboard Reliability-v0 --policies myopic --episodes 5 --jobs 0"
