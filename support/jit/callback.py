@@ -4,7 +4,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 
@@ -13,7 +12,8 @@ def call(_context: Any, address: Any, arguments: Any) -> Any:
     """Call `int64 f(*arguments)` at an address that is kept in a float."""
 
     def generate(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        word, values = ir.IntType(64), cgutils.unpack_tuple(builder, given[1])
+        word = ir.IntType(64)
+        values = [builder.extract_value(given[1], k) for k in range(len(arguments))]
         pointer = ir.FunctionType(word, [each.type for each in values]).as_pointer()
         return builder.call(builder.inttoptr(builder.fptoui(given[0], word), pointer), values)
 

@@ -1,15 +1,14 @@
 """How kernels are compiled and cached.
 
-Kernels allocate nothing, so Numba's reference counting is off: its atomic operations would make
-threads fight over the tables that they share. The cache lives in the user's cache folder, so a
-read-only install works. Numba notices a change only in a kernel's own file, so that folder is named
-after the source of every file that kernels call into.
+`choice.py` says which compiler does the work. The cache lives in the user's cache folder, so a
+read-only install works. Each entry is named by `digest.py`, so installs and checkouts can share it.
 """
 
 import gc
 import hashlib
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -18,48 +17,41 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.ccallback import CFunc
-from numba.extending import lower_builtin, type_callable
 
 from ..arrays import Array
 from ..files import cache_folder
 from . import aside
-from .kernel_cache import CheckedCache
-from .linking import OPTIONS, AsOne, make_callable
-from .spans import kind_of
+from .choice import compiler
+from .digest import digest
+from .events import COMPILING, notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SPENT: list[float] = []  # CPU seconds, for each kernel that was compiled or loaded
-_CALLED_INTO = (
-    "support/jit/*.py",
-    "grid/sampling.py",
-    "grid/shocks.py",
-    "dispatch/kernels/*.py",
-    "dispatch/terms/*.py",
-    "envs/meters.py",
-    "envs/results.py",
-)
+_CALLED: dict[Callable[..., Any], bool] = {}  # what kernels may call, and whether it is inlined
 
 
 @cache
 def _folder() -> Path | None:
-    root = Path(__file__).parents[2]
-    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
-    for path in sorted(path for pattern in _CALLED_INTO for path in root.glob(pattern)):
-        digest.update(path.read_bytes())
-    return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
+    """The cache of this compiler, with these settings."""
+    settings = compiler.NAME, numba.__version__, sys.version, bool(numba.config.BOUNDSCHECK)
+    found = hashlib.sha256(repr(settings).encode())
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        found.update(path.read_bytes())
+    return cache_folder(f"kernels-{found.hexdigest()[:16]}")
 
 
 def inner(function: Function) -> Function:
     """Make a function callable from kernels. From Python it stays plain Python."""
-    make_callable(function, inline=False)
+    _CALLED[function] = False
+    compiler.make_callable(function, inline=False)
     return function
 
 
 def inline(function: Function) -> Function:
     """As `inner`, for a function that is short or has one caller."""
-    make_callable(function, inline=True)
+    _CALLED[function] = True
+    compiler.make_callable(function, inline=True)
     return function
 
 
@@ -68,17 +60,7 @@ def pick(condition: bool, one: float, other: float) -> float:
     return one if condition else other
 
 
-@type_callable(pick)
-def _pick_type(_: Any) -> Any:
-    kinds = numba.float64(numba.boolean, numba.float64, numba.float64)
-    return lambda condition, one, other: kinds
-
-
-@lower_builtin(pick, numba.boolean, numba.float64, numba.float64)
-def _pick(_context: Any, builder: Any, _: Any, given: Any) -> Any:
-    picked = builder.select(*given)
-    picked.set_metadata("unpredictable", builder.module.add_metadata([]))
-    return picked
+compiler.make_selection(pick)
 
 
 def working_time() -> float:
@@ -87,43 +69,36 @@ def working_time() -> float:
 
 
 @contextmanager
-def _building() -> Iterator[None]:
-    """Around a compilation, which is then cached in our folder, announced and timed."""
-    from numba.core import event
+def _building(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Iterator[bool]:
+    """Around a compilation, which is then cached in our folder, announced and timed.
 
-    class Announce(event.Listener):
-        def on_start(self, _: Any) -> None:
-            _announce()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    began, before = time.thread_time(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_folder())
+    It gives whether there is a cache.
+    """
+    settings = numba.config
+    if settings.DISABLE_JIT:
+        _explain_compiling()
+    began, before = time.thread_time(), (settings.CACHE_DIR, settings.DISABLE_JIT)
+    if folder := _folder():
+        name = f"{function.__name__}-{digest(function, kinds, _CALLED)}"
+        settings.CACHE_DIR = str(folder / name)
+    settings.DISABLE_JIT = False
     collecting = gc.isenabled()
     gc.disable()  # a compiler makes millions of objects, which it would search again and again
     try:
-        with event.install_listener("numba:compile", Announce()):
-            yield
+        with notice(COMPILING, _announce):
+            yield folder is not None
     finally:
-        numba.config.CACHE_DIR = before
+        settings.CACHE_DIR, settings.DISABLE_JIT = before
         if collecting:
             gc.enable()
         _SPENT.append(time.thread_time() - began)
 
 
-def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    """Give a function that Numba has yet to compile a cache that mends itself."""
-    if _folder():
-        compiled._cache = CheckedCache(function)
-    return compiled
-
-
 class Kernel:
     """A compiled function that Python calls, always with arguments of the same types.
 
-    The types are looked at on the first call only, which saves microseconds on every later one.
-    So callers pass C-contiguous arrays of the same dtypes and dimensions each time.
+    The first call fixes the types, which saves microseconds on every later one. An array that is
+    not C-contiguous, or has another dtype or other dimensions than then, raises a TypeError.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -136,10 +111,9 @@ class Kernel:
 
     def load(self, *arguments: Any) -> None:
         """Load it from the cache, or compile it, for arguments like these."""
-        with _building():
-            jit = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=AsOne, **OPTIONS)
-            self._compiled = _cached(jit(self.function), self.function)
-            self.call = self._compiled.compile(tuple(map(kind_of, arguments)))
+        kinds = _kinds(arguments)
+        with _building(self.function, kinds) as cached:
+            self.call = compiler.kernel(self.function, kinds, cached)
         self.loaded = True
 
 
@@ -159,15 +133,13 @@ class Routine:
         if self._compiled is None:
             if self._helper:
                 self._helper.wait()
-            self.build(tuple(map(kind_of, arguments)))
+            self.build(_kinds(arguments))
         return self._compiled.address
 
     def build(self, kinds: tuple[Any, ...]) -> None:
         """Load it from the cache, or compile it."""
-        with _building():
-            compiled = self._uncompiled(kinds)
-            compiled.compile()
-            self._compiled = compiled
+        with _building(self.function, kinds) as cached:
+            self._compiled = compiler.routine(self.function, kinds, cached)
 
     def begin(self, *arguments: Any) -> None:
         """Have another process compile it into the cache, while this one compiles its callers.
@@ -176,16 +148,28 @@ class Routine:
         """
         if self._compiled or self._helper or not _folder():
             return
-        with _building():
-            compiled = self._uncompiled(kinds := tuple(map(kind_of, arguments)))
-        if not compiled._cache.holds(compiled._sig):
+        kinds = _kinds(arguments)
+        with _building(self.function, kinds):
+            lacking = compiler.lacks_routine(self.function, kinds)
+        if lacking:
             _announce()
             name = f"{self.function.__module__}:{self.function.__name__}.build"
             self._helper = aside.start(name, kinds)
 
-    def _uncompiled(self, kinds: tuple[Any, ...]) -> Any:
-        compiled = CFunc(self.function, (kinds, numba.int64), {}, OPTIONS, AsOne)
-        return _cached(compiled, self.function)
+
+def _kinds(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(compiler.kind_of, arguments))
+
+
+@cache
+def _explain_compiling() -> None:
+    warnings.warn(
+        "NUMBA_DISABLE_JIT holds for your own functions, but storagegym still compiles its "
+        "kernels: they call each other by address, which Python cannot. To have their indices "
+        "checked, set NUMBA_BOUNDSCHECK=1",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 @cache

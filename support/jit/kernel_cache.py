@@ -5,7 +5,6 @@ is unpickled before it is checked. One that fails is compiled again and replaced
 """
 
 import hashlib
-import inspect
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,10 +24,8 @@ class CheckedCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        # Named after the source and not its path, so that every install of one version shares it.
-        source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()[:12]
-        name = f"{self._impl.filename_base}.{source}.numba{numba.__version__}"
-        self._cache_file = _Entries(Path(self._cache_path).with_name(name))
+        # Numba's own entries are named after the source's path, so no other install finds them.
+        self._cache_file = _Entries(Path(numba.config.CACHE_DIR))
 
     def holds(self, signature: Any) -> bool:
         """Whether there is an entry for this signature on this processor, sound or not."""
@@ -39,12 +36,12 @@ class CheckedCache(FunctionCache):
 class _Entries:
     """A file for each key: the SHA-256 of the rest, then the key and the code."""
 
-    def __init__(self, stem: Path) -> None:
-        self._stem = stem
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
 
     def path(self, key: Any) -> Path:
         name = hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:12]  # types and processor
-        return Path(f"{self._stem}.{name}.kernel")
+        return self._folder / f"{name}.kernel"
 
     def load(self, key: Any) -> Any:
         with suppress(OSError):

@@ -9,23 +9,19 @@ one axis a slice within its ends. With `NUMBA_BOUNDSCHECK=1`, any other index ra
 import operator
 from typing import Any
 
-import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import (
-    NativeValue,
     lower_builtin,
     make_attribute_wrapper,
     models,
     register_model,
-    unbox,
 )
 
-WORD = ir.IntType(64)
+from .bundle_type import WORD
 
 
 class Span(types.IterableType):
@@ -63,16 +59,6 @@ class _Loop(types.SimpleIteratorType):
         super().__init__(f"loop({span})", span.at(types.intp))
 
 
-def kind_of(value: Any) -> Any:
-    """The type under which a kernel takes this value."""
-    if isinstance(value, np.ndarray):
-        assert value.flags.c_contiguous
-        return Span(numba.from_dtype(value.dtype), value.ndim)
-    if isinstance(value, tuple):
-        return types.BaseTuple.from_types([kind_of(each) for each in value], type(value))
-    return numba.typeof(value)
-
-
 def make(context: Any, builder: Any, kind: Span, data: Any, shape: list[Any]) -> Any:
     """The span at this address."""
     value = builder.insert_value(context.get_value_type(kind)(ir.Undefined), data, 0)
@@ -96,15 +82,6 @@ class _LoopModel(models.StructModel):
 
 
 make_attribute_wrapper(Span, "shape", "shape")
-
-
-@unbox(Span)
-def _unbox(kind: Span, array: Any, c: Any) -> Any:
-    whole = types.Array(kind.dtype, kind.ndim, "C")
-    native = c.unbox(whole, array)
-    parts = c.context.make_array(whole)(c.context, c.builder, native.value)
-    shape = cgutils.unpack_tuple(c.builder, parts.shape)
-    return NativeValue(make(c.context, c.builder, kind, parts.data, shape), native.is_error)
 
 
 @infer_global(len)

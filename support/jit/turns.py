@@ -15,6 +15,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..arrays import Array
+from .choice import compiler
 from .compiled import Kernel, inline
 
 # A record. What is written often, what is read often and what is watched are a cache line apart.
@@ -27,8 +28,8 @@ ALONE = np.zeros((0, WIDTH), np.int64)
 def _add(_context: Any, record: Any, at: Any, amount: Any) -> Any:
     """Add to an entry atomically, and return what it was."""
 
-    def generate(_context: Any, builder: Any, _: Any, given: Any) -> Any:
-        entry = builder.gep(builder.extract_value(given[0], 0), [given[1]])
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        entry = builder.gep(compiler.first_entry(context, builder, record, given[0]), [given[1]])
         return builder.atomic_rmw("add", entry, given[2], "seq_cst")
 
     return types.int64(record, types.int64, types.int64), generate
