@@ -12,9 +12,11 @@ import numpy as np
 def fingerprint(scenario: Any) -> str:
     """A hash of the scenario's figures, to about seven digits so that it is the same anywhere.
 
-    Notes do not count, nor do fields at their defaults: a field that a later release adds leaves
-    the fingerprints as they are.
+    Only its `essentials` count, without notes or fields at their defaults: a field that a later
+    release adds leaves the fingerprints as they are.
     """
+    if hasattr(scenario, "essentials"):
+        scenario = scenario.essentials()
     digest = hashlib.sha256()
     for part in _parts(scenario):
         digest.update(len(part).to_bytes(8, "little") + part)
