@@ -111,6 +111,10 @@ class Controller:
         action = self._action(observation.reshape(-1, self.observer.size))
         return action.astype(np.float32).reshape(*observation.shape[:-1], -1), state
 
+    def remember(self, observation: Array, state: Any = None) -> Any:
+        """The state that `predict` would return for these observations, without a decision."""
+        return state
+
     def _action(self, observation: Array) -> Array:
         if self.action_mode == "price" and self.scenario.peak_markets:
             action = np.interp(self.value(observation), self._knots[1], self._knots[0])

@@ -5,20 +5,74 @@ from typing import Any
 import numpy as np
 
 from ..dispatch.dispatcher import Dispatcher
-from ..dispatch.planning.dynamics import MODELLED
 from ..dispatch.planning.linear import linearised
 from ..dispatch.planning.receding import RecedingHorizon
+from ..dispatch.planning.tree import Ending, Plan, TreeHorizon
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
 from ..support.checks import number, whole
 from .base import NUDGE, NetworkController
 from .forecasts import Forecaster
 
-_CHORDS = 24  # for a quadratic cost
-_PIECES = 8  # of the final level
+CHORDS = 24  # for a quadratic cost
+PIECES = 8  # of the final level
+FULLNESS = (np.arange(PIECES) + 0.5) / PIECES  # at the middle of each piece
+_FAR_OFF = 10**12  # periods, that are left in live operation
+# Up to these sizes, HiGHS solves the plan. The compiled simplex is several times as fast at any
+# size, but picks others among equally good plans, which would move the released scores.
+_FEW_PERIODS, _FEW_STORAGES = 48, 100
 
 
-class MPC(NetworkController):
+class Planner(NetworkController):
+    """What both forms of model predictive control share."""
+
+    models = ("memory", "outages", "limits", "fuel", "peak", "vehicles")
+    _largest_batch = 128  # in an evaluation, since each case keeps a program of its own
+    _horizon: RecedingHorizon | TreeHorizon
+
+    @property
+    def last_plan(self) -> Plan:
+        """The plan behind the last decision, or behind the first of a batch."""
+        return self._horizon.last_plan()
+
+    def _begin(self, episode_start: Array | None) -> None:
+        for case in np.flatnonzero(False if episode_start is None else episode_start):
+            self._horizon.forget(int(case))
+
+    def _state(self, observation: Array) -> Array:
+        """The planning model's state, `[case, state]`."""
+        return np.hstack([self.observer.level(observation), self.observer.peak(observation)])
+
+    def _remaining(self, observation: Array) -> Array:
+        if self.endless:  # it falls as the day goes by, so that a plan starts from the last one
+            return _FAR_OFF - self.observer.slot(observation)
+        return self.observer.remaining(observation)
+
+    def _ending(self, level_value: Array, cases: int) -> Ending:
+        """Equal pieces, of which those of the levels have a value `[case, storage, piece]`."""
+        dynamics = self._horizon.schedule.dynamics
+        width, value = np.zeros((2, cases, len(dynamics.low), PIECES))
+        width += ((dynamics.high - dynamics.low) / PIECES)[:, None]
+        value[:, : len(self.charge_rate)] = level_value
+        return Ending(width, value)
+
+    def _break_even(self, values: Array) -> tuple[Array, Array]:
+        """What a stored MWh earns and costs at `values[case, period]` with idle storage.
+
+        Both are `[case, storage, piece]`: a high quantile over the periods for the lowest piece,
+        and a lower one for each higher piece.
+        """
+        cases, periods, count = values.shape
+        prices = self.dispatcher.solve(values.reshape(cases * periods, count), detail=True).price
+        ranks = ((1 - FULLNESS) * periods).astype(int)
+        selling, buying = (
+            np.sort(each.reshape(cases, periods, -1), axis=1)[:, ranks].swapaxes(1, 2)
+            for each in self._horizon.schedule.dynamics.break_even(prices)
+        )
+        return selling, buying
+
+
+class MPC(Planner):
     """Plans as if the forecast were certain, carries out the first period, and plans again.
 
     Energy left after the last period needs a value, or every plan would end empty. Each storage's
@@ -34,8 +88,7 @@ class MPC(NetworkController):
         final_value: One value for each MWh that is left, in place of the falling one.
     """
 
-    name, models = "mpc", MODELLED
-    _largest_batch = 128  # in an evaluation, since each case keeps a program of its own
+    name = "mpc"
 
     def __init__(
         self,
@@ -49,15 +102,17 @@ class MPC(NetworkController):
             self.observer.slots if look_ahead is None else whole("mpc", "look_ahead", look_ahead)
         )
         self._forecast = Forecaster(scenario, self.observer, min(ahead, scenario.horizon))
-        planner = Dispatcher(linearised(scenario, _CHORDS))
-        self._horizon = RecedingHorizon(planner, self._forecast.periods + 1, _PIECES)
+        planner, ahead = Dispatcher(linearised(scenario, CHORDS)), self._forecast.periods
+        if ahead <= _FEW_PERIODS and len(scenario.storages) <= _FEW_STORAGES:
+            self._horizon = RecedingHorizon(planner, ahead + 1, PIECES)
+        else:
+            self._horizon = TreeHorizon(planner, ahead, 1, PIECES)
         self._final_value = None
         if final_value is not None:
-            value = number("mpc", "final_value", final_value)
-            self._final_value = np.full((len(scenario.storages), _PIECES), value)
+            self._final_value = np.array(number("mpc", "final_value", final_value))
         elif not self._forecast.process.recorded:
             typical = self._forecast.process.path(0, 100 * self.observer.slots)
-            self._final_value = self._value_left(typical)
+            self._final_value = self._value_left(typical[None])
 
     def predict(
         self,
@@ -66,28 +121,16 @@ class MPC(NetworkController):
         episode_start: Array | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
-        for case in np.flatnonzero(False if episode_start is None else episode_start):
-            self._horizon.forget(int(case))
+        self._begin(episode_start)
         return super().predict(observation, state)
 
     def change(self, observation: Array) -> Array:
-        observer, given = self.observer, self._final_value
-        now = observer.disturbance(observation)[:, None]
-        ahead = np.concatenate([now, self._forecast.definite(observation)], axis=1)
-        levels, peaks = observer.level(observation), observer.peak(observation)
-        change, states = np.empty_like(levels), np.hstack([levels, peaks])
-        none = np.zeros((peaks.shape[1], _PIECES))
-        for case, remaining in enumerate(observer.remaining(observation).tolist()):
-            final = self._value_left(ahead[case]) if given is None else given
-            change[case] = self._horizon.first_change(
-                case, remaining, ahead[case], states[case], np.vstack([final, none])
-            )
-        return change
+        now = self.observer.disturbance(observation)[:, None]
+        values = np.concatenate([now, self._forecast.definite(observation)], axis=1)
+        final = self._value_left(values) if self._final_value is None else self._final_value
+        ending, state = self._ending(final, len(observation)), self._state(observation)
+        return self._horizon.first_changes(self._remaining(observation), values, state, ending)
 
     def _value_left(self, values: Array) -> Array:
-        """The value `[storage, piece]` of what is left, from the prices at these disturbances."""
-        prices = self.dispatcher.solve(values, detail=True).price
-        selling = self._horizon.schedule.dynamics.break_even(prices)[0]
-        shares = 1 - (np.arange(_PIECES) + 0.5) / _PIECES
-        ranked = np.sort(selling, axis=0)[(shares * len(selling)).astype(int)]
-        return np.maximum(ranked, 0).T + NUDGE * (1 + shares)
+        """The value `[case, storage, piece]` of what is left, from the prices at these values."""
+        return np.maximum(self._break_even(values)[0], 0) + NUDGE * (1 + (1 - FULLNESS))

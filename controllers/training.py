@@ -1,11 +1,13 @@
 """Training episodes, for a controller that tunes itself."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from ..envs.calibration import TRAINING_SEED, make_simulator
+from ..envs.calibration import TRAINING_SEED, for_training, make_simulator
+from ..envs.observation import Observer
 from ..envs.simulator import Settings
 from ..grid.features import AnyScenario
 from ..grid.splits import windows
@@ -28,13 +30,46 @@ class TrainingEpisodes:
     has a part in how observations are scaled.
     """
 
+    split = "train"
+
     def __init__(self, name: str, scenario: AnyScenario) -> None:
-        if scenario.recorded_periods and not len(windows(scenario, "train").starts):
+        self._name, self._whole = name, scenario
+
+    @property
+    def scenario(self) -> AnyScenario:
+        return self._whole.training
+
+    def require(self) -> None:
+        """Refuse a scenario whose training data does not hold one episode."""
+        if not self._fit():
             raise NotApplicable(
-                f"{name} needs training episodes, and the training data of {scenario.name} is "
-                "shorter than its horizon"
+                f"{self._name} needs training episodes, and the training data of "
+                f"{self._whole.name} is shorter than its horizon"
             )
-        self.scenario = scenario.training
+
+    def _fit(self) -> bool:
+        scenario = self._whole
+        return not scenario.recorded_periods or len(windows(scenario, self.split).starts) > 0
+
+    def of_length(self, periods: int) -> "TrainingEpisodes":
+        """Episodes of this many periods, or shorter ones where the training data holds none."""
+        while True:
+            changed = copy(self)
+            changed._whole = for_training(self._whole, periods)
+            if periods == 1 or changed._fit():
+                return changed
+            periods = periods * 3 // 4
+
+    def observe(self, episodes: int, observer: Observer) -> Array:
+        """What idle storage sees, `[period, episode, entry]`, on this observer's scales."""
+        scenario, settings = self.scenario, Settings(reward="cost", split=self.split)
+        simulator = make_simulator(scenario, settings, episodes)
+        seen, rest = (
+            [simulator.reset(TRAINING_SEED)[0]],
+            np.zeros((episodes, len(scenario.storages))),
+        )
+        seen += [simulator.step(rest)[0] for _ in range(scenario.horizon - 1)]
+        return simulator.observer.convert(np.array(seen), observer)
 
     def run(
         self,
@@ -48,7 +83,7 @@ class TrainingEpisodes:
 
         `act` maps a batch of observations to actions. Case i belongs to policy `i % policies`.
         """
-        scenario, settings = self.scenario, Settings(action_mode, reward="cost", split="train")
+        scenario, settings = self.scenario, Settings(action_mode, reward="cost", split=self.split)
         seeds = [TRAINING_SEED + i for i in episodes for _ in range(policies)]
         simulator = make_simulator(scenario, settings, len(seeds))
         buses = [scenario.network.index[storage.bus] for storage in scenario.storages]

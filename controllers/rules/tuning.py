@@ -53,6 +53,7 @@ class Tuned(Controller):
 
     def train_on(self, episodes: TrainingEpisodes) -> None:
         """Keep the episodes for the search."""
+        episodes.require()
         self._episodes = episodes
 
     @property

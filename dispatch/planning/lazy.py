@@ -59,11 +59,20 @@ class Condenser:
 
     def overloaded(self, program: library.Program, x: Array) -> Array:
         """Write the angles into x, and return whether each line passes a limit in any period."""
-        sums, rows = self.matrix @ x, self.line_rows
-        angles = self._lu.solve((program.row_low - sums)[self._bus_rows].T)
-        x[self._angles], flow = angles.T, sums[rows] + (self._flows @ angles).T
-        beyond = np.maximum(program.row_low[rows] - flow, flow - program.row_high[rows])
-        return (beyond > _OVERLOAD).any(axis=0)
+        sums = self.matrix @ x
+        x[self._angles], beyond = self.beyond(program.row_low - sums, program.row_high - sums)
+        return beyond
+
+    def beyond(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The angles, and whether each line is overloaded anywhere.
+
+        `low[..., row]` and `high` are what the rows' bounds leave to the angles.
+        """
+        lacking = low[..., self._bus_rows]
+        angles = self._lu.solve(lacking.reshape(-1, lacking.shape[-1]).T)
+        flow = (self._flows @ angles).T
+        low, high = (end[..., self.line_rows].reshape(flow.shape) for end in (low, high))
+        return angles.T, (np.maximum(low - flow, flow - high) > _OVERLOAD).any(axis=0)
 
 
 class LazyProgram:

@@ -19,6 +19,7 @@ from .. import library
 from ..dispatcher import Dispatcher
 from .lazy import Condenser, LazyProgram
 from .schedule import Schedule
+from .tree import Ending, Plan
 from .warm import WarmProgram
 
 
@@ -34,14 +35,22 @@ class RecedingHorizon:
         """Drop a case's basis, so that an episode does not depend on the one before."""
         self._ring.programs.pop(case, None)
 
-    def first_change(
+    def first_changes(self, remaining: Array, values: Array, state: Array, ending: Ending) -> Array:
+        """As `TreeHorizon.first_changes`, for one future and pieces of equal width."""
+        cases = zip(remaining.tolist(), values, state, ending.value, strict=True)
+        return np.array([self._first_change(i, *case) for i, case in enumerate(cases)])
+
+    def last_plan(self) -> Plan:
+        """That of the first case."""
+        (plan, order), schedule = self._last, self.schedule
+        change = schedule.change(plan.x[schedule.columns[order]])
+        storages = slice(change.shape[1])
+        level = self._ring.states(plan.x)[order, storages]
+        return Plan(change, level, -plan.duals[schedule.state_rows[order[0], storages]])
+
+    def _first_change(
         self, case: int, remaining: int, values: Array, state: Array, final_value: Array
     ) -> Array:
-        """The present period's change in the best plan, with `remaining` periods in the episode.
-
-        `values` has a row for each period from the present. `final_value[state, piece]` falls from
-        the emptiest piece to the fullest, and counts only if the episode goes on after the plan.
-        """
         schedule = self.schedule
         now, scenario = -remaining % schedule.periods, schedule.dispatcher.problem.scenario
         ahead = (np.arange(schedule.periods) - now) % schedule.periods
@@ -50,6 +59,8 @@ class RecedingHorizon:
         periods = schedule.program(values[ahead], 0 * state, discount * (ahead < remaining), last)
         final_value = final_value * discount[now - 1] * (last < 0)
         plan = self._ring.solve(case, periods, values[ahead], now, state, final_value)
+        if case == 0:
+            self._last = plan, np.argsort(ahead)[:remaining]
         return schedule.change(plan.x[schedule.columns[now]])
 
 
@@ -64,6 +75,10 @@ class _Ring:
         self._all_pieces = sparse.kron(states, np.ones((1, pieces)))
         self._piece = np.repeat((dynamics.high - dynamics.low) / pieces, pieces)
         self.programs: dict[int, Any] = {}
+
+    def states(self, x: Array) -> Array:
+        """The state `[place on the ring, state]` at the end of each period."""
+        return x[self._schedule.states]
 
 
 class _WholeRing(_Ring):
@@ -117,6 +132,10 @@ class _LazyRing(_Ring):
         jumps = sparse.kron(sparse.eye_array(schedule.periods), own, "csr")
         rows = [[self._closed, jumps, None], [None, -self._all_jumps, self._all_pieces]]
         self._condenser = Condenser(schedule, sparse.block_array(rows))
+
+    def states(self, x: Array) -> Array:
+        held, first_jump = super().states(x), self._schedule.matrix.shape[1]
+        return held + x[first_jump : first_jump + held.size].reshape(held.shape)
 
     def solve(
         self, case: int, b: library.Program, values: Array, now: int, state: Array,

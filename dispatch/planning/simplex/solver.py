@@ -1,0 +1,91 @@
+"""Linear programs with one matrix, solved by the compiled method from any statuses."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ....support.arrays import Array
+from ... import library
+from . import dual
+from .basis import AT_LOW, BASIC, GROUP, Basis, Matrix
+
+
+class Simplex:
+    """Minimises `cost · x` in a box. The last variables are the rows' values, `matrix · x`.
+
+    What the compiled method cannot prove optimal goes to HiGHS, and counts among the `fallbacks`.
+
+    Args:
+        unit: A large but ordinary size of a variable, which sets the tolerance.
+    """
+
+    def __init__(self, matrix: Any, unit: float) -> None:
+        self.matrix, self._unit = sparse.csc_array(matrix), unit
+        rows, columns = self.matrix.shape
+        by_column = sparse.hstack([self.matrix, -sparse.eye_array(rows, format="csc")], "csc")
+        by_column.eliminate_zeros()
+        by_row, size = by_column.tocsr(), rows + columns
+        self._matrix = Matrix(
+            column_start=by_column.indptr.astype(np.int32),
+            column_row=by_column.indices.astype(np.int32),
+            column_entry=by_column.data,
+            row_start=by_row.indptr.astype(np.int32),
+            row_column=by_row.indices.astype(np.int32),
+            row_entry=by_row.data,
+            first_slack=columns,
+        )
+        groups = rows // GROUP + 1
+        self._basis = Basis(
+            status=np.zeros(size, np.int8),
+            **{k: np.zeros(rows, np.int32) for k in ("basic", "row_at", "position", "last_entry")},
+            diagonal=np.ones(rows),
+            start=np.zeros((2, rows + 1), np.int32),
+            index=np.empty((2, by_column.nnz), np.int32),
+            entry=np.empty((2, by_column.nnz)),
+            etas=np.zeros(1, np.int64),
+            eta=_table(2 * rows + 100, position="i4", start="i4", pivot="f8", sum="f8"),
+            eta_entry=_table(
+                200 * groups * GROUP, value="f8", position="i4", eta="i4", before="i4"
+            ),
+            vector=np.zeros(groups * GROUP),
+            marked=np.zeros(groups, np.uint8),
+            count=np.zeros(size, np.int32),
+            row_count=np.zeros(rows, np.int32),
+            stack=np.zeros(size + 1, np.int32),
+            waiting=np.zeros(rows, np.uint8),
+        )
+        self._iterate = dual.Iterate(
+            **{k: np.zeros(size) for k in ("cost", "low", "high", "x", "reduced", "row")},
+            duals=np.zeros(rows),
+            tolerance=np.zeros(2),
+            excess=np.zeros(groups * GROUP),
+            worst=np.zeros(groups),
+            touched=np.zeros(size + 1, np.int32),
+            candidates=_table(size + 1, variable="i8", size="f8", cost="f8"),
+        )
+        self.fallbacks = self.pivots = 0
+
+    def first_statuses(self) -> Array:
+        """The basis of the rows' own variables."""
+        return np.repeat(np.array([AT_LOW, BASIC], np.int8), self.matrix.shape[::-1])
+
+    def solve(self, numbers: Array, status: Array) -> tuple[Array, Array]:
+        """The optimal variables and duals at `numbers[cost or low or high, variable]`.
+
+        It starts from `status[variable]`, and leaves the optimum's there.
+        """
+        found = self._iterate
+        pivots = dual.optimise.call(self._matrix, self._basis, found, numbers, status, self._unit)
+        if pivots >= 0:
+            self.pivots += pivots
+            return found.x.copy(), found.duals.copy()
+        self.fallbacks += 1
+        status[:], columns = self.first_statuses(), self.matrix.shape[1]
+        (cost, low, high), rows = numbers[:, :columns], numbers[1:, columns:]
+        solution = library.optimum(library.Program(cost, 0 * cost, low, high, self.matrix, *rows))
+        return np.append(solution.x, self.matrix @ solution.x), solution.duals
+
+
+def _table(length: int, **fields: str) -> Array:
+    return np.zeros(length, np.dtype(list(fields.items()), align=True))

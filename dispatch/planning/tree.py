@@ -1,0 +1,230 @@
+"""A receding horizon against one or more futures, as one linear program for the compiled simplex.
+
+The present period is the root of a tree. Each future is a chain of periods that starts from the
+root's state, so all share the present decision and each has its own later ones. A last row for each
+state splits what a future leaves into pieces, which have a value each.
+
+The program has no angles. It holds a line's limit, in every period, once a plan has overloaded it.
+When time moves on, each period starts from the statuses that the period after it had.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...support.arrays import Array
+from ..dispatcher import Dispatcher
+from .lazy import Condenser
+from .schedule import Schedule
+from .simplex.basis import BASIC
+from .simplex.solver import Simplex
+
+_CHUNK = 100_000  # numbers that are made at once, which then stay in the processor's cache
+
+
+class Ending(NamedTuple):
+    """What is left after a plan: each state's pieces from its lowest value up, and their worth."""
+
+    width: Array  # [case, state, piece]
+    value: Array  # [case, state, piece] of a unit, which falls from piece to piece
+
+
+class Plan(NamedTuple):
+    """What one case expects to do from the present period on: the mean over its futures."""
+
+    change: Array  # [period, storage] MW on the level's side
+    level: Array  # [period, storage] MWh at the period's end
+    value: Array  # [storage] of a MWh more at the end of the present period
+
+
+class _Start(NamedTuple):
+    """The lines that a case's program holds, and its variables' statuses."""
+
+    lines: tuple[int, ...]
+    status: Array
+
+
+class _Form(NamedTuple):
+    """The program that holds some lines."""
+
+    simplex: Simplex
+    limits: Any  # [line, row of a period] the sums of rows that are the lines' limits
+    later: Array  # [variable] the same one a period later
+
+
+class TreeHorizon:
+    """Plans the present period and `ahead` more in each of the `futures`. Costs are all linear.
+
+    Args:
+        pieces: Those of each state in an `Ending`.
+        discount: Per hour, on top of the scenario's own.
+
+    Attributes:
+        holding: What a plan is paid for each MWh that a storage holds for an hour, `[storage]`.
+    """
+
+    def __init__(
+        self, dispatcher: Dispatcher, ahead: int, futures: int, pieces: int, discount: float = 1.0
+    ) -> None:
+        self.schedule = schedule = Schedule(dispatcher, 1)
+        self.dynamics, scenario = schedule.dynamics, dispatcher.problem.scenario
+        self.ahead, self.futures, self._pieces = ahead, futures if ahead else 1, pieces
+        self._lead = np.append(0, np.tile(np.arange(1, ahead + 1), self.futures))
+        self._leaves = np.flatnonzero(self._lead == ahead)
+        chance = np.where(self._lead == 0, 1, 1 / self.futures)
+        self._weights = chance * (scenario.step_discount * discount**scenario.period) ** self._lead
+        self._condenser = Condenser(schedule, schedule.block)
+        self._has_lines = self._condenser.line_rows.size > 0
+        self._sums = self._condenser.first_sums
+        self._state_rows = self._sums[:, schedule.state_rows[0]].tocsc().indices
+        self._change = self.dynamics.change.toarray().T
+        self._kept = np.delete(np.arange(schedule.block.shape[1]), schedule.angles)
+        self._states = np.searchsorted(self._kept, schedule.states[0])
+        self._without_angles = schedule.block[:, self._kept]
+        self._levels, self._hours = self._states[: len(scenario.storages)], scenario.period
+        self.holding = np.zeros(len(self._levels))
+        self._form = lru_cache(maxsize=32)(self._build)
+        self._starts: dict[int, _Start] = {}
+
+    @property
+    def size(self) -> int:
+        """The rows and variables of a period, without the lines' limits."""
+        return self._sums.shape[0] + len(self._kept)
+
+    def forget(self, case: int) -> None:
+        """Drop a case's basis, so that an episode does not depend on the one before."""
+        self._starts.pop(case, None)
+
+    def first_changes(self, remaining: Array, values: Array, state: Array, ending: Ending) -> Array:
+        """The present changes `[case, storage]`, MW, with `remaining` periods in each episode.
+
+        `values[case]` has a row for the present period, and then each future's rows in turn. The
+        `ending` counts only if the episode goes on after the plan.
+        """
+        count, step = len(values), max(_CHUNK // (len(self._lead) * self.size), 1)
+        columns = np.empty((count, len(self._change)))
+        for first in range(0, count, step):
+            at = slice(first, first + step)
+            left = Ending(ending.width[at], ending.value[at])
+            numbers, rows = self._numbers(remaining[at], values[at], state[at], left)
+            for case, own in enumerate(zip(numbers, rows, strict=True), first):
+                x, duals = self._solve(case, *own)
+                columns[case] = x[: columns.shape[1]]
+                if case == 0:
+                    self._last = x, duals, remaining[0]
+        return columns @ self._change
+
+    def last_plan(self) -> Plan:
+        """That of the first case."""
+        x, duals, remaining = self._last
+        periods = self._split(x)[0]
+        later = periods[1:].reshape(self.futures, self.ahead, periods.shape[1]).mean(axis=0)
+        expected = np.vstack([periods[:1], later])[:remaining]
+        change = expected[:, : len(self._change)] @ self._change
+        value = -duals[self._state_rows[: len(self._levels)]]
+        return Plan(change, expected[:, self._levels], value)
+
+    def _numbers(
+        self, remaining: Array, values: Array, state: Array, ending: Ending
+    ) -> tuple[Array, Array]:
+        """Those of the simplex without lines, and the bounds `[case, end, period, row]` of all."""
+        (count, periods, _), dynamics = values.shape, self.dynamics
+        start = np.zeros((count, periods, state.shape[1]))
+        start[:, 0] = state
+        blocks = self.schedule.blocks(
+            values.reshape(count * periods, -1), start.reshape(count * periods, -1)
+        )
+        numbers = np.empty((count, 3, self._form(()).later.size))
+        own, pieces, last_rows, rows = self._split(numbers)
+        for which, each in enumerate((blocks.cost, blocks.low, blocks.high)):
+            own[:, which] = each[:, self._kept].reshape(count, periods, -1)
+        own[:, 0][..., self._levels] -= self._hours * self.holding
+        goes_on = (remaining > self.ahead + 1)[:, None, None]
+        if goes_on.all():
+            own[:, 0] *= self._weights[:, None]
+        else:
+            last = self._lead == remaining[:, None] - 1
+            own[:, 0][..., self._states] -= last[..., None] * dynamics.settlement
+            own[:, 0] *= (self._weights * (self._lead < remaining[:, None]))[..., None]
+        pieces[:, 0] = (-self._weights[-1] * goes_on * ending.value).reshape(count, 1, -1)
+        pieces[:, 1], pieces[:, 2] = 0, ending.width.reshape(count, 1, -1)
+        last_rows[:, 0], last_rows[:, 1:], rows[:, 0] = 0, dynamics.low, 0
+        for which, each in enumerate((blocks.row_low, blocks.row_high), 1):
+            rows[:, which] = (self._sums @ each.T).T.reshape(count, periods, -1)
+        bounds = np.array([blocks.row_low, blocks.row_high]).reshape(2, count, periods, -1)
+        return numbers, bounds.swapaxes(0, 1)
+
+    def _split(self, variables: Array) -> list[Array]:
+        """Views of the periods' variables, the pieces, the last rows and the periods' rows.
+
+        The lines' limits come after all these.
+        """
+        periods, states, start, views = len(self._lead), len(self._states), 0, []
+        for shape in (
+            (periods, len(self._kept)),
+            (self.futures, states * self._pieces),
+            (self.futures, states),
+            (periods, self._sums.shape[0]),
+        ):
+            stop = start + shape[0] * shape[1]
+            views.append(variables[..., start:stop].reshape(*variables.shape[:-1], *shape))
+            start = stop
+        return views
+
+    def _solve(self, case: int, numbers: Array, bounds: Array) -> tuple[Array, Array]:
+        """The variables and the duals of the periods' rows, with every line within its limits."""
+        if case in self._starts:
+            lines, status = self._starts[case]
+            status = status[self._form(lines).later]
+        else:
+            lines, status = (), self._form(()).simplex.first_statuses()
+        periods = len(self._lead)
+        while True:
+            form, posed = self._form(lines), numbers
+            if lines:
+                limits = [(form.limits @ end.T).ravel() for end in bounds]
+                posed = np.hstack([numbers, [np.zeros(len(limits[0])), *limits]])
+            x, duals = form.simplex.solve(posed, status)
+            new = self._overloaded(x, bounds, lines) if self._has_lines else ()
+            if not new:
+                self._starts[case] = _Start(lines, status)
+                return x, duals[self.futures * len(self._states) :]
+            lines += new
+            status = np.append(status, np.full(len(new) * periods, BASIC, np.int8))
+
+    def _overloaded(self, x: Array, bounds: Array, lines: tuple[int, ...]) -> tuple[int, ...]:
+        own = x[: len(self._lead) * len(self._kept)].reshape(len(self._lead), -1)
+        sums = (self._without_angles @ own.T).T
+        beyond = self._condenser.beyond(*(bounds - sums))[1]
+        return tuple(line for line in np.flatnonzero(beyond).tolist() if line not in lines)
+
+    def _build(self, lines: tuple[int, ...]) -> _Form:
+        schedule, periods, kept = self.schedule, len(self._lead), self._kept
+        block = self._without_angles
+        node = np.arange(periods)
+        before = np.where(self._lead == 1, 0, node - 1)
+        follows = sparse.csr_array((np.ones(periods - 1), (node[1:], before[1:])), (periods,) * 2)
+        each = sparse.eye_array(periods, format="csr")
+        own = sparse.kron(each, self._sums @ block, "csr")
+        own += sparse.kron(follows, self._sums @ schedule.carried[:, kept], "csr")
+        states = sparse.eye_array(len(kept), format="csr")[self._states]
+        left = sparse.kron(each[self._leaves], states, "csr")
+        pieces = sparse.kron(sparse.eye_array(left.shape[0]), -np.ones((1, self._pieces)), "csr")
+        parts, limits = [[left, pieces], [own, None]], None
+        if lines:
+            limits = self._condenser.limits(np.array(lines))
+            factors = limits @ block
+            factors.data *= np.abs(factors.data) > 1e-11
+            factors.eliminate_zeros()
+            parts += [[sparse.kron(each, factors[[i]], "csr"), None] for i in range(len(lines))]
+        simplex = Simplex(sparse.block_array(parts), schedule.dispatcher.problem.ample)
+
+        after = np.where(self._lead == self.ahead, node, node + 1)
+        later = np.arange(sum(simplex.matrix.shape))
+        variables, _, _, rows = self._split(later)
+        limit_rows = later[len(later) - len(lines) * periods :].reshape(-1, periods).T
+        for part in (variables, rows, limit_rows):
+            part[:] = part[after]
+        return _Form(simplex, limits, later)
