@@ -3,7 +3,7 @@
 import math
 import warnings
 from itertools import permutations
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,8 @@ from .network import Network
 from .parts import check_parts
 from .reserves import Reserve
 
-if TYPE_CHECKING:
-    from .scenario import Scenario
-
+# A `Scenario` while it is being made. Its module imports this one, so the class cannot be named.
+Draft = Any
 _FEED_IN = (
     "One meter whose exports earn more than its imports cost cannot be stated. If the feed-in "
     "tariff is paid on a meter of its own, add a market that has only a sell_price, and whose "
@@ -30,7 +29,7 @@ _DAY_AHEAD = (
 )
 
 
-def check_contents(scenario: "Scenario") -> None:
+def check_contents(scenario: Draft) -> None:
     """Refuse data, devices and reserves that do not fit together, and warn of free money."""
     _check_data(scenario)
     for device in scenario.devices:
@@ -43,7 +42,7 @@ def check_contents(scenario: "Scenario") -> None:
     _check_tariffs(scenario)
 
 
-def check_settings(scenario: "Scenario") -> None:
+def check_settings(scenario: Draft) -> None:
     """Refuse a setting that is out of its range."""
     place = f"Scenario {scenario.name!r}"
     slots = 24 / number(place, "period", scenario.period, 1 / 3600, 24)
@@ -67,7 +66,7 @@ def check_settings(scenario: "Scenario") -> None:
             raise InputError(f"{place}: price_range must be a lower and a higher price")
 
 
-def _check_data(scenario: "Scenario") -> None:
+def _check_data(scenario: Draft) -> None:
     length = scenario.recorded_periods
     for name, each in scenario.disturbances.items():
         if not isinstance(each, Disturbance):
@@ -96,7 +95,7 @@ def _check_data(scenario: "Scenario") -> None:
         )
 
 
-def _check_device(scenario: "Scenario", device: Device) -> None:
+def _check_device(scenario: Draft, device: Device) -> None:
     if not isinstance(device, Device):
         raise InputError(f"Scenario {scenario.name!r}: devices holds {device!r}, not a device")
     scenario.network.check_bus(device.place, "bus", device.bus)
@@ -117,14 +116,14 @@ def _check_device(scenario: "Scenario", device: Device) -> None:
         )
 
 
-def _check_reserve(scenario: "Scenario", reserve: Reserve) -> None:
+def _check_reserve(scenario: Draft, reserve: Reserve) -> None:
     if not isinstance(reserve, Reserve):
         raise InputError(f"Scenario {scenario.name!r}: reserves holds {reserve!r}, not a Reserve")
     _check_signals(scenario, reserve)
     reserve.sellers(scenario.storages)
 
 
-def _check_billing(scenario: "Scenario", market: Market) -> None:
+def _check_billing(scenario: Draft, market: Market) -> None:
     for charge in getattr(market, "demand_charges", ()):
         charge.check_period(scenario.period)
         if charge.needs_dates and scenario.start is None:
@@ -134,7 +133,7 @@ def _check_billing(scenario: "Scenario", market: Market) -> None:
             )
 
 
-def _check_signals(scenario: "Scenario", owner: Equipment) -> None:
+def _check_signals(scenario: Draft, owner: Equipment) -> None:
     for name, signal in vars(owner).items():
         if not isinstance(signal, Signal):
             continue
@@ -147,7 +146,7 @@ def _check_signals(scenario: "Scenario", owner: Equipment) -> None:
             raise InputError(f"{owner.place}: {name} must be {wanted}, and {found}")
 
 
-def _outside(scenario: "Scenario", signal: Signal, low: float, high: float) -> str:
+def _outside(scenario: Draft, signal: Signal, low: float, high: float) -> str:
     """In words, where the signal first leaves this range, if it does."""
     beyond = [end for end in scenario.span(signal) if not low <= end <= high]
     each, name = scenario.disturbances[signal.disturbance], repr(signal.disturbance)
@@ -165,7 +164,7 @@ def _outside(scenario: "Scenario", signal: Signal, low: float, high: float) -> s
     return f"{name} can make it {beyond[0]:g} in any period" if beyond else ""
 
 
-def _exceeds(scenario: "Scenario", a: Quantity | None, b: Quantity | None) -> bool:
+def _exceeds(scenario: Draft, a: Quantity | None, b: Quantity | None) -> bool:
     """Whether a can be above b at one time."""
     if a is None or b is None:
         return False
@@ -182,7 +181,7 @@ def _exceeds(scenario: "Scenario", a: Quantity | None, b: Quantity | None) -> bo
     return scenario.span(a)[1] > scenario.span(b)[0] + 1e-9
 
 
-def _check_arbitrage(scenario: "Scenario") -> None:
+def _check_arbitrage(scenario: Draft) -> None:
     """Refuse unlimited buying that meets unlimited selling at a higher price."""
     unlimited = [line for line in scenario.network.lines if line.rating == math.inf]
     joined = Network(scenario.network.buses, tuple(unlimited)).islands()
@@ -211,7 +210,7 @@ def _check_arbitrage(scenario: "Scenario") -> None:
                 )
 
 
-def _check_tariffs(scenario: "Scenario") -> None:
+def _check_tariffs(scenario: Draft) -> None:
     """Warn where power can be bought and sold again at one bus, for a profit."""
     at_bus: dict[Bus, list[Market]] = {}
     for market in scenario.of(Market):

@@ -25,7 +25,7 @@ _COMMUTES = {1: (7, 17, 12), 4: (8, 18, 9), 8: (6, 16, 15), 11: (8, 19, 11), 16:
 _WEEKEND = 10, 16, 8
 _BATTERY = Storage(0, 6.4 * _KILO, 5 * _KILO, None, 0, 1, 0.95, 0.95, 20, rated_at="bus")
 # Its levels are the 40 to 80% of 60 kWh that its driver lets others plan with.
-_CAR = Storage(0, 24 * _KILO, 7.2 * _KILO, 0, 0, 1, 0.9, shortfall_cost=1000, rated_at="bus")
+_CAR = Storage(0, 24 * _KILO, 7.2 * _KILO, 0, 0, 1, 0.9, rated_at="bus")
 
 
 def _trips(home: int, days: int, scatter: float) -> Array:
@@ -42,9 +42,15 @@ def _trips(home: int, days: int, scatter: float) -> Array:
     return table.reshape(2, -1)
 
 
-def homes(transformer: float = 0.05, peak_price: float = 4000.0) -> Scenario:
-    """13 metered homes with PV and batteries, and 5 cars, on a tariff with a peak charge."""
+def homes(
+    transformer: float = 0.05, peak_price: float = 4000.0, shortfall_cost: float = 1000.0
+) -> Scenario:
+    """13 metered homes with PV and batteries, and 5 cars, on a tariff with a peak charge.
+
+    `shortfall_cost` is the cost of a MWh that a car lacks on a trip.
+    """
     number("Homes", "transformer", transformer, positive=True)
+    car = replace(_CAR, shortfall_cost=number("Homes", "shortfall_cost", shortfall_cost, 0))
     data = shipped.arrays("homes")
     disturbances: dict[str, Disturbance] = {
         "tariff": Recorded(data["tariff"], data["tariff"]),  # it is published in advance
@@ -68,7 +74,7 @@ def homes(transformer: float = 0.05, peak_price: float = 4000.0) -> Scenario:
             disturbances[f"driving_{home}"] = Recorded(actual[1], routine[1], low=0)
             plugged, driving = Signal(f"plugged_{home}"), Signal(f"driving_{home}")
             devices.append(
-                replace(_CAR, bus=bus, name=f"car_{home}", available=plugged, use=driving)
+                replace(car, bus=bus, name=f"car_{home}", available=plugged, use=driving)
             )
     return Scenario(
         Network(("grid", *(line.target for line in lines)), tuple(lines)),
