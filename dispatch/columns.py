@@ -75,8 +75,9 @@ class Columns:
         for market in scenario.of(Market):
             self._markets.setdefault(market.bus, []).append(market)
         for i, link in enumerate(scenario.network.links):
-            curvature, limit = 2 * link.quadratic_cost, combine(link.available, link.limit)
-            forth, back = (0, clip(limit, 0)), (clip(combine(limit, -1), most=0), 0)
+            curvature = 2 * link.quadratic_cost
+            forth = 0, clip(combine(link.available, link.limit), 0)
+            back = clip(combine(link.available, -link.max_reverse), most=0), 0
             self.columns.append(Column("link", i, link.target, *forth, link.cost, curvature))
             self.columns.append(Column("link", i, link.target, *back, -link.cost, curvature))
         for i, device in enumerate(scenario.devices):
@@ -176,7 +177,8 @@ def may_leave_span(scenario: Scenario) -> bool:
 def _ample(scenario: Scenario) -> float:
     """More MW than every limited device and line together, with what quadratic units can sell."""
     network, markets = scenario.network, scenario.of(Market)
-    sizes = [1e-3, *map(abs, net_demand_span(scenario)), *(link.limit for link in network.links)]
+    sizes = [1e-3, *map(abs, net_demand_span(scenario))]
+    sizes += [max(link.limit, link.max_reverse) for link in network.links]
     sizes += [scenario.span(each.available)[1] for each in scenario.of(Renewable)]
     sizes += [max(map(abs, scenario.span(each.demand))) for each in scenario.of(Load)]
     sizes += [max(map(abs, scenario.span(each.injection))) for each in scenario.of(Imbalance)]

@@ -45,8 +45,9 @@ class Period:
             self._limit(across, math.radians(line.min_angle), math.radians(line.max_angle))
             self._carry(line, flow)
         for link in network.links:
-            limit = self._now(link.available) * link.limit
-            flow = self._variable(-limit, limit)
+            back = link.limit if link.reverse_limit is None else link.reverse_limit
+            share = self._now(link.available)
+            flow = self._variable(-share * back, share * link.limit)
             self.cost += link.cost * cp.abs(flow) + _square(link.quadratic_cost, flow)
             self._carry(link, flow)
 

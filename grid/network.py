@@ -80,22 +80,31 @@ class Link(Branch):
     Args:
         source: The bus that a positive flow leaves.
         target: The bus that a positive flow enters.
-        limit: The limit on the flow in either direction, MW.
+        limit: The limit on the flow from source to target, MW.
         cost: The cost of each MWh that it carries.
         quadratic_cost: The coefficient of q², at least 0.
-        available: From 0 to 1, scales the limit.
+        available: From 0 to 1, scales both limits.
+        reverse_limit: The limit from target to source, MW. By default `limit`.
     """
 
     limit: float
     cost: float = 0.0
     quadratic_cost: float = 0.0
+    _: KW_ONLY
+    reverse_limit: float | None = None
 
     def __post_init__(self) -> None:
         number(self.place, "limit", self.limit, 0)
+        number(self.place, "reverse_limit", self.max_reverse, 0)
         self._check_quantity("available")
         for field in ("cost", "quadratic_cost"):
             if number(self.place, field, getattr(self, field)) < 0:
                 raise InputError(f"{self.place}: {field} is negative, so the cost is not convex")
+
+    @property
+    def max_reverse(self) -> float:
+        """The limit from target to source, with its default filled in."""
+        return self.limit if self.reverse_limit is None else self.reverse_limit
 
 
 @dataclass(frozen=True)

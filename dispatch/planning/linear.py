@@ -47,11 +47,20 @@ def linearised(scenario: Scenario, pieces: int) -> Scenario:
             }
             unit = _Chords(**vars(unit) | changes)
         devices.append(unit)
-    links: list[Link] = []
-    for link in scenario.network.links:
-        count = max(pieces // 4, 1) if link.quadratic_cost else 1
-        width = link.limit / count
-        slopes = link.cost + link.quadratic_cost * width * (2 * np.arange(count) + 1)
-        links += [replace(link, limit=width, cost=s, quadratic_cost=0) for s in slopes.tolist()]
+    links = [each for link in scenario.network.links for each in _parallel(link, pieces)]
     network = replace(scenario.network, links=tuple(links))
     return replace(scenario, network=network, devices=tuple(devices))
+
+
+def _parallel(link: Link, pieces: int) -> list[Link]:
+    """Links side by side, one for each chord of this one's cost."""
+    if not link.quadratic_cost:
+        return [link]
+    count = max(pieces // 4, 1)
+    forth, back = link.limit / count, link.max_reverse / count
+    links = []
+    for widths in [(forth, back)] if forth == back else [(forth, 0.0), (0.0, back)]:
+        slopes = link.cost + link.quadratic_cost * max(widths) * (2 * np.arange(count) + 1)
+        chord = replace(link, limit=widths[0], reverse_limit=widths[1], quadratic_cost=0)
+        links += [replace(chord, cost=slope) for slope in slopes.tolist()]
+    return links
