@@ -7,6 +7,7 @@ import numpy as np
 from ..dispatch.problem import Problem
 from ..dispatch.threads import SolverPool
 from ..grid import margins, sampling
+from ..grid.features import require
 from ..grid.parts import locate
 from ..grid.process import Process
 from ..grid.scenario import Scenario
@@ -27,6 +28,8 @@ class NetworkSimulator(Simulator):
     def __init__(
         self, scenario: Scenario, settings: Settings, copies: int | None, scales: Scales
     ) -> None:
+        later = {"billing", "fixed", "warranty", "reserves"}
+        require("The simulator", scenario, scenario.features.keys() - later)
         super().__init__(scenario, settings, copies, scales)
         # The forecasts of a training episode would otherwise reach into the test weeks beside it.
         hides = scenario.conventions.hides_test_data and scenario.recorded_periods > 0

@@ -3,10 +3,11 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from ..support.checks import number, one_of
 from ..support.errors import InputError
+from .billing import DemandCharge
 
 Bus = int | str
 Points = tuple[tuple[float, float], ...]
@@ -110,6 +111,8 @@ class Storage(Device):
             scenario's `lost_load`.
         rated_at: Where both rates are measured. With `level` they limit the change of the level,
             and with `bus` the power at the bus, as on a data sheet.
+        cycle_limit: A warranty's full cycles a day, on average over an episode. Discharge may lower
+            the level by at most that many times its range for each day. By default there is none.
     """
 
     ranges: ClassVar = {"available": SHARE, "use": NOT_NEGATIVE}
@@ -128,6 +131,7 @@ class Storage(Device):
     use: Quantity = 0.0
     shortfall_cost: float | None = None
     rated_at: str = "level"
+    cycle_limit: float | None = None
 
     def __post_init__(self) -> None:
         place = self.place
@@ -145,6 +149,8 @@ class Storage(Device):
             self._check_quantity(field)
         if self.shortfall_cost is not None:
             number(place, "shortfall_cost", self.shortfall_cost, 0)
+        if self.cycle_limit is not None:
+            number(place, "cycle_limit", self.cycle_limit, 0)
 
     @property
     def is_vehicle(self) -> bool:
@@ -177,10 +183,10 @@ class Storage(Device):
             period: The length of a step, in hours.
         """
         leak = (1 - self.retention**period) / period
-        if self.is_vehicle and leak * self.capacity < 0:
+        if (self.is_vehicle or self.cycle_limit is not None) and leak * self.capacity < 0:
             raise InputError(
                 f"{self.place}: a leak lifts its level above a capacity below 0, so it must always "
-                "be able to act, and takes neither available nor use"
+                "be able to act, and takes neither available nor use nor cycle_limit"
             )
         for field, rate, limit, needed in (
             ("charge_rate", self.max_charge, "min_level", leak * self.min_level),
@@ -319,6 +325,9 @@ class Market(Device):
         name: Its name in messages and results.
         emissions: Tonnes for each MWh that is bought.
         peak_price: A demand charge, paid for each MW of the episode's highest purchase.
+        demand_charges: Further ones, which may be billed by month and count only in some hours.
+        fixed_charge: What each calendar month costs, whatever is bought.
+        daily_charge: What each day costs, whatever is bought.
     """
 
     ranges: ClassVar = dict.fromkeys(("buy_limit", "sell_limit", "emissions"), NOT_NEGATIVE)
@@ -331,13 +340,15 @@ class Market(Device):
     _: KW_ONLY
     emissions: Quantity = 0.0
     peak_price: float = 0.0
+    demand_charges: tuple[DemandCharge, ...] = ()
+    fixed_charge: float = 0.0
+    daily_charge: float = 0.0
 
     def __post_init__(self) -> None:
         if self.buy_price is None and self.sell_price is None:
             raise InputError(f"{self.place}: give a buy_price, a sell_price or both")
         self._check_quantity("emissions")
-        if number(self.place, "peak_price", self.peak_price, 0) and self.buy_price is None:
-            raise InputError(f"{self.place}: peak_price is paid on purchases, so give a buy_price")
+        self._check_charges()
         for side in ("buy", "sell"):
             if getattr(self, f"{side}_price") is not None:
                 self._check_quantity(f"{side}_price")
@@ -349,6 +360,27 @@ class Market(Device):
                 raise InputError(
                     f"{self.place}: the premiums of {side}_steps fall, so the cost is not convex"
                 )
+
+    def _check_charges(self) -> None:
+        for field in ("peak_price", "fixed_charge", "daily_charge"):
+            number(self.place, field, getattr(self, field), 0)
+        given = self.demand_charges
+        charges = tuple(given) if isinstance(given, list | tuple) else (given,)
+        for charge in charges:
+            if not isinstance(charge, DemandCharge):
+                raise InputError(
+                    f"{self.place}: demand_charges holds {charge!r}, not a DemandCharge"
+                )
+        object.__setattr__(self, "demand_charges", charges)
+        for field in ("peak_price", "demand_charges"):
+            if getattr(self, field) and self.buy_price is None:
+                raise InputError(f"{self.place}: {field} is paid on purchases, so give a buy_price")
+
+    @property
+    def charges(self) -> tuple[DemandCharge, ...]:
+        """Its demand charges that cost anything, of which `peak_price` is the first."""
+        once = DemandCharge(self.peak_price, billed="episode")
+        return tuple(charge for charge in (once, *self.demand_charges) if charge.price)
 
     def blocks(self, side: str, most: float = math.inf) -> list[tuple[float, Quantity]]:
         """The (MW, price) blocks of one side, the best price first.
@@ -368,6 +400,24 @@ class Market(Device):
             for (start, premium), (stop, _) in pairwise(edges)
             if start < min(stop, limit)
         ]
+
+
+class Peak(NamedTuple):
+    """A highest purchase that is billed: one demand charge of one market."""
+
+    market: Market
+    charge: DemandCharge
+    name: str
+
+
+def peaks_of(markets: tuple[Market, ...]) -> tuple[Peak, ...]:
+    """The peaks of these markets. Each is named by its charge or its market, or else numbered."""
+    pairs = [(market, charge) for market in markets for charge in market.charges]
+    names = [charge.name or market.name for market, charge in pairs]
+    return tuple(
+        Peak(*pair, name if name and names.count(name) == 1 else f"{name} {at}".strip())
+        for at, (pair, name) in enumerate(zip(pairs, names, strict=True))
+    )
 
 
 def combine(quantity: Quantity, scale: float = 1.0, offset: float = 0.0) -> Quantity:

@@ -14,7 +14,7 @@ from .calendar import Calendar, iso_text, zone_name
 from .conventions import CONVENTIONS, UNSTATED, Conventions, Unstated
 from .default_range import DefaultRange
 from .derived import Derived
-from .devices import Device, Market, Quantity, Signal, Storage
+from .devices import Device, Market, Peak, Quantity, Signal, Storage, peaks_of
 from .disturbances import Disturbance, Recorded
 from .found_features import features_of
 from .network import Network
@@ -169,8 +169,13 @@ class Scenario:
 
     @cached_property
     def peak_markets(self) -> tuple[Market, ...]:
-        """The markets that have a peak price, in the order of every array of peaks."""
-        return tuple(market for market in self.of(Market) if market.peak_price)
+        """The markets that bill a peak."""
+        return tuple(market for market in self.of(Market) if market.charges)
+
+    @cached_property
+    def peaks(self) -> tuple[Peak, ...]:
+        """The peaks that are billed, in the order of every array of peaks."""
+        return peaks_of(self.peak_markets)
 
     def blocks(self, market: Market, side: str) -> list[tuple[float, Quantity]]:
         """A market's (MW, price) blocks, with a limit that moves at its highest."""

@@ -59,7 +59,7 @@ class ShockScenario:
     parts, reserves = (), ()
     fold, folds, states_version = 0, 1, True
     start, timezone, calendar = None, None, Calendar()
-    peak_markets = ()
+    peak_markets, peaks = (), ()
     features = {"shocks": "shocks, in place of periods on a network"}  # noqa: RUF012
 
     def __post_init__(self) -> None:
