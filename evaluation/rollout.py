@@ -9,13 +9,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
-from ..envs.catalog import Source
+from ..envs.catalog import Source, warn_of_version
 from ..support.arrays import Array
+from ..support.jit import events
 from ..support.keywords import shared_keywords
 from .batches import Watcher, simulator_batches
 from .episodes import Episodes, choose_episodes
+from .overlap import overlap_note, seen_episodes
 from .policies.adapter import Adapter
 from .policies.entries import Entry, Policy, build
 from .wrapped import wrapped_batches
@@ -38,6 +39,7 @@ class Result:
         decision_time: Seconds per decision and episode, without the first call of the policy and
             any call that compiles; NaN if that leaves none.
         training_time: The policy's, in CPU seconds, if it has one.
+        seen: For each episode, whether the policy's training could see any of its recorded data.
         note: What to know when reading these costs.
     """
 
@@ -45,6 +47,7 @@ class Result:
     measures: dict[str, Array] = field(default_factory=dict, repr=False)
     decision_time: float = 0.0
     training_time: float | None = field(default=None, kw_only=True)
+    seen: Array = field(default_factory=lambda: np.zeros(0, bool), kw_only=True, repr=False)
     note: str = field(default="", kw_only=True)
 
     @property
@@ -85,23 +88,25 @@ def evaluate(
 
     Args:
         source: An id, a scenario file or a scenario.
-        policy: A controller's name, a run folder, a Stable-Baselines3 model or its `.zip`, anything
-            with a batched `predict`, a function or a torch module of observations, or an `Agent`.
+        policy: A controller's name, a run folder, `pretrained:marginal`, a Stable-Baselines3 model
+            or its `.zip`, anything with a batched `predict`, a function or a torch module of
+            observations, or an `Agent`.
         episodes: How many, by default 100. Data that is all recorded gives at most its test
             windows.
         seed: Episode i is that of `reset(seed=seed + i)`.
         starts: The episodes' first hours, in place of the test split's.
         progress: A function that is called with the share of the work that is done.
-        **options: Those of the scenario and the environment.
+        **options: Those of the scenario and the environment, such as `fold` and `version`.
 
     Returns:
         Each episode's cost as `costs`, their `mean`, and other `measures`. Its
         `score(idle, clairvoyant)` sets the mean between those of two other results.
 
     Raises:
-        NotApplicable: The policy is not defined on this scenario.
+        NotApplicable: The policy is not defined on this scenario, or was trained on another fold.
     """
     chosen = choose_episodes(source, episodes, seed, starts, **options)
+    warn_of_version(source, options, chosen.scenario)
     return run(chosen, build(policy, chosen.scenario, chosen.action_mode), progress)
 
 
@@ -123,9 +128,9 @@ def measure(
     batches: Any = simulator_batches
     if isinstance(policy, Adapter):
         episodes = replace(episodes, scenario=policy.scenario)
-        batches = wrapped_batches if policy.wrap else batches
+        batches = wrapped_batches if policy.has_wrappers else batches
     parts, clock, done, horizon = [], _Clock(), 0, episodes.scenario.horizon
-    with event.install_listener("numba:compiler_lock", clock):
+    with events.notice(events.COMPILING_OR_LOADING, clock.discard):
         for batch in batches(episodes, policy, watch):
             state, first = None, True
             while not all(tally.finished for tally in batch.tallies):
@@ -142,11 +147,13 @@ def measure(
     sums = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     spent: Any = getattr(policy, "training_time", None)
     seconds = float(spent) if isinstance(spent, Real) and 0 < float(spent) < math.inf else None
-    note = getattr(policy, "note", None) or ""
-    return Result(sums.pop("cost"), sums, clock.mean, training_time=seconds, note=note)
+    seen = seen_episodes(policy, episodes)
+    notes = overlap_note(policy, episodes, seen), getattr(policy, "note", None)
+    note = " ".join(filter(None, notes))
+    return Result(sums.pop("cost"), sums, clock.mean, training_time=seconds, seen=seen, note=note)
 
 
-class _Clock(event.Listener):
+class _Clock:
     """Times decisions, but not the first, nor one during which Numba compiles or loads a kernel."""
 
     def __init__(self) -> None:
@@ -160,11 +167,8 @@ class _Clock(event.Listener):
             self._seconds += time.perf_counter() - self._began
             self._count += decisions
 
-    def on_start(self, _: Any) -> None:
+    def discard(self) -> None:
         self._counts = False
-
-    def on_end(self, _: Any) -> None:
-        pass
 
     @property
     def mean(self) -> float:

@@ -15,7 +15,9 @@ from ...support.arrays import Array
 from ...support.errors import InputError, NotApplicable
 from ...support.fingerprint import fingerprint
 from .calls import FunctionCall, PredictCall, has_predict, is_module
+from .filters import FrameStack
 from .own_agent import Agent, is_sb3_model
+from .training_setup import TrainingSetup
 
 _HOW = "sg.Agent(model, {0}={1}), or +{0}={2} after an entry's name"
 _STATE_ENV = _HOW.format("trained_on", "env", "ID")
@@ -29,8 +31,8 @@ def _series(scenario: AnyScenario) -> str:
 class Adapter:
     """An agent as a batched policy on one scenario. Its `note` says what had to be assumed.
 
-    It is to run on `self.scenario`, which has its price range. Where it has a `wrap`, the rollout
-    puts the wrappers between `see` and `decide`, and between that and `act`.
+    It is to run on `self.scenario`, which has its price range. Where it `has_wrappers`, the
+    rollout puts them between `see` and `decide`, and between that and `act`.
     """
 
     def __init__(self, agent: Agent, scenario: AnyScenario, action_mode: str | None) -> None:
@@ -41,7 +43,9 @@ class Adapter:
                 f"This policy acts in {agent._mode} mode, not in {action_mode} mode"
             )
         self.wrap = agent._wrap or (self.setup.wrappers if self.setup.wrappers.layers else None)
-        self.filters, self._memories = list(self.setup.filters), dict[int, Any]()
+        self.memories: dict[int, Any] = {}
+        self.take_batched(self.setup)
+        self.training_data, self.training_seeds = agent._training_data, agent._training_seeds
         self._stated, self._checked = bool(agent._mode or action_mode), False
         self._call: Any = (
             PredictCall(self.model)
@@ -66,6 +70,17 @@ class Adapter:
         self._warns = False
         if self.action_mode == "price":
             self._take_prices(agent._price_range or margins.price_range(trained))
+
+    def take_batched(self, setup: TrainingSetup) -> None:
+        """Act behind the wrappers that this setup's batch has."""
+        self.batch_wrappers, self.refused = setup.batch_wrappers, setup.refused
+        self.filters = [] if self.batch_wrappers else list(setup.filters)
+        self._has_normaliser = setup.has_normaliser
+
+    @property
+    def has_wrappers(self) -> bool:
+        """Whether it needs environments of its own to act in."""
+        return bool(self.wrap or self.batch_wrappers)
 
     def do_without(self, wrappers: list[str]) -> None:
         """Note the wrappers of training that cannot be applied."""
@@ -111,12 +126,28 @@ class Adapter:
     def for_own_loop(self) -> "Adapter":
         """Act on the scenario as it was given, with its price range, and warn of assumptions."""
         self._warns, self.agent = True, copy.copy(self.agent)
+        self._drop_doubtful()
         if self._stated:  # which holds if this is evaluated later
             self.agent._mode = self.action_mode
         if self.scenario is not self._given:
             self._map_prices(margins.price_knots(self.scenario))
             self.scenario = self._given
         return self
+
+    def _drop_doubtful(self) -> None:
+        """A caller's loop cannot go through wrappers, and those that may only log can be spared."""
+        self.batch_wrappers, self.filters = None, list(self.setup.filters)
+        if self.agent._wrap is None:
+            self.do_without(self.setup.doubtful)
+            if all(type(w).__name__ in self.setup.doubtful for w in self.setup.wrappers.layers):
+                self.wrap = None
+
+    @property
+    def history(self) -> int:
+        """How many past periods bear on an action."""
+        stacks = (each.frames - 1 for each in self.filters if isinstance(each, FrameStack))
+        own = getattr(self.model, "history", 0)
+        return sum(stacks) + (own if isinstance(own, int) else 0)
 
     @property
     def training_time(self) -> Any:
@@ -125,7 +156,7 @@ class Adapter:
     @property
     def note(self) -> str:
         own = getattr(self.model, "note", "")
-        return " ".join([own if isinstance(own, str) else "", *self._notes]).strip()
+        return " ".join([own if isinstance(own, str) else "", *filter(None, self._notes)]).strip()
 
     def see(self, observation: Array) -> Array:
         """Observations on the scales of training."""
@@ -147,10 +178,8 @@ class Adapter:
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
         """The model's actions, of this space, for a batch that has passed any wrappers."""
-        if episode_start.any():
-            self._memories.clear()
         for i, each in enumerate(self.filters):
-            observation, self._memories[i] = each(observation, self._memories.get(i))
+            observation, self.memories[i] = each(observation, self.memories.get(i), episode_start)
         if not self._checked:
             self._check(observation, space)
             if self._warns and self.note:
@@ -171,7 +200,7 @@ class Adapter:
             raise InputError("This agent acts behind wrappers: give it to evaluate or compare")
         observation = self._own.check(observation)
         batch = self.see(np.atleast_2d(observation))
-        starts = np.full(len(batch), False if episode_start is None else episode_start)
+        starts = np.full(len(batch), False if episode_start is None else episode_start, bool)
         action, state = self.decide(batch, self._action_space, state, starts, deterministic)
         return self.act(action if observation.ndim > 1 else action[0]), state
 
@@ -190,16 +219,15 @@ class Adapter:
                 f"The model has {' and '.join(faults)}. If it was trained behind wrappers, use "
                 f"{_STATE_WRAP}. If on another scenario, use {_STATE_ENV}"
             )
-        if self.agent._normalised and not self.filters:
-            self._add_note(
-                "It was trained under VecNormalize, and gets raw observations here. Unless that "
-                "scaled only rewards, use sg.Agent(model, trained_on=VecNormalize.load(...))."
-            )
+        if (last := self.agent._last_observation) and not self._has_normaliser:
+            described = bool(self.setup.settings or self.agent._wrap)
+            self._add_note(last.note(observation, described))
         if unknown and learned:
             own_prices = self.action_mode == "price" and not self.agent._price_range
             assumed = [
                 *["power mode"] * (not self._stated),
-                *["no normalisation"] * (not self.filters),
+                *["no normalisation"] * (not self._has_normaliser),
+                *[f"training on fold {self.scenario.fold}"] * (self.scenario.folds > 1),
                 f"this scenario's scales{' and price range' * own_prices}",
             ]
             self._add_note(

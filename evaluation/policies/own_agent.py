@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,13 @@ import numpy as np
 
 from ...envs.catalog import configure
 from ...envs.observation import Observer
+from ...envs.simulator import ACTION_MODES
 from ...grid.features import AnyScenario
 from ...support.checks import number, one_of
 from ...support.errors import InputError
+from ..overlap import TrainingData
 from .calls import has_predict
+from .normalisation import LastObservation
 from .sb3_file import load_zip
 from .training_setup import TrainingSetup, read_setup
 
@@ -30,10 +34,11 @@ class Agent:
             or the path of a Stable-Baselines3 `.zip`.
         trained_on: The training environment, with its wrappers and their statistics; or its id, if
             it had none. By default the one that a Stable-Baselines3 model holds.
-        action_mode: `power` or `price`, as in training. By default the environment's.
+        action_mode: `power`, `price` or `relative`, as in training. By default the environment's.
         price_range: What the actions −1 and 1 meant in price mode. By default the environment's.
         wrap: A function that puts the training wrappers round a Gymnasium environment, in place of
             copies of the environment's own.
+        fold: The fold that it was trained on, where `trained_on` is an id. By default 0.
     """
 
     def __init__(
@@ -44,6 +49,7 @@ class Agent:
         action_mode: str | None = None,
         price_range: Sequence[float] | None = None,
         wrap: Callable[[Any], Any] | None = None,
+        fold: int | None = None,
     ) -> None:
         if isinstance(model, str | os.PathLike):
             self.name, model = Path(model).name, load_zip(Path(model))
@@ -53,16 +59,15 @@ class Agent:
             raise InputError(f"An agent's model has .predict or is a function, unlike {model!r}")
         if wrap is not None and not callable(wrap):
             raise InputError(f"wrap must be a function of the environment, not {wrap!r}")
-        self._setup, self._wrap, self._remark = _setup(model, trained_on), wrap, ""
+        self._setup, self._wrap, self._remark = _setup(model, trained_on, fold), wrap, ""
         self._price_range = _checked_range(price_range)
         self._mode = action_mode or getattr(model, "action_mode", None)
         if self._mode is None and self._setup.settings:
             self._mode = self._setup.settings.action_mode
-        one_of("action_mode", self._mode or "power", ("power", "price"))
-        # On-policy algorithms keep a raw observation only under VecNormalize.
-        raw = getattr(model, "_last_original_obs", None)
-        self._normalised = raw is not None and hasattr(model, "gae_lambda")
-        self._normalised &= not self._setup.has_normaliser
+        one_of("action_mode", self._mode or "power", ACTION_MODES)
+        self._last_observation = LastObservation.of(model)
+        self._training_data = _training_data(model, self._setup)
+        self._training_seeds = _training_seeds(model, self._setup)
         self.training_time = None
         if is_sb3_model(model) and model.predict.__module__.startswith("stable_baselines3."):
             self.training_time = getattr(model, "training_time", None)
@@ -70,9 +75,29 @@ class Agent:
         self.model = model
 
 
-def _setup(model: Any, trained_on: Any) -> TrainingSetup:
+def _training_data(model: Any, setup: TrainingSetup) -> TrainingData | None:
+    if own := getattr(model, "training_data", None):
+        return own
+    if setup.scenario is None or getattr(model, "num_timesteps", None) == 0:
+        return None
+    return TrainingData.of(setup.scenario, setup.settings.split if setup.settings else "train")
+
+
+def _training_seeds(model: Any, setup: TrainingSetup) -> Sequence[int]:
+    """Stable-Baselines3 resets copy i with the model's `seed + i`, if it has a seed."""
+    if not getattr(model, "num_timesteps", None):
+        return ()
+    seed = getattr(model, "seed", None)
+    if not isinstance(seed, Integral):
+        return setup.seeds
+    return range(int(seed), int(seed) + (getattr(model, "n_envs", None) or 1))
+
+
+def _setup(model: Any, trained_on: Any, fold: int | None) -> TrainingSetup:
     if isinstance(trained_on, str | os.PathLike | AnyScenario):
-        return TrainingSetup(configure(trained_on, {})[0])
+        return TrainingSetup(configure(trained_on, {} if fold is None else {"fold": fold})[0])
+    if fold is not None:
+        raise InputError("The agent: fold goes with an id as trained_on")
     if trained_on is not None:
         if (setup := read_setup(trained_on)).scenario is None:
             raise InputError(

@@ -2,14 +2,19 @@
 
 Its loader unpickles the policy's class, its settings and its spaces. The file also describes each
 of them in text, from which the standard policies are built again here. Only weights are loaded.
+That text rounds arrays as NumPy printed them, so their bytes are picked out of the pickles, which
+are scanned and never run.
 """
 
+import base64
 import io
 import json
 import pickle
+import pickletools
 import re
 import zipfile
 import zlib
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -27,7 +32,10 @@ _POLICIES = {
 }
 _UNUSED = (":type:", ":serialized:", "optimizer_class", "optimizer_kwargs", "device")
 _MISREAD = (AssertionError, AttributeError, LookupError, TypeError, ValueError)
-_KEPT = ("action_mode", "training_time", "gae_lambda", "_last_original_obs")
+_KEPT = (
+    *("action_mode", "training_time", "gae_lambda", "_last_original_obs"),
+    *("seed", "n_envs", "num_timesteps"),
+)
 
 
 def load_zip(path: Path) -> Any:
@@ -57,6 +65,7 @@ def load_zip(path: Path) -> Any:
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, *_MISREAD) as error:
         raise InputError(f"{path} is damaged, or no model of Stable-Baselines3: {error}") from None
     vars(policy).update({key: data[key] for key in _KEPT if key in data})
+    policy._last_obs = _last_observation(data.get("_last_obs"), policy.observation_space)
     return policy
 
 
@@ -86,14 +95,42 @@ def _setting(key: str, value: Any) -> Any:
 def _space(about: dict[str, Any]) -> spaces.Space[Any]:
     kind, shape = about[":type:"].rpartition(".")[2].strip("'>"), tuple(about.get("_shape") or ())
     if kind == "Box":
-        low, high = (_numbers(about[end], shape) for end in ("low", "high"))
         dtype = np.dtype(about["dtype"]).type
-        return spaces.Box(low.astype(dtype), high.astype(dtype), dtype=dtype)
+        low, high = (_field(about, end, dtype, shape) for end in ("low", "high"))
+        return spaces.Box(low, high, dtype=dtype)
     if kind == "Discrete":
         return spaces.Discrete(int(about["n"]), start=int(about["start"]))
     if kind == "MultiDiscrete":
-        return spaces.MultiDiscrete(_numbers(about["nvec"], shape).astype(np.int64))
+        return spaces.MultiDiscrete(_field(about, "nvec", np.dtype(about["dtype"]).type, shape))
     raise NotImplementedError(f"a space of type {kind}")
+
+
+def _field(about: dict[str, Any], name: str, dtype: Any, shape: tuple[int, ...]) -> Any:
+    """An array of a space: exact if its bytes can be found, and otherwise as it was printed."""
+    stored = _stored_bytes(about, after=name)
+    if len(stored) == np.prod(shape) * np.dtype(dtype).itemsize:
+        return np.frombuffer(stored, dtype).reshape(shape)
+    return _numbers(about[name], shape).astype(dtype)
+
+
+def _last_observation(about: Any, space: spaces.Space[Any]) -> Any:
+    """The batch that the model last got in training, or None."""
+    try:
+        batch = np.frombuffer(_stored_bytes(about), space.dtype).reshape(-1, *space.shape or ())
+    except _MISREAD:
+        return None
+    return batch if batch.size else None
+
+
+def _stored_bytes(about: dict[str, Any], after: str | None = None) -> bytes:
+    """The first array's data in a pickle, or in what follows a name there. Empty if none is."""
+    reached = after is None
+    with suppress(*_MISREAD):
+        for _, value, _ in pickletools.genops(base64.b64decode(about[":serialized:"])):
+            if reached and isinstance(value, bytes | bytearray) and value != b"b":  # NumPy's filler
+                return bytes(value)
+            reached |= value == after
+    return b""
 
 
 def _numbers(text: str, shape: tuple[int, ...]) -> Any:

@@ -16,7 +16,7 @@ from ...support.errors import InputError, NotApplicable
 from .calls import has_predict, is_module
 from .own_agent import Agent
 
-_STATEMENTS = ("trained_on", "price_range", "wrap")  # options that describe an agent
+_STATEMENTS = ("trained_on", "price_range", "wrap", "fold")  # options that describe an agent
 
 
 class Reference(NamedTuple):
@@ -105,9 +105,10 @@ def instantiate(
             return agent
     elif options:
         raise InputError(f"The policy is already built, so it takes no option {min(options)!r}")
-    if isinstance(thing, Agent) and any(stated.values()):
+    is_stated = any(value is not None for value in stated.values())
+    if isinstance(thing, Agent) and is_stated:
         raise InputError("The policy is an Agent already, so state how it was trained there")
-    if isinstance(thing, Agent) or (has_predict(thing) and not any(stated.values())):
+    if isinstance(thing, Agent) or (has_predict(thing) and not is_stated):
         return thing
     return _describe(thing, scenario, stated)
 

@@ -30,10 +30,13 @@ def make(name="Star-v0", **options):
     return gym.make(f"storagegym/{name}", horizon=HORIZON, split="test", **options)
 
 
-def model_on(env, kind=sb3.PPO, **settings):
+def model_on(env, kind=sb3.PPO, seed=1000, **settings):
     """Untrained, with large weights, so that its actions depend much on what it sees."""
     settings |= {"buffer_size": 1} if kind not in (sb3.PPO, sb3.A2C) else {}
-    model = kind("MlpPolicy", env, seed=0, device="cpu", **settings)
+    policy = (
+        "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    )
+    model = kind(policy, env, seed=seed, device="cpu", **settings)
     for weights in model.policy.parameters():
         torch.nn.init.normal_(weights, std=1.5 / weights.shape[-1] ** 0.5)
     return model
@@ -72,7 +75,51 @@ def frames_and_steps(env):
     return wrappers.FrameStackObservation(wrappers.DiscretizeAction(env, 3), 2)
 
 
+class WithPrice(vec.VecEnvWrapper):
+    """Shows the last price, from the info, in place of the last entry, and turns actions round."""
+
+    def __init__(self, venv):
+        super().__init__(venv)
+        self.price = np.zeros(self.num_envs)
+
+    def reset(self):
+        self.price[:] = 0
+        return self.shown(self.venv.reset())
+
+    def step_async(self, actions):
+        self.venv.step_async(-actions)
+
+    def step_wait(self):
+        seen, reward, done, infos = self.venv.step_wait()
+        self.price[:] = [info["price"].mean() for info in infos]
+        return self.shown(seen), reward, done, infos
+
+    def shown(self, seen):
+        return np.column_stack([seen[:, :-1], self.price]).astype(np.float32)
+
+
+class Halved(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(action / 2)
+
+
+def in_parts(env):
+    """Frames that are joined along their first axis differ from those joined along their last."""
+    box = gym.spaces.Box(-np.inf, np.inf, (2, 3))
+    space = gym.spaces.Dict(a=box, b=box)
+    return wrappers.TransformObservation(
+        env, lambda x: {"a": x[:6].reshape(2, 3), "b": x[8:].reshape(2, 3)}, space
+    )
+
+
 ENVIRONMENTS = {
+    "a batch's own wrapper": lambda: normalised(WithPrice(vec.VecMonitor(single(make())))),
+    "that on four copies": lambda: WithPrice(sg.vec_env("Star-v0", 4, horizon=HORIZON)),
+    "a plain wrapper": lambda: Halved(make()),
+    "frames of parts": lambda: vec.VecFrameStack(single(in_parts(make())), 2, "first"),
+    "frames of unlike parts": lambda: vec.VecFrameStack(
+        single(in_parts(make())), 2, {"a": "last", "b": "first"}
+    ),
     "price mode": lambda: make(action_mode="price"),
     "its own price range": lambda: make(action_mode="price", price_range=(-3, 2)),
     "the batched one": lambda: sg.vec_env("Star-v0", 1, action_mode="price", horizon=HORIZON),
@@ -140,6 +187,97 @@ def test_a_normalising_wrapper_keeps_the_statistics_of_training():
     assert found[0].tolist() == found[1].tolist() == looped(model)
     with pytest.raises(sg.InputError, match="no statistics of training"):
         costs(sg.Agent(model.policy, wrap=wrappers.NormalizeObservation))
+
+
+def test_a_wrap_may_return_a_batch_with_a_wrapper_of_ones_own():
+    model = model_on(WithPrice(single(make())))
+    stated = sg.Agent(model.policy, trained_on="Star-v0", wrap=lambda env: WithPrice(single(env)))
+    assert costs(stated) == looped(model)
+
+
+def test_a_gymnasium_vector_s_own_wrapper_is_run():
+    class Doubled(gym.vector.VectorObservationWrapper):
+        def observations(self, observations):
+            return 2 * observations
+
+    batch = Doubled(gym.make_vec("storagegym/Star-v0", 5, horizon=HORIZON))
+    doubling = sg.Agent(lambda obs: -obs[:, 5:10], action_mode="power")
+    assert costs(sg.Agent(Bare(), trained_on=batch)) == pytest.approx(costs(doubling))
+
+
+def test_a_batch_s_wrapper_that_cannot_be_moved_is_refused(tmp_path):
+    model = model_on(venv := WithPrice(sg.vec_env("Star-v0", 2, horizon=HORIZON)))
+    refused = pytest.raises(sg.InputError, match="WithPrice, which cannot be copied")
+    with (tmp_path / "log").open("w") as venv.log, refused:
+        costs(model)
+
+    class Peeks(WithPrice):
+        def shown(self, seen):
+            return seen + self.kept.periods[:, None]
+
+    venv = Peeks(sg.vec_env("Star-v0", 2, horizon=HORIZON))
+    venv.kept = venv.venv.simulator
+    with pytest.raises(sg.InputError, match="Peeks keeps a part of its training environment"):
+        costs(model_on(venv))
+
+
+def test_a_copy_that_starts_again_clears_its_own_frames_alone():
+    """Stable-Baselines3's stack is the reference, on episodes of 3 and 5 periods."""
+    envs = [partial(gym.make, "storagegym/Star-v0", horizon=horizon) for horizon in (3, 5)]
+    venv, shown = vec.VecFrameStack(vec.DummyVecEnv(envs), 4), []
+
+    class Spy:
+        def predict(self, observation):
+            shown.append(observation)
+            return np.zeros((2, 5))
+
+    policy = sg.make_policy(sg.Agent(Spy(), trained_on=venv), "Star-v0")
+    stack, start = venv.reset(), np.ones(2, bool)
+    for _ in range(16):  # they end together once, after 15
+        policy.predict(stack[:, -14:], episode_start=start)
+        np.testing.assert_array_equal(shown[-1], stack)
+        stack, _, start, _ = venv.step(np.full((2, 5), 0.1))
+
+
+@pytest.mark.parametrize("kind", [sb3.PPO, sb3.SAC, sb3.TD3])
+@pytest.mark.parametrize("frames", [lambda venv: venv, partial(vec.VecFrameStack, n_stack=2)])
+def test_lost_statistics_are_noted_where_there_were_some(kind, frames, tmp_path):
+    settings = {"n_steps": 2, "batch_size": 2, "n_epochs": 1} if kind is sb3.PPO else {}
+    settings["policy_kwargs"] = {"net_arch": [4]}
+    for scale in (normalised, lambda venv: venv):
+        # An off-policy algorithm cannot learn with its frames outside the normalisation.
+        venv = frames(scale(single(make()))) if kind is sb3.PPO else scale(frames(single(make())))
+        model_on(venv, kind, **settings).learn(2).save(tmp_path / "a.zip")
+        for loaded in (tmp_path / "a.zip", kind.load(tmp_path / "a.zip")):
+            agent = sg.Agent(loaded, trained_on="Star-v0", wrap=lambda env: frames(single(env)))
+            with warnings.catch_warnings(action="ignore"):
+                note = sg.evaluate("Star-v0", agent, 1, horizon=HORIZON).note
+            assert ("trained under VecNormalize" in note) == (scale is normalised)
+
+
+def test_a_zip_keeps_bounds_that_were_printed_rounded(tmp_path):
+    wrap = partial(wrappers.RescaleAction, min_action=np.float32(-1 / 3), max_action=np.float32(1))
+    model = model_on(wrap(make()), sb3.SAC, policy_kwargs={"net_arch": [4]})
+    with np.printoptions(precision=3):
+        model.save(tmp_path / "a.zip")
+    assert costs(sg.Agent(tmp_path / "a.zip", trained_on="Star-v0", wrap=wrap)) == looped(model)
+
+
+def test_training_on_the_seeds_of_the_test_is_noted(tmp_path):
+    def trained(env, seed):
+        return model_on(env, seed=seed, n_steps=2, batch_size=2, n_epochs=1).learn(2)
+
+    model = trained(sg.vec_env("Star-v0", 2, horizon=HORIZON), 0)
+    model.save(tmp_path / "a.zip")
+    seeded = sg.vec_env("Star-v0", 2, horizon=HORIZON)
+    seeded.seed(0)
+    for entry in (model, f"{tmp_path}/a.zip+trained_on=Star-v0", trained(seeded, None)):
+        with pytest.warns(UserWarning, match="seeds 0 to 1, so it was trained on 2 of these 3"):
+            costs(entry)
+        with pytest.warns(UserWarning, match="seed 1, so it was trained on 1 of these 3"):
+            costs(entry, seed=1)
+        costs(entry, seed=2)
+    costs(trained(gym.make("storagegym/IEEE14-v1", horizon=HORIZON), 0), "IEEE14-v1")  # no draws
 
 
 def test_a_loaded_model_says_what_is_assumed_and_takes_a_statement(tmp_path):
@@ -236,8 +374,9 @@ def test_one_leaderboard_ranks_prices_powers_and_wrapped_agents(tmp_path, monkey
     assert (run.costs, run.trace) == (runs["dqn"][0].costs, runs["dqn"][0].trace)
 
 
-def test_a_model_survives_the_way_to_a_worker():
-    model = model_on(normalised(single(sg.CompactObservation(make(action_mode="price")))))
+@pytest.mark.parametrize("own", [lambda venv: venv, WithPrice])
+def test_a_model_survives_the_way_to_a_worker(own):
+    model = model_on(normalised(own(single(sg.CompactObservation(make(action_mode="price"))))))
     [spec] = specs_of(model)
     sent = pickle.loads(pack(spec.entry).data)
     assert costs(sent) == looped(model)
