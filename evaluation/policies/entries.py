@@ -8,13 +8,18 @@ from typing import Any, Protocol
 
 from ...controllers.catalog import CONTROLLERS, make_controller
 from ...controllers.learned.loading import load_run
+from ...controllers.learned.pretrained import PREFIX as PRETRAINED, pretrained_for
 from ...envs.catalog import make_scenario
+from ...envs.registry import CUSTOM
 from ...grid.features import AnyScenario
 from ...support.arrays import Array
 from ...support.errors import InputError, NotApplicable
 from ...support.options import parse_value
+from ...support.runs import RECIPE
+from ..overlap import TrainingData, check_fold
+from ..runs import run_fold, training_data
 from .adapter import Adapter
-from .own_agent import Agent
+from .own_agent import Agent, is_sb3_model
 from .user_code import Reference, instantiate
 
 
@@ -38,8 +43,8 @@ def make_policy(entry: Entry, env: Any, /, **options: Any) -> Policy:
 
     Args:
         entry: A controller's name, the folder of a trained agent, a Stable-Baselines3 `.zip`,
-            `package.module:name`, or a class or function that takes the scenario. A name may carry
-            options, as in `omg+tuning=minS`.
+            `pretrained:marginal`, `package.module:name`, or a class or function that takes the
+            scenario. A name may carry options, as in `omg+tuning=minS`.
         env: Any form of the environment, however wrapped; or a scenario or its id.
         **options: The controller's own. With a scenario or an id, `action_mode` too.
 
@@ -87,11 +92,26 @@ def build(
 ) -> Policy:
     """The policy for a scenario. Without an `action_mode`, it takes the policy's own."""
     found, ours = _find(entry, scenario, action_mode, options or {})
-    if ours:
-        return found
-    if isinstance(found, Adapter):
-        found = found.agent
-    return Adapter(found if isinstance(found, Agent) else Agent(found), scenario, action_mode)
+    if not ours:
+        found = found.agent if isinstance(found, Adapter) else found
+        found = Adapter(found if isinstance(found, Agent) else Agent(found), scenario, action_mode)
+    check_fold(found, scenario)
+    return found
+
+
+def trained_fold(entry: Entry) -> int | None:
+    """The fold of a run, a model or a `.zip`, where it is known. No code of the user's is run."""
+    if isinstance(entry, str | os.PathLike):
+        found, options = parse(entry)
+        if isinstance(found, Path) and (found / RECIPE).is_file():
+            return run_fold(found)
+        stated = options.get("trained_on") not in (None, *CUSTOM)
+        return options.get("fold", 0 if stated else None)
+    entry = Agent(entry) if is_sb3_model(entry) else entry
+    known = (
+        entry._training_data if isinstance(entry, Agent) else getattr(entry, "training_data", None)
+    )
+    return known.fold if isinstance(known, TrainingData) and known.spans else None
 
 
 def _find(
@@ -108,10 +128,18 @@ def _find(
             mode = options.pop("action_mode", action_mode)
             if action_mode not in (None, mode):
                 raise NotApplicable(f"This policy acts in {mode} mode, not in {action_mode} mode")
+            if isinstance(found, str) and found.startswith(PRETRAINED):
+                found = pretrained_for(scenario, found.removeprefix(PRETRAINED))
             if isinstance(found, Path):
-                return load_run(found, scenario, mode), True
+                return _load(found, scenario, mode), True
             return make_controller(found, scenario, mode or "power", **options), True
     return instantiate(found, scenario, action_mode, options), False
+
+
+def _load(folder: Path, scenario: AnyScenario, action_mode: str | None) -> Policy:
+    agent: Any = load_run(folder, scenario, action_mode)
+    agent.training_data = training_data(folder, scenario)
+    return agent
 
 
 def is_zip(found: Any) -> bool:
@@ -129,6 +157,8 @@ def parse(entry: str | os.PathLike[str]) -> tuple[str | Path | Reference, dict[s
     if file := re.match(r"([^=]*?\.zip)(?:\+(.*))?$", entry, re.I):
         name, pairs = file[1], file[2].split("+") if file[2] else []
     reference = Path(name) if file else Reference.parse(name)
+    if name.startswith(PRETRAINED):  # which would pass for module:name
+        reference = None
     if name not in CONTROLLERS and (
         os.path.exists(entry) or (not reference and ("/" in entry or os.sep in entry))
     ):
