@@ -18,6 +18,7 @@ from ..readers.series.periods import span
 from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
 from .idle_cost import idle_cost, periods_to_solve
+from .terms_in_words import terms
 
 Row = tuple[str, str]
 _EFFORT = 5e7  # a year of hours on 300 buses
@@ -50,12 +51,17 @@ def contents(scenario: AnyScenario) -> list[Row]:
     ]
     if storages:
         rows.append(("Storage", f"{energy:g} MWh, {sum(s.charge_rate for s in storages):g} MW"))
+    rows += terms(scenario)
     rows += _series(scenario)
     if length := scenario.recorded_periods:
         train, test = (windows(scenario, split) for split in ("train", "test"))
         rows.append(
             ("Data", f"{length:,} periods of {span(step)}, {length * step / 86_400:.4g} days")
         )
+        if scenario.calendar.dated:
+            first, end = scenario.calendar.times([0, length]).strftime("%Y-%m-%d %H:%M")
+            zone = f", {scenario.calendar.zone}" if scenario.calendar.zone else ""
+            rows.append(("Dates", f"{first} to {end}{zone}"))
         tested = counted({"episode": len(test.starts)})
         if scenario.folds > 1:
             tested += f"; fold {scenario.fold} of 0 to {scenario.folds - 1}"
@@ -100,9 +106,11 @@ def survey(scenario: Scenario, effort: float = _EFFORT) -> tuple[Survey, str]:
     values = Process.of(scenario).path(0, kept, scenario.calendar.slot(rows), rows)
     problem = dispatcher.problem
     limits = [link.limit for link in scenario.network.links]
-    low = np.append(problem.wiring.line["low"], np.negative(limits))
+    reverse_limits = [link.max_reverse for link in scenario.network.links]
+    low = np.append(problem.wiring.line["low"], np.negative(reverse_limits))
     high = np.append(problem.wiring.line["high"], limits)
-    ratings = np.append([line.rating for line in scenario.network.lines], limits)
+    ratings = [line.rating for line in scenario.network.lines]
+    forward, backward = np.append(ratings, limits), np.append(ratings, reverse_limits)
     margin, parts = 1e3 * problem.tables.tolerance, []
     for block in np.array_split(values, -(-kept // 2000)):
         found = dispatcher.solve(block, detail=True)
@@ -115,9 +123,11 @@ def survey(scenario: Scenario, effort: float = _EFFORT) -> tuple[Survey, str]:
             np.abs(found.x[:, problem.kind == k]).sum(axis=1) for k in ("shed", "spill")
         )
         share = _in_service(scenario, block)
-        rated = np.where(share > 0, ratings, 0) * share
-        full = np.abs(found.flow) >= rated - margin
-        at_limit = full | (found.flow <= low + margin) | (found.flow >= high - margin)
+        most = np.minimum(np.where(share > 0, forward, 0) * share, high)
+        least = np.maximum(np.where(share > 0, -backward, 0) * share, low)
+        at_limit = (found.flow >= most - margin) | (found.flow <= least + margin)
+        # A one-way link that carries nothing is not congested.
+        at_limit &= (np.abs(found.flow) > margin) | ((forward > 0) == (backward > 0))
         parts.append(
             Survey(
                 shed * (shed > margin),

@@ -300,7 +300,7 @@ class Scenario:
         The names of its parts are left out too.
         """
         changes: dict[str, Any] = {each.name: each.test for each in self.still_derived}
-        billed = any(getattr(market, "demand_charges", ()) for market in self.of(Market))
+        billed = any(market.demand_charges or market.fixed_charge for market in self.of(Market))
         if not billed and not self.calendar.changes(self.recorded_periods):
             changes |= {"start": None, "timezone": None}
         if any(part.name for part in self.parts):

@@ -124,7 +124,7 @@ def _check_reserve(scenario: Draft, reserve: Reserve) -> None:
 
 
 def _check_billing(scenario: Draft, market: Market) -> None:
-    for charge in getattr(market, "demand_charges", ()):
+    for charge in market.demand_charges:
         charge.check_period(scenario.period)
         if charge.needs_dates and scenario.start is None:
             raise InputError(

@@ -3,14 +3,14 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta, tzinfo
+from datetime import date, timedelta, tzinfo
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..grid.calendar import zone_name
+from ..grid.calendar import Calendar, iso_text, zone_name
 from ..grid.devices import Device, Generator
 from ..grid.disturbances import Disturbance, Recorded
 from ..grid.network import Line, Link, Network
@@ -27,12 +27,14 @@ from .series.clocks import index_of
 from .series.options import read_duration, read_zone
 from .series.periods import span
 from .series.stamps import DAY
+from .tariffs.tariff import Tariff
 from .uses import averaged_peaks, running_totals
 
 SETTINGS = (
     *("name", "horizon", "forecast_horizon", "discount", "lost_load", "spill_cost"),
     *("settlement_price", "price_range", "cost_scale", "first_hour", "fold", "version"),
 )
+_BY_NAME = 'series and forecasts give each by name, as in {"price": prices}'
 
 
 def build_scenario(
@@ -46,6 +48,7 @@ def build_scenario(
     line_scale: float = 1.0,
     must_run: bool = True,
     period: float | str | timedelta | None = None,
+    start: str | date | None = None,
     timezone: str | tzinfo | None = None,
     test: Any = None,
     **settings: Any,
@@ -57,8 +60,8 @@ def build_scenario(
     Args:
         base: A case, as `read_matpower` gives it, or a network. By default one bus, named 1.
         devices: More devices, reserves, and any more lines and links between the base's buses.
-        series: What each `Signal` follows: a pandas Series, a list of numbers or a disturbance.
-            Those with dates are resampled to the period and cut to the span that they share.
+        series: What each `Signal` follows: a pandas Series, a list of numbers, a disturbance or a
+            tariff. Those with dates are resampled to the period, and cut to their shared span.
         forecasts: For some of the series, the forecasts that were made in advance.
         total_load: The series, in MW, that the case's loads share in proportion to their demands.
             `{series: buses}` gives each group of buses its own.
@@ -66,6 +69,7 @@ def build_scenario(
         line_scale: Multiplies every line's rating.
         must_run: False lets the case's generators fall to 0, below their minimum output.
         period: Hours, or a duration such as "15min". By default that of the coarsest series.
+        start: When the first period starts, if no series has dates.
         timezone: The zone of the scenario's clock. By default that of the first series.
         test: The data that is kept for testing: a share at the end, a time from which on, or a
             list of (start, stop) times or periods. By default as in `Scenario`.
@@ -93,8 +97,15 @@ def build_scenario(
         settings["derived"] = inherited
         period = base.period if period is None else period
     zone = read_zone("The scenario", timezone)
-    added, timeline = _disturbances(series or {}, forecasts or {}, _seconds(period), zone, notes)
+    series, tariffs = _apart_from_tariffs(series)
+    added, timeline = _disturbances(series, forecasts or {}, _seconds(period), zone, notes)
     timeline = replace(timeline, count=timeline.count or base.recorded_periods)
+    if start is not None:
+        timeline = _placed(timeline, start, zone)
+    if timeline.first is not None:
+        settings |= _dates(timeline, settings.get("first_hour", timeline.first_hour))
+    for name, tariff in tariffs.items():
+        added |= tariff.disturbances(name, _calendar(timeline, settings), timeline.count, notes)
     if test is not None:
         settings["test_periods"] = _test_periods(test, timeline)
     for key in {"horizon", "forecast_horizon"} & set(settings):
@@ -111,8 +122,6 @@ def build_scenario(
         "forecast_horizon": DAY // timeline.step if timeline.count else 0,
         "first_hour": timeline.first_hour,
     }
-    if timeline.first is not None:
-        settings |= _dates(timeline, settings.get("first_hour", timeline.first_hour))
     scenario = Scenario(
         _scaled(network, line_scale),
         (*own, *(each for each in devices if not isinstance(each, Line | Link | Reserve))),
@@ -126,12 +135,46 @@ def build_scenario(
     unset = [key for key in defaults.PRICES if key not in settings]
     if scenario.derived and not np.array_equal(scenario.held_out, base.held_out):
         unset += [each.name for each in scenario.derived]  # they came from other training data
-    notes += running_totals(scenario, added)
+    notes += running_totals(scenario, series)
     if period is None:
-        notes += averaged_peaks(scenario, {} if series is None else dict(series))
+        notes += averaged_peaks(scenario, series)
     for doubt in warnings_in(notes):
         warnings.warn(doubt, DataWarning, stacklevel=2)
     return defaults.with_prices(replace(scenario, notes=tuple(notes)), unset)
+
+
+def _apart_from_tariffs(series: Any) -> tuple[dict[str, Any], dict[str, Tariff]]:
+    """The series that bring their own values, and the tariffs, which follow the calendar."""
+    if not isinstance(series, Mapping | pd.DataFrame | None):
+        raise InputError(_BY_NAME)
+    named = {} if series is None else {name: series[name] for name in series}
+    tariffs = {name: each for name, each in named.items() if isinstance(each, Tariff)}
+    return {name: each for name, each in named.items() if name not in tariffs}, tariffs
+
+
+def _placed(timeline: Timeline, start: Any, zone: tzinfo | None) -> Timeline:
+    """Series without dates, laid out from `start`."""
+    if timeline.first is not None:
+        raise InputError(
+            f"start places series that have no dates, and these run from {timeline.label(0)}. "
+            "To move one in time, give that series time = false, start and step"
+        )
+    if not timeline.count:
+        raise InputError("start places recorded series in time, and the scenario has none")
+    calendar = Calendar(iso_text(start), zone_name(zone))
+    first = int(calendar.times([0]).as_unit("s").asi8[0])
+    return replace(timeline, first=first, zone=calendar.zone)
+
+
+def _calendar(timeline: Timeline, settings: Mapping[str, Any]) -> Calendar:
+    """That of the scenario with these settings."""
+    start, first_hour = settings.get("start"), settings.get("first_hour", 0.0)
+    return Calendar(
+        None if start is None else iso_text(start),
+        settings.get("timezone"),
+        timeline.step / 3600,
+        number("The scenario", "first_hour", first_hour, 0, 24),
+    )
 
 
 def _dates(timeline: Timeline, first_hour: Any) -> dict[str, Any]:
@@ -158,8 +201,8 @@ def _disturbances(
     zone: tzinfo | None,
     notes: list[str],
 ) -> tuple[dict[str, Disturbance], Timeline]:
-    if not isinstance(series, Mapping | pd.DataFrame) or not isinstance(forecasts, Mapping):
-        raise InputError('series and forecasts give each by name, as in {"price": prices}')
+    if not isinstance(forecasts, Mapping):
+        raise InputError(_BY_NAME)
     recorded = [name for name in series if not isinstance(series[name], Disturbance)]
     for name in forecasts:
         one_of("recorded series in forecasts:", name, recorded)

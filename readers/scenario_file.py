@@ -8,6 +8,7 @@ from typing import Any, get_args
 from ..grid.conventions import CONVENTIONS
 from ..grid.devices import Generator, Imbalance, Load, Market, Renewable, Signal, Storage
 from ..grid.network import Line, Link, Network
+from ..grid.reserves import Reserve
 from ..grid.scenario import Scenario
 from ..support import limits
 from ..support.checks import one_of, whole
@@ -15,6 +16,7 @@ from ..support.errors import InputError
 from .cases.matpower import read_matpower
 from .cases.places import at
 from .compose import SETTINGS, build_scenario
+from .markets import Billing
 from .sources import read_source
 from .toml import check_keys, construct, field_names, path_from, read_toml
 from .uses import uses_of
@@ -23,7 +25,7 @@ VERSION = 1
 DEVICES = {
     kind.__name__.lower(): kind for kind in (Storage, Generator, Renewable, Load, Imbalance, Market)
 }
-OPTIONS = ("period", "timezone", "test", *(key for key in SETTINGS if key != "version"))
+OPTIONS = ("period", "start", "timezone", "test", *(key for key in SETTINGS if key != "version"))
 _TOP = ("version", "env_version", *OPTIONS)  # `version` is that of the file's format
 _CHANGES = ("total_load", "load_multiplier", "must_run")
 _OF_A_CASE = ("convention", "generators", *_CHANGES)
@@ -40,7 +42,7 @@ def read_scenario(path: limits.FilePath) -> Scenario:
     tables, folder = read_toml(path), Path(path).parent
     with at(path):
         _check_version(tables)
-        check_keys(tables, (*_TOP, "network", "line", "link", "series", *DEVICES))
+        check_keys(tables, (*_TOP, "network", "line", "link", "series", *DEVICES, "reserve"))
         options: dict[str, Any] = {"name": Path(path).stem} | {
             key: tables[key] for key in OPTIONS if key in tables
         }
@@ -60,27 +62,53 @@ def read_scenario(path: limits.FilePath) -> Scenario:
             raise InputError("each series is a table with a name, as in [series.price]")
         devices: list[Any] = _branches(tables, list(sources))
         base = _base(network, devices, folder)
-        for key in (key for key in tables if key in DEVICES):
-            for place, table in _entries(tables, key, DEVICES[key]):
-                with at(place):
-                    devices += _devices(DEVICES[key], table, base.network, list(sources))
-        series, forecasts, refusals = {}, {}, []
-        drivers = [network.get(key) for key in ("total_load", "load_multiplier")]
-        driven = [name for each in drivers for name in (each if isinstance(each, dict) else [each])]
-        for name, table in sources.items():
-            uses = uses_of(name, devices) | ({"power"} if name in driven else set())
-            try:
-                series[name], forecast = read_source(
-                    table, folder, options.get("timezone"), _TOP, uses
-                )
-            except InputError as error:
-                refusals.append(f"[series.{name}]: {error}")
-                continue
-            if forecast is not None:
-                forecasts[name] = forecast
-        if refusals:
-            raise InputError("\n".join(refusals))
-        return build_scenario(base, devices, series, forecasts=forecasts, **options)
+        billing = Billing(folder, sources)
+        devices += _equipment(tables, base.network, list(sources), billing)
+        series, forecasts = _series(sources, devices, folder, options)
+        series |= billing.tariffs
+        scenario = build_scenario(base, devices, series, forecasts=forecasts, **options)
+        billing.check_exports(scenario)
+        return scenario
+
+
+def _equipment(
+    tables: dict[str, Any], network: Network, series: list[str], billing: Billing
+) -> list[Any]:
+    """The file's devices, then its reserves."""
+    found = []
+    for key in (key for key in tables if key in DEVICES):
+        kind = DEVICES[key]
+        for place, table in _entries(tables, key, kind):
+            with at(place):
+                given = _with_signals(kind, table, series)
+                given = billing.fields(place, given) if kind is Market else given
+                found += _devices(kind, given, network)
+    for place, table in _entries(tables, "reserve", Reserve):
+        with at(place):
+            _check_name(table)
+            found.append(construct(Reserve, _with_signals(Reserve, table, series)))
+    return found
+
+
+def _series(
+    sources: dict[str, Any], devices: list[Any], folder: Path, options: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The series and their forecasts. One error names all that cannot be read."""
+    series, forecasts, refusals = {}, {}, []
+    drivers = [options.get(key) for key in ("total_load", "load_multiplier")]
+    driven = [name for each in drivers for name in (each if isinstance(each, dict) else [each])]
+    for name, table in sources.items():
+        uses = uses_of(name, devices) | ({"power"} if name in driven else set())
+        try:
+            series[name], forecast = read_source(table, folder, options.get("timezone"), _TOP, uses)
+        except InputError as error:
+            refusals.append(f"[series.{name}]: {error}")
+            continue
+        if forecast is not None:
+            forecasts[name] = forecast
+    if refusals:
+        raise InputError("\n".join(refusals))
+    return series, forecasts
 
 
 def _check_version(tables: dict[str, Any]) -> None:
@@ -99,10 +127,11 @@ def _check_name(table: dict[str, Any]) -> None:
 def _entries(tables: dict[str, Any], key: str, kind: type) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each `[[key]]` table, with its place. One `[key]` will do too."""
     entries = tables.get(key, [])
+    known = field_names(kind) + ["tariff"] * (kind is Market)
     for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
         place = f"[[{key}]] number {i + 1}"
         with at(place):
-            table = check_keys(entry, field_names(kind), _TOP)
+            table = check_keys(entry, known, _TOP)
         yield place, table
 
 
@@ -144,14 +173,13 @@ def _buses(key: str, buses: Any) -> list[Any]:
     return buses
 
 
-def _devices(kind: type, table: dict[str, Any], network: Network, series: list[str]) -> list[Any]:
+def _devices(kind: type, table: dict[str, Any], network: Network) -> list[Any]:
     """The table's device, at each of its buses."""
     _check_name(table)
     if "bus" not in table and len(network.buses) > 1:
         raise InputError("the key 'bus' is missing")
     given = table.get("bus", network.buses[0])
     buses = _buses("bus", given if isinstance(given, list) else [given])
-    table = _with_signals(kind, table, series)
     devices = []
     for bus in buses:
         own = {"name": f"{table['name']} {bus}"} if len(buses) > 1 and "name" in table else {}

@@ -28,6 +28,11 @@ _SLIPS = {
 _SYNONYMS = {
     "charge_rate": "power rate max_power power_mw p_max p_nom max_p_mw",
     "capacity": "energy energy_mwh size max_e_mwh p_max p_nom pmax max_p_mw",
+    "cycle_limit": "cycles cycles_per_day max_cycles warranty",
+    "inflow": "inflows natural_inflow",
+    "reverse_limit": "limit_reverse back_limit",
+    "reserve": "ancillary regulation",
+    "tariff": "rate urdb",
     "initial_level": "soc initial_soc start",
     "storage": "battery batteries bess",
     "renewable": "wind solar pv",
@@ -78,9 +83,10 @@ def check_keys(table: Any, known: Collection[str], top: Collection[str] = ()) ->
         plain = re.sub(r"[-\s]+", "_", key.strip().lower())
         near = [name for name in known if name == plain]
         near += [name for name in known if plain in _SYNONYMS.get(name, "").split()]
+        misplaced = key in top and not near
         near += difflib.get_close_matches(plain, known, n=1)
         hint = f" Did you mean {near[0]!r}?" if near else ""
-        if key in top:
+        if misplaced:
             hint = " It belongs at the top of the file, before the first table."
         raise InputError(f"unknown key {key!r}.{hint} Known: {', '.join(known)}")
     return dict(table)

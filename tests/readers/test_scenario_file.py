@@ -240,9 +240,10 @@ def test_no_value_of_any_key_gives_a_traceback(read, tmp_path):
         "[series.y]": ((*sources.READING, *sources.SCALING, "forecast"), {"file": '"a.csv"'}),
         "[series.z]": (["low", "high", "mean"], {"distribution": '"laplace"', "mean": 1, "std": 1}),
         "[[line]]": (field_names(sg.Line), {"source": 10, "target": 20}),
-        "[[market]]": (field_names(sg.Market), {"bus": 10, "buy_price": '"y"'}),
+        "[[market]]": ([*field_names(sg.Market), "tariff"], {"bus": 10, "buy_price": '"y"'}),
         "[[generator]]": (field_names(sg.Generator), {"bus": 10}),
         "[[storage]]": (field_names(sg.Storage), {"bus": 10, "capacity": 4, "charge_rate": 1}),
+        "[[reserve]]": (field_names(sg.Reserve), {"direction": '"up"', "price": 1, "duration": 1}),
     }
     odd = [
         '"x"',
@@ -279,6 +280,7 @@ def test_no_value_of_any_key_gives_a_traceback(read, tmp_path):
 def test_the_reference_has_every_key():
     page = (ROOT / "docs" / "scenario-file.md").read_text(encoding="utf-8")
     kinds = *scenario_file.DEVICES.values(), *sources.DISTRIBUTIONS.values(), sg.Line, sg.Link
+    kinds += (sg.Reserve,)
     keys = {*scenario_file.OPTIONS, *scenario_file.NETWORK, *sources.READING, *sources.SCALING}
     keys |= {name for kind in kinds for name in field_names(kind)}
     assert not {key for key in keys if f"`{key}`" not in page}

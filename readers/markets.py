@@ -1,0 +1,48 @@
+"""A `[[market]]`'s tariff and demand charges, as the fields of a `Market`."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from ..grid.devices import Generator, Imbalance, Load, Renewable
+from ..grid.scenario import Scenario
+from .cases.places import at
+from .tariffs.read import read_tariff
+from .tariffs.tariff import Tariff
+from .tariffs.typed import typed_tariff
+
+
+class Billing:
+    """The tariffs of a file's markets. Their prices become series beside the file's own."""
+
+    def __init__(self, folder: Path, series: Collection[str]) -> None:
+        self.tariffs: dict[str, Tariff] = {}
+        self._folder, self._series = folder, series
+        self._markets: list[tuple[str, str, dict[str, Any]]] = []
+
+    def fields(self, place: str, table: dict[str, Any]) -> dict[str, Any]:
+        """The market's table, with its tariff spelled out."""
+        own = {key: value for key, value in table.items() if key != "tariff"}
+        if "demand_charges" in own:  # they are written as those of a tariff are
+            with at("demand_charges"):
+                typed = typed_tariff({"energy": 0, "demand": own["demand_charges"]})
+            own["demand_charges"] = typed.demand_charges
+        if "tariff" not in table:
+            return own
+        name = self._free_name()
+        self.tariffs[name] = read_tariff(table["tariff"], self._folder)
+        self._markets.append((place, name, own))
+        return self.tariffs[name].fields(name, own, generates=False)
+
+    def check_exports(self, scenario: Scenario) -> None:
+        """Refuse a rule for exports that is not modelled, if the site has power to export."""
+        supplies = scenario.of(Renewable) or scenario.of(Generator) or scenario.of(Imbalance)
+        net_meter = any(scenario.span(load.demand)[0] < 0 for load in scenario.of(Load))
+        for place, name, own in self._markets:
+            with at(place):
+                self.tariffs[name].fields(name, own, generates=bool(supplies) or net_meter)
+
+    def _free_name(self) -> str:
+        taken = {*self._series, *self.tariffs}
+        names = ["tariff", *(f"tariff {number}" for number in range(2, len(taken) + 2))]
+        return next(name for name in names if not taken & {name, f"{name} exports"})
