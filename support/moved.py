@@ -4,7 +4,9 @@ import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from importlib.util import find_spec
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 MOVED = {
@@ -22,6 +24,10 @@ MOVED = {
     "evaluation.sb3_file": "evaluation.policies.sb3_file",
     "evaluation.training_setup": "evaluation.policies.training_setup",
     "evaluation.user_code": "evaluation.policies.user_code",
+    "scripts.benchmarks.demo": "tools.benchmarks.demo",
+    "scripts.benchmarks.peers": "tools.benchmarks.peers",
+    "scripts.field_data": "tools.field_data",
+    "scripts.publish": "tools.publish",
     "support.aside": "support.jit.aside",
     "support.bundle": "support.jit.bundle",
     "support.compiled": "support.jit.compiled",
@@ -32,14 +38,34 @@ MOVED = {
 _PREFIX = "storagegym."
 
 
+def has_tools() -> bool:
+    """Whether the package runs from a checkout. A wheel leaves out the folder `tools`."""
+    return (Path(__file__).parents[1] / "tools").is_dir()
+
+
+def _new_name(name: str) -> str:
+    place = MOVED[name.removeprefix(_PREFIX)]
+    if place.startswith("tools.") and not has_tools():
+        raise ModuleNotFoundError(
+            f"{name} is now {place.replace('.', '/')}.py in storagegym's repository. Run it there",
+            name=name,
+        )
+    return _PREFIX + place
+
+
 class _Forwarder(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
         has_moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
-        return ModuleSpec(name, self) if has_moved else None
+        old_file = f"{name.replace('.', '/')}.py"  # which `python -m` shows in its usage line
+        return ModuleSpec(name, self, origin=old_file) if has_moved else None
 
     def exec_module(self, module: ModuleType) -> None:
-        new_name = _PREFIX + MOVED[module.__name__.removeprefix(_PREFIX)]
-        sys.modules[module.__name__] = import_module(new_name)
+        sys.modules[module.__name__] = import_module(_new_name(module.__name__))
+
+    def get_code(self, name: str) -> CodeType:
+        """What `python -m` runs."""
+        moved: Any = find_spec(_new_name(name))
+        return moved.loader.get_code(moved.name)
 
 
 def forward_old_paths() -> None:

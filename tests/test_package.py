@@ -76,6 +76,10 @@ def test_importing_it_and_stepping_load_no_heavy_library(tmp_path):
     assert not loaded & {"torch", "cvxpy", "matplotlib", "ray", "pandas"}
 
 
+def test_a_tool_runs_under_its_released_name(tmp_path):
+    assert "RESULTS" in python("-m", "storagegym.scripts.publish", "--help", cwd=tmp_path)
+
+
 def test_every_public_name_loads_and_is_described():
     assert all(getattr(sg, name).__doc__ for name in sg.__all__)
 
@@ -101,6 +105,7 @@ def test_the_wheel_runs_a_leaderboard_outside_the_checkout(tmp_path):
     assert others == {"__init__.py", "__init__.pyi", "__main__.py", "py.typed"}
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in python("-c", "import storagegym; print(storagegym.__file__)", **options)
+    assert "only in a checkout" in python("-m", "storagegym", "bench", "peers", **options)
     line = "-m storagegym leaderboard Reliability-v0 --policies myopic --episodes 5 --jobs 0"
     assert "myopic" in python(*line.split(), **options)
     assert "<style>" in (tmp_path / "results/Reliability-v0/report.html").read_text("utf-8")

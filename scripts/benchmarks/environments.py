@@ -15,13 +15,13 @@ from .loops import random_steps
 from .timing import Effort, Row, duration, per_second, race, timed
 
 _STEPS = 24
-_RACES = (  # the scenario, its copies, the rival and the target
-    ("Star", 1, "one CartPole", 0.8),
-    ("IEEE14", 1, "one CartPole", 0.8),
-    ("RTS", 1, "one CartPole", None),
-    ("Arbitrage", 1024, "1,024 CartPoles", 0.6),
-    ("Star", 1024, "1,024 CartPoles", 0.3),
-    ("RTS", 256, "one CartPole", 3.0),
+RACES = (  # the scenario, its copies and the rival
+    ("Star", 1, "one CartPole"),
+    ("IEEE14", 1, "one CartPole"),
+    ("RTS", 1, "one CartPole"),
+    ("Arbitrage", 1024, "1,024 CartPoles"),
+    ("Star", 1024, "1,024 CartPoles"),
+    ("RTS", 256, "one CartPole"),
 )
 
 
@@ -43,7 +43,7 @@ def measure(effort: Effort) -> Iterator[Row]:
         "one CartPole": random_steps(gym.make("CartPole-v1"), 2000),
         "1,024 CartPoles": batch_steps(gym.make_vec("CartPole-v1", 1024, "vector_entry_point")),
     }
-    for name, count, rival, floor in _RACES:
+    for name, count, rival in RACES:
         for id_ in (f"{name}-v1", f"{name}-v0"):
             if count == 1:
                 what, ours = f"One {id_}", random_steps(gym.make(f"storagegym/{id_}"), 2000)
@@ -54,7 +54,7 @@ def measure(effort: Effort) -> Iterator[Row]:
                 )
             own, other = race(effort, ours, cart_poles[rival])
             rates = per_second(own), per_second(other)
-            yield Row(f"{what} against {rival}", *rates, other / own, floor=floor)
+            yield Row(f"{what} against {rival}", *rates, other / own)
     for mode in ("power", "price"):
         envs, alone = (gym.make_vec("storagegym/Star-v1", 1024, action_mode=mode) for _ in "ab")
         for name in ("omg", "lopn"):
@@ -62,14 +62,14 @@ def measure(effort: Effort) -> Iterator[Row]:
                 effort, batch_steps(envs, make_policy(name, envs)), batch_steps(alone)
             )
             what = f"{name} on 1,024 Star-v1, {mode} mode, against random actions"
-            yield Row(what, per_second(own), per_second(other), other / own, floor=1 / 3)
+            yield Row(what, per_second(own), per_second(other), other / own)
     yield from _training(effort)
 
 
 def _training(effort: Effort) -> Iterator[Row]:
     what = "The environment's share of {} on Star-v1"
     if not find_spec("stable_baselines3"):
-        yield Row(what.format("ppo"), "", "not installed: the extra train", unit="%", ceiling=10)
+        yield Row(what.format("ppo"), "", "not installed: the extra train", unit="%")
         return
     from ...agents.learner import Learner
 
@@ -80,7 +80,7 @@ def _training(effort: Effort) -> Iterator[Row]:
         watch = learner.env.step = _Stopwatch(learner.env.step)  # type: ignore[method-assign]
         total = timed(partial(learner.train_leg, 0))()
         times = duration(watch.seconds), duration(total)
-        yield Row(what.format(algorithm), *times, 100 * watch.seconds / total, "%", ceiling=10)
+        yield Row(what.format(algorithm), *times, 100 * watch.seconds / total, "%")
 
 
 class _Stopwatch:

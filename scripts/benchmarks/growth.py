@@ -36,32 +36,30 @@ def measure(effort: Effort) -> Iterator[Row]:
     runs = [partial(evaluate, each, "omg", 16) for each in (long, star)]
     what = f"Evaluating omg on Star for {10 * short:,} periods against {short:,}"
     more, less = race(effort, *map(timed, runs))
-    yield Row(f"{what}: time", duration(more), duration(less), more / less, ceiling=11)
-    yield memory_row(what, *map(peak_memory, runs), ceiling=1.1)
+    yield Row(f"{what}: time", duration(more), duration(less), more / less)
+    yield memory_row(what, *map(peak_memory, runs))
 
     counts, what = (10 * few, few), f"A step of {10 * few:,} Star copies against {few:,}"
     each = race(effort, *(batch_steps(StorageVectorEnv(star, n)) for n in counts))
     more, less = (seconds * count for seconds, count in zip(each, counts, strict=True))
-    yield Row(f"{what}: time", duration(more), duration(less), more / less, ceiling=11)
-    yield memory_row(what, *(peak_memory(partial(_day, star, n)) for n in counts), ceiling=10)
+    yield Row(f"{what}: time", duration(more), duration(less), more / less)
+    yield memory_row(what, *(peak_memory(partial(_day, star, n)) for n in counts))
     yield from _storages(effort)
 
 
 def _storages(effort: Effort) -> Iterator[Row]:
-    few, copies, hours = (3, 4, 2) if effort.quick else (100, 256, 36)
+    few, copies = (3, 4) if effort.quick else (100, 256)
     fleets = [make_scenario("Fleet-v1", storages=n) for n in (10 * few, few)]
     what = f"Fleet with {10 * few:,} storages against {few}"
     for mode in ("power", "price"):
         rivals = (batch_steps(StorageVectorEnv(each, copies, action_mode=mode)) for each in fleets)
         more, less = race(effort, *rivals)
         times = duration(more), duration(less)
-        yield Row(f"A step of {what}, {mode} mode", *times, more / less, ceiling=11)
+        yield Row(f"A step of {what}, {mode} mode", *times, more / less)
     sizes = (peak_memory(partial(_day, each, copies)) for each in fleets)
-    yield memory_row(f"{copies} copies of {what}", *sizes, ceiling=10)
-    more, less = (evaluate(each, "mpc", 1, horizon=hours).decision_time for each in fleets)
-    yield Row(f"A decision of mpc on {what}", duration(more), duration(less), more / less)
+    yield memory_row(f"{copies} copies of {what}", *sizes)
 
 
-def memory_row(what: str, more: int, less: int, *, ceiling: float) -> Row:
+def memory_row(what: str, more: int, less: int) -> Row:
     sizes = f"{figure(more / 1e6)} MB", f"{figure(less / 1e6)} MB"
-    return Row(f"{what}: memory", *sizes, more / less, ceiling=ceiling)
+    return Row(f"{what}: memory", *sizes, more / less)

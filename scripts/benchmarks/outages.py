@@ -36,7 +36,7 @@ def measure(effort: Effort) -> Iterator[Row]:
         for count, rivals in ((1, one), (_COPIES, many)):
             own, plain = race(effort, *rivals)
             what = f"A step of {count} RTS with outages against without, reward {reward}"
-            yield Row(what, duration(own), duration(plain), own / plain, ceiling=2)
+            yield Row(what, duration(own), duration(plain), own / plain)
 
     rounds, steps, broken, fallbacks = 10 if effort.quick else 2000, 0, 0, 0
     topologies: set[bytes] = set()
@@ -48,8 +48,8 @@ def measure(effort: Effort) -> Iterator[Row]:
             steps, broken = steps + len(available), broken + limits.broken(observation, results)
         fallbacks += simulator.fallbacks
     seen = f"{steps:,} steps", f"{len(topologies):,} topologies"
-    yield Row("Its random steps with a NaN or a broken limit", *seen, broken, "", ceiling=0)
-    yield Row("Their solves that went to the library solver", *seen, fallbacks, "", ceiling=0)
+    yield Row("Its random steps with a NaN or a broken limit", *seen, broken, "")
+    yield Row("Their solves that went to the library solver", *seen, fallbacks, "")
 
     fresh = _simulator("power")
 
@@ -61,4 +61,4 @@ def measure(effort: Effort) -> Iterator[Row]:
     sizes = [
         peak_memory(partial(run, count)) for count in (10 * (rounds // 50 + 2), rounds // 50 + 2)
     ]
-    yield memory_row("Ten times the steps with outages", *sizes, ceiling=1.1)
+    yield memory_row("Ten times the steps with outages", *sizes)

@@ -2,13 +2,14 @@
 
 import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ...support.errors import InputError
-from .timing import Effort
+from .timing import Effort, Row, duration
 
 ROOT = Path(__file__).parents[2]
 NO_RELEASE = "no release given: --before"
@@ -33,10 +34,10 @@ class Served:
     def __exit__(self, *_: object) -> None:
         self._process.communicate()
 
-    def __call__(self) -> float:
+    def __call__(self, request: str = "") -> float:
         assert self._process.stdin
         assert self._process.stdout
-        print(file=self._process.stdin, flush=True)
+        print(request, file=self._process.stdin, flush=True)
         if not (answer := self._process.stdout.readline()):
             raise InputError(f"`{' '.join(self._command)}` stopped. Its error is above")
         self.answers = [float(word) for word in answer.split()]
@@ -53,3 +54,19 @@ def releases(effort: Effort) -> Iterator[list[dict[str, str]]]:
             (folder / "storagegym").symlink_to(root.resolve(), target_is_directory=True)
             found.append(os.environ | {"PYTHONPATH": str(folder)})
         yield found
+
+
+@contextmanager
+def serve_releases(effort: Effort, script: Path, *words: object) -> Iterator[list[Served]]:
+    """A process that runs the script on this release, and one on any earlier release."""
+    command = [sys.executable, "-P", script, *words]
+    with releases(effort) as each, ExitStack() as stack:
+        yield [stack.enter_context(Served(command, variables)) for variables in each]
+
+
+def against_release(what: str, seconds: Sequence[float]) -> Row:
+    """Our time, and how many times as long any earlier release takes."""
+    own, *before = seconds
+    if not before:
+        return Row(what, duration(own), NO_RELEASE)
+    return Row(what, duration(own), duration(before[0]), before[0] / own)

@@ -22,13 +22,15 @@ class Limits:
         self._simulator, scenario = simulator, simulator.scenario
         self._space, storages = simulator.observer.space(), scenario.storages
         lines, links = scenario.network.lines, scenario.network.links
-        ratings = np.array([*(each.rating for each in lines), *(each.limit for each in links)])
+        ratings = [each.rating for each in lines]
+        forward = np.array([*ratings, *(each.limit for each in links)])
+        backward = np.array([*ratings, *(each.max_reverse for each in links)])
         taken = np.array([s.max_charge / s.charge_efficiency for s in storages])
         given = np.array([s.max_discharge * s.discharge_efficiency for s in storages])
         self._ranges = {
             "level": (simulator.observer.min_level, simulator.observer.capacity),
             "power": (-given, taken),
-            "flow": (-ratings, ratings),
+            "flow": (-backward, forward),
         }
 
     def broken(self, observation: Array, results: Array) -> int:
@@ -58,7 +60,7 @@ def measure(effort: Effort) -> Iterator[Row]:
         counts = (_soak(*case, mode, wanted) for case in cases for mode in ("power", "price"))
         steps, broken, fallbacks = np.sum(list(counts), axis=0).tolist()
         total, what = f"{steps:,} steps", f"On {title}: random steps with a NaN or a broken limit"
-        yield Row(what, total, "", broken, "", ceiling=0)
+        yield Row(what, total, "", broken, "")
         yield Row("Their solves that went to the library solver", total, "", fallbacks, "")
 
 

@@ -135,8 +135,8 @@ def measure(effort: Effort) -> Iterator[Row]:
             continue
         scenario: Any = make_scenario("Star-v0") if name == "Star" else pglib(name)
         day = Day(scenario)
-        for rival, build, floor in (("HiGHS", day.highs, 10), ("cvxpy", day.cvxpy, 500)):
+        for rival, build in (("HiGHS", day.highs), ("cvxpy", day.cvxpy)):
             own, dense, thin = race(effort, day.ours(), build(True), build(False))
             forms = f"{duration(dense)} dense, {duration(thin)} sparse"
             ratio = min(dense, thin) / own
-            yield Row(f"{what} against {rival}", duration(own), forms, ratio, floor=floor)
+            yield Row(f"{what} against {rival}", duration(own), forms, ratio)

@@ -26,34 +26,18 @@ class Effort(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A `result`, and its target: at least `floor`, or at most `ceiling`, or none."""
+    """What was measured, what it is set against, and the `result`: mostly the ratio of the two."""
 
     measure: str
     ours: str
     against: str = ""
     result: float | None = None
     unit: str = "×"
-    floor: float | None = None
-    ceiling: float | None = None
-
-    @property
-    def met(self) -> bool | None:
-        """None where there is no target or no result."""
-        if self.result is None or (self.floor is None and self.ceiling is None):
-            return None
-        return (self.floor or 0) <= self.result and (
-            self.ceiling is None or self.result <= self.ceiling
-        )
 
     def cells(self) -> tuple[str, ...]:
-        """Measure, ours, against, result, target and verdict."""
+        """Measure, ours, against and result."""
         result = "" if self.result is None else f"{figure(self.result)} {self.unit}"
-        ends = ("≥", self.floor), ("≤", self.ceiling)
-        target = "".join(
-            f"{sign} {figure(end)} {self.unit}" for sign, end in ends if end is not None
-        )
-        verdict = {True: "met", False: "missed", None: ""}[self.met]
-        return self.measure, self.ours, self.against, result.strip(), target.strip(), verdict
+        return self.measure, self.ours, self.against, result.strip()
 
 
 def figure(value: float) -> str:

@@ -7,7 +7,7 @@ import pytest
 
 import storagegym as sg
 from storagegym.envs.scenarios import shipped
-from storagegym.scripts import field_data
+from storagegym.tools import field_data
 
 
 def test_it_is_small_and_each_file_has_its_notice():

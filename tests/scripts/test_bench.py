@@ -10,15 +10,17 @@ from storagegym.envs.catalog import configure, make_simulator
 from storagegym.scripts.benchmarks import planners
 from storagegym.scripts.benchmarks.soak import Limits
 from storagegym.scripts.benchmarks.solvers import Day
-from storagegym.scripts.benchmarks.timing import Effort, Row
+from storagegym.scripts.benchmarks.timing import Effort
 
 
 def test_every_part_runs_and_finds_nothing_wrong(tmp_path, capsys):
     assert command("bench", "--quick", "--peers", tmp_path) == 0
     out = capsys.readouterr().out
-    assert len(re.findall(r"a broken limit +[\d,]+ steps +0 +≤ 0 +met", out)) == 2
+    assert len(re.findall(r"a broken limit +[\d,]+ steps +0 *$", out, re.M)) == 2
     assert re.search(r"marginal to match mpc .*% of mpc's savings", out)
-    assert re.search(r"wrong steps in a day .* 0 +≤ 0 +met", out)
+    assert re.search(r"wrong steps in a day .* 0 *$", out, re.M)
+    assert re.search(r"size under foresight.* [\d.]+ m?s +no release given", out)
+    assert not re.search(r"Target|missed", out)
     assert re.search(r"Grid2Op +not installed", out)
 
 
@@ -50,8 +52,3 @@ def test_a_rival_with_another_answer_stops_the_race():
     day._objectives[3] += 0.01
     with pytest.raises(RuntimeError, match="In hour 3, HiGHS finds"):
         day.highs(dense=True)()
-
-
-def test_a_target_is_met_or_missed():
-    rows = Row("", "", "", 9, floor=10), Row("", "", "", 9, ceiling=10), Row("", "", floor=10)
-    assert [row.cells()[-1] for row in rows] == ["missed", "met", ""]

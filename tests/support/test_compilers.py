@@ -112,6 +112,14 @@ def test_kernels_work_where_the_users_own_functions_are_not_compiled(tmp_path):
     assert "still compiles its kernels" in warning
 
 
+def test_bounds_checks_reach_a_routine(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM.replace("x[0]", "x[1]"), "utf-8")
+    variables = {"NUMBA_BOUNDSCHECK": "1", "STORAGEGYM_CACHE": str(tmp_path)}
+    words = [sys.executable, tmp_path / "program.py", ""]
+    done = subprocess.run(words, env=os.environ | variables, capture_output=True, text=True)
+    assert "IndexError" in done.stderr
+
+
 CALLED = """
 from storagegym.support.jit.compiled import inline
 

@@ -1,6 +1,6 @@
 """Make a suite's results the package's published standings.
 
-python -m storagegym.scripts.publish results/field
+python tools/publish.py results/field
 """
 
 import sys
@@ -8,9 +8,9 @@ from pathlib import Path
 
 import typer
 
-from ..leaderboard.published import publish
-from ..leaderboard.results import Leaderboard
-from ..support.errors import InputError
+from storagegym.leaderboard.published import publish
+from storagegym.leaderboard.results import Leaderboard
+from storagegym.support.errors import InputError
 
 
 def run(results: Path) -> None:

@@ -1,0 +1,164 @@
+"""The long jobs that users wait for, on made-up data.
+
+It runs as a script, on this release or an earlier one, so it imports only public names. Each job
+first runs in a small form, which imports and compiles what it needs.
+"""
+
+import os
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import storagegym as sg
+
+_DAY, _MONTH = 96, 30 * 96  # quarter hours
+_SITE = """
+version = 1
+horizon = {horizon}
+forecast_horizon = {day}
+settlement_price = 0
+{test}
+
+[series.demand]
+file = "site.csv"
+column = "demand"
+forecast = "expected"
+
+[series.price]
+file = "site.csv"
+column = "price"
+forecast = "price"
+
+[[load]]
+demand = "demand"
+
+[[market]]
+buy_price = "price"
+{charges}
+
+[[storage]]
+capacity = 0.2
+charge_rate = 0.05
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+"""
+_PEAK_PRICE = "peak_price = 12_000"
+_DEMAND_CHARGES = """demand_charges = [
+    { price = 12_000 },
+    { price = 8_000, windows = [{ months = "jun-sep", days = "weekdays", hours = [12, 18] }] },
+]"""
+
+
+def _noise(count: int, memory: float, size: float, seed: int) -> Any:
+    """An autoregression of order 1."""
+    return lfilter([1], [1, -memory], np.random.default_rng(seed).normal(0, size, count))
+
+
+def trader(weeks: int, hours: int) -> Any:
+    """One battery at a market with five-minute prices, and a day-ahead forecast of them."""
+    hour = np.arange(weeks * 168 * 12) / 12
+    daily = 40 + 14 * np.sin((hour - 12) * np.pi / 12) + 10 * np.sin((hour - 4) * np.pi / 6)
+    day_ahead = daily + _noise(len(hour), 0.997, 0.9, seed=0)
+    real_time = day_ahead + _noise(len(hour), 0.7, 8, seed=1)
+    price = sg.Signal("price")
+    battery = sg.Storage(1, 200, 100, charge_efficiency=0.93, discharge_efficiency=0.93)
+    return sg.Scenario(
+        sg.Network(),
+        (sg.Market(1, price, price), battery),
+        {"price": sg.Recorded(real_time, day_ahead)},
+        period=1 / 12,
+        horizon=12 * hours,
+        forecast_horizon=12 * 24,
+        settlement_price=40,
+        version=1,
+    )
+
+
+def site(folder: Path, days: int, horizon: int, charges: str, test: str = "") -> Path:
+    """The scenario file of a workshop with a time-of-use tariff, metered every 15 minutes."""
+    times = pd.date_range("2022-01-01", periods=days * _DAY, freq="15min", name="time")
+    hour = np.asarray(times.hour + times.minute / 60)
+    expected = 0.06 + 0.11 * (times.day_of_week < 5) * np.exp(-(((hour - 13) / 3.5) ** 2))
+    demand = expected + _noise(len(times), 0.8, 0.003, seed=0)
+    price = np.where((hour >= 8) & (hour < 20), 280, 160)
+    table = pd.DataFrame({"demand": demand, "expected": expected, "price": price}, times)
+    table.round(5).to_csv(folder / "site.csv")
+    text = _SITE.format(horizon=horizon, day=_DAY, charges=charges, test=test and f"test = {test}")
+    (folder / "site.toml").write_text(text, "utf-8")
+    return folder / "site.toml"
+
+
+def _cpu_time() -> float:
+    """Of this process and its finished workers."""
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
+def _spent(job: Callable[[], float]) -> tuple[float, float]:
+    began = _cpu_time()
+    cost = job()
+    return _cpu_time() - began, cost
+
+
+def _decision(scenario: Any) -> tuple[float, float]:
+    seconds, cost = _spent(lambda: sg.evaluate(scenario, "mpc", 1).mean)
+    return seconds / scenario.horizon, cost
+
+
+def _train(source: Any, folder: Path, small: bool) -> Any:
+    recipe = {"steps": 200, "checkpoints": 1} if small else None
+    return sg.train(source, folder / "run", "marginal", recipe=recipe)
+
+
+def _billed_year(folder: Path, small: bool, charges: str) -> Path:
+    """A year of test data, after a year of training data."""
+    if small:
+        return site(folder, 9, 8, charges, "2022-01-09")
+    return site(folder, 730, _MONTH, charges, "2023-01-01")
+
+
+def trading(folder: Path, small: bool) -> tuple[float, float]:
+    return _decision(trader(1, 1) if small else trader(8, 168))
+
+
+def fleet_100(folder: Path, small: bool) -> tuple[float, float]:
+    return _decision(sg.make_scenario("Fleet-v1", storages=3 if small else 100, horizon=36))
+
+
+def fleet_1000(folder: Path, small: bool) -> tuple[float, float]:
+    return _decision(sg.make_scenario("Fleet-v1", storages=3 if small else 1000, horizon=36))
+
+
+def sizing(folder: Path, small: bool) -> tuple[float, float]:
+    path = site(folder, 2, 8, _PEAK_PRICE) if small else site(folder, 365, 7 * _DAY, _PEAK_PRICE)
+    return _spent(lambda: sg.size_storage(path, "clairvoyant", 0.8).operating_cost)
+
+
+def learning(folder: Path, small: bool) -> tuple[float, float]:
+    scenario = trader(1, 1) if small else trader(156, 168)
+    return _spent(lambda: sg.evaluate(scenario, _train(scenario, folder, small).folder).mean)
+
+
+def months(folder: Path, small: bool) -> tuple[float, float]:
+    path = _billed_year(folder, small, _PEAK_PRICE)
+    return _spent(lambda: sg.evaluate(path, "mpc").mean)
+
+
+def _run(name: str, small: bool) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        return globals()[name](Path(folder), small)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for line in sys.stdin:  # a line names a job and its size, and gets CPU seconds and a cost
+        name, size = line.split()
+        answer = _run(name, small=True)
+        print(*(answer if size == "small" else _run(name, small=False)), flush=True)

@@ -1,0 +1,47 @@
+"""The CPU time of the jobs that users wait for, perhaps against an earlier release."""
+
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from .rivals import Served, against_release, serve_releases
+from .timing import Effort, Row, duration
+
+_LOOP = Path(__file__).with_name("waiting_loop.py")
+JOBS = {  # by their names in that script
+    "trading": "A decision of mpc on one battery, at five minutes and a day ahead",
+    "fleet_100": "A decision of mpc on Fleet with 100 storages",
+    "fleet_1000": "A decision of mpc on Fleet with 1,000 storages",
+    "sizing": "size under foresight, on a year at 15 minutes",
+    "learning": "marginal on three years at five minutes, trained and evaluated",
+    "months": "mpc on a site for 12 months at 15 minutes, with a peak price",
+}
+_NEW = ("bill", "bill_learning")  # which no earlier release can run
+_TRAIN = ("learning", "bill_learning")
+
+
+def measure(effort: Effort, names: Sequence[str] = tuple(JOBS)) -> Iterator[Row]:
+    """Each job once. A ratio means little unless both releases reach about the same cost."""
+    seconds = {}
+    with serve_releases(effort, _LOOP) as rivals:
+        for name in names:
+            if name in _TRAIN and not find_spec("torch"):
+                yield Row(JOBS[name], "", "not installed: the extra train")
+                continue
+            able = rivals[:1] if name in _NEW else rivals
+            seconds[name] = [each(f"{name} {'small' if effort.quick else 'full'}") for each in able]
+            if name in _NEW:
+                yield Row(JOBS[name], duration(seconds[name][0]))
+            else:
+                yield against_release(JOBS[name], seconds[name])
+                yield from _costs(able)
+    if {"fleet_100", "fleet_1000"} <= seconds.keys():
+        growth = zip(seconds["fleet_1000"], seconds["fleet_100"], strict=True)
+        own, *before = (f"{many / few:.3g} ×" for many, few in growth)
+        yield Row("mpc's time with 1,000 storages, over that with 100", own, "".join(before))
+
+
+def _costs(rivals: list[Served]) -> Iterator[Row]:
+    if len(rivals) > 1:
+        own, before = (f"{rival.answers[1]:.6g}" for rival in rivals)
+        yield Row("  The cost that it reaches", own, before)
