@@ -41,6 +41,8 @@ from .grid.reserves import Reserve as Reserve
 from .grid.scenario import Scenario as Scenario
 from .leaderboard.results import Leaderboard as Leaderboard
 from .leaderboard.runner import compare as compare
+from .live.decision import Decision as Decision
+from .live.operator import Operator as Operator
 from .readers.cases.from_pandapower import from_pandapower as from_pandapower
 from .readers.cases.matpower import read_matpower as read_matpower
 from .readers.compose import build_scenario as build_scenario

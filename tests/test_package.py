@@ -15,7 +15,7 @@ import storagegym as sg
 ROOT = Path(__file__).parents[1]
 LAYERS = (
     *("support", "grid", "readers", "dispatch", "envs", "controllers", "evaluation", "agents"),
-    *("leaderboard", "papers", "scripts"),
+    *("live", "leaderboard", "papers", "scripts"),
 )
 
 

@@ -64,7 +64,7 @@ def load_run(folder: Path, scenario: AnyScenario, action_mode: str | None = None
         ) from None
     notes = []
     source, other = recipe.get("scenario"), recipe["scenario_version"] != scenario.version
-    if other and scenario.recorded_periods and _is_built_in(recipe):
+    if other and scenario.recorded_periods and is_built_in(recipe):
         notes.append(f"It was trained on {source}, whose forecasts differ")
     if curve is not None:
         agent.training_time = float(curve[-1, 1])
@@ -77,13 +77,13 @@ def load_run(folder: Path, scenario: AnyScenario, action_mode: str | None = None
     return agent
 
 
-def _is_built_in(recipe: Mapping[str, Any]) -> bool:
+def is_built_in(recipe: Mapping[str, Any]) -> bool:
     return version_of(recipe.get("scenario")) is not None and "scenario" not in recipe["options"]
 
 
 def _trained_on(recipe: Mapping[str, Any], scenario: AnyScenario) -> Observer:
     """The observer of the other version of this scenario, which the run was trained on."""
-    if _is_built_in(recipe):
+    if is_built_in(recipe):
         return Observer(make_scenario(recipe["scenario"], **recipe["options"]))
     return Observer(replace(scenario, version=recipe["scenario_version"]))
 

@@ -1,0 +1,173 @@
+"""A decision, and what it implies: the value of stored energy, the bids and the schedule."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..support.arrays import Array
+from . import bids
+from .asking import Asker, Blocks, Memory
+from .clock import Clock
+from .plant import Outcome, Plant
+from .readings import Reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Decision:
+    """What `Operator.decide` returns. `value`, `bids` and `schedule` are worked out on first use.
+
+    Attributes:
+        time: The start of the period that it is for, on the scenario's clock.
+        storages: The storages' names, in the order of every array. One without a name has its
+            number, from "0".
+        power: The MW that each storage draws from its bus, within its limits and the network's.
+            Below 0 it feeds the bus.
+        notes: The warnings that came with it.
+    """
+
+    def __init__(
+        self, asker: Asker, plant: Plant, clock: Clock, reading: Reading, memory: Memory | None
+    ) -> None:
+        self._asker, self._plant, self._clock = asker, plant, clock
+        self._reading, self._memory = reading, memory
+        self._observation = plant.observe(reading)
+        self._answer = asker.ask(self._observation, memory, reading.remaining is None)
+        self._outcome = plant.carry_out(reading, self._answer.action, asker.action_mode)
+        self.time, self.storages = reading.time, plant.storage_names
+        self.power: Array = self._outcome.power.copy()
+        self.notes: list[str] = []
+
+    def __repr__(self) -> str:
+        powers = ", ".join(
+            f"{n!r}: {mw:.6g}" for n, mw in zip(self.storages, self.power, strict=True)
+        )
+        return f"Decision(time='{self.time}', power={{{powers}}})"
+
+    @cached_property
+    def value(self) -> Array | None:
+        """What one more MWh in each storage is worth, or None if the policy knows no value."""
+        return self._asker.value(self._observation, self._answer)
+
+    @cached_property
+    def bids(self) -> "pd.DataFrame":
+        """Each `storage`'s bid curve for this period, as rows of a `price` and a `power` in MW.
+
+        The prices rise and the power never does. Straight lines join the rows, two at one price
+        make a step, and beyond the ends the curve is flat.
+        """
+        import pandas as pd
+
+        curves = zip(self.storages, self._curves(), strict=True)
+        rows = [(name, *point) for name, curve in curves for point in (curve + 0.0).tolist()]
+        return pd.DataFrame(rows, columns=["storage", "price", "power"])
+
+    @cached_property
+    def schedule(self) -> "pd.DataFrame":
+        """What the policy expects to do if the forecast comes true, from this period on.
+
+        It has a row for each period's start. Under `power` (MW), `level` (MWh at the period's end)
+        and `price` (at its bus) there is a column for each storage.
+        """
+        import pandas as pd
+
+        outcomes = self._outcomes()
+        times = [self._clock.after(self.time, k) for k in range(len(outcomes))]
+        columns = {
+            (field, name): [getattr(each, field)[s] + 0.0 for each in outcomes]
+            for field in ("power", "level", "price")
+            for s, name in enumerate(self.storages)
+        }
+        return pd.DataFrame(columns, index=pd.DatetimeIndex(times, name="time"))
+
+    def to_dict(self, brief: bool = False) -> dict[str, Any]:
+        """All of it as JSON values, with the storages by name. `storagegym decide` prints this.
+
+        Args:
+            brief: Whether to leave out the bids and the schedule, which take longer.
+        """
+
+        def by_name(values: Any) -> dict[str, Any]:
+            return dict(zip(self.storages, (np.asarray(values) + 0.0).tolist(), strict=True))
+
+        decided = {
+            "time": self.time.isoformat(),
+            "power": by_name(self.power),
+            "value": None if self.value is None else by_name(self.value),
+            "notes": self.notes,
+        }
+        if brief:
+            return decided
+        schedule = {"time": [time.isoformat() for time in self.schedule.index]}
+        fields = {key: by_name(self.schedule[key].T) for key in ("power", "level", "price")}
+        curves = self.bids.groupby("storage", sort=False)
+        return decided | {
+            "bids": {name: own[["price", "power"]].to_dict("list") for name, own in curves},
+            "schedule": schedule | fields,
+        }
+
+    def _outcomes(self) -> list[Outcome]:
+        """Carry out the policy's own plan, or ask it in each period of the forecast."""
+        plant, asker, plan = self._plant, self._asker, self._answer.plan
+        reading, memory = self._reading, self._answer.memory
+        path, seen = plant.carried_on(reading), len(reading.series)
+        count = len(path) - seen + 1 if plan is None else min(len(plan), len(path) - seen + 1)
+        outcomes = [self._outcome]
+        for k in range(1, min(count, reading.remaining or count)):
+            reading = Reading(
+                time=self._clock.after(self.time, k),
+                level=outcomes[-1].level,
+                series=path[k : k + seen],
+                state=outcomes[-1].state,
+                remaining=reading.remaining and reading.remaining - 1,
+            )
+            if plan is None:
+                answer = asker.ask(plant.observe(reading), memory, reading.remaining is None)
+                action, mode, memory = answer.action, asker.action_mode, answer.memory
+            else:
+                action, mode = plant.action_for(plan[k]), "power"
+            outcomes.append(plant.carry_out(reading, action, mode))
+        return outcomes
+
+    def _curves(self) -> list[Array]:
+        """A policy that trades by values bids those. One that picks MW is asked at other prices."""
+        scenario = self._plant.scenario
+        picks_power = self._answer.plan is not None or self.value is None
+        if picks_power and bids.market_prices(scenario):
+            return self._curves_from_trials()
+        if self.value is None:  # it takes any price
+            return list(np.column_stack([self._outcome.price, self._outcome.power])[:, None])
+        blocks = self._asker.blocks(self._observation)
+        if blocks is None:
+            rates = [(each.max_charge, -each.max_discharge) for each in scenario.storages]
+            blocks = Blocks(np.transpose(rates), np.tile(self.value, (2, 1)))
+        return [
+            bids.from_values(storage, blocks.change[:, s], blocks.value[:, s], *self._reach(s))
+            for s, storage in enumerate(scenario.storages)
+        ]
+
+    def _reach(self, s: int) -> tuple[float, float]:
+        """The least and the most that storage s can draw, while the others do as decided."""
+        action, powers = self._plant.action_for_power(self._outcome.power), [self._outcome.power[s]]
+        for extreme in (-1, 1):
+            action[s] = extreme
+            powers.append(self._plant.carry_out(self._reading, action, "power").power[s])
+        return min(powers), max(powers)
+
+    def _curves_from_trials(self) -> list[Array]:
+        plant, reading, scenario = self._plant, self._reading, self._plant.scenario
+        signals = bids.market_prices(scenario)
+        columns = [plant.observer.disturbances.index(each.disturbance) for each in signals]
+        scales = np.array([each.scale for each in signals])
+        present = signals[0].offset + scales[0] * reading.series[0, columns[0]]
+
+        def power_at(price: float) -> Array:
+            series = reading.series.copy()
+            series[0, columns] += (price - present) / scales  # buying and selling move together
+            other = reading._replace(series=series.clip(plant.observer.low, plant.observer.high))
+            answer = self._asker.ask(plant.observe(other), self._memory, other.remaining is None)
+            return plant.carry_out(other, answer.action, self._asker.action_mode).power
+
+        return bids.from_trials(power_at, present, self._outcome.power, *scenario.span(signals[0]))

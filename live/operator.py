@@ -1,0 +1,131 @@
+"""A policy that turns measurements into set-points."""
+
+import math
+import warnings
+from datetime import datetime
+from typing import Any
+
+from ..envs.catalog import Source
+from ..evaluation.policies.entries import Entry
+from ..support.arrays import Array
+from ..support.checks import one_of
+from ..support.errors import InputError
+from .asking import Asker
+from .choice import choose
+from .clock import Clock
+from .decision import Decision
+from .history import Decided, History
+from .plant import Plant
+from .readings import Reader, Reading, entries
+
+
+class Operator:
+    """Runs a policy on live measurements, one period at a time and with no last period.
+
+    Args:
+        policy: A run folder, which needs nothing else: no scenario file, no data and no PyTorch.
+            Or, with a scenario, a controller's name or any other policy that `evaluate` takes.
+        scenario: An id, a scenario file or a scenario. One that names no version runs as version 1,
+            or as the run was trained.
+        **options: The controller's own.
+
+    Attributes:
+        scenario: Its public description.
+        storages: The storages' names. One without a name has its number, from "0".
+        series: The series' names.
+        forecast_horizon: How many periods a forecast must cover.
+        state: The keywords of the other state that `decide` needs here, with their units.
+        history: How many past periods bear on a decision.
+    """
+
+    def __init__(self, policy: Entry, scenario: Source | None = None, **options: Any) -> None:
+        choice = choose(policy, scenario, options)
+        self.scenario = choice.scenario.public()
+        self._clock = Clock(self.scenario)
+        self._plant = Plant(self.scenario, self._clock)
+        self._asker = Asker(choice.policy, self.scenario)
+        self._reader = Reader(self._plant.observer, self._clock, self._plant.storage_names)
+        self._history = History(self._asker, self._plant, self._clock)
+        self.storages, self.series = self._plant.storage_names, list(self.scenario.disturbances)
+        self.forecast_horizon, self.history = self.scenario.forecast_horizon, self._asker.history
+        self.state = {name: unit for name, (unit, _) in self._plant.states.items()}
+        for note in choice.notes:
+            warnings.warn(note, stacklevel=2)
+
+    def decide(
+        self,
+        /,
+        time: Any,
+        level: Any,
+        values: Any,
+        forecasts: Any = None,
+        *,
+        history: Any = None,
+        until: Any = None,
+        **state: Any,
+    ) -> Decision:
+        """Decide what the storages do in one period. All numbers are in the scenario's units.
+
+        Args:
+            time: A time within the period. One without a zone is on the scenario's clock.
+            level: Each storage's MWh at the period's start: in order, or by name.
+            values: Each series' present value, by name.
+            forecasts: Each series' values in the following periods, by name. A series that has a
+                distribution may be left out.
+            history: Each series' values in the preceding periods, the earliest first. They replace
+                what the operator remembers.
+            until: When operation ends, if it does. The policy then ends as in an episode.
+            **state: The other state that the attribute `state` lists, such as `peak`.
+
+        Raises:
+            InputError: Something is missing, unknown, not a number or out of its range. The
+                operator then stays as it was.
+        """
+        clock, reader = self._clock, self._reader
+        moment = clock.read("time", time)
+        start = clock.period_of(moment)
+        series = reader.series(start, values, forecasts)
+        past = None if history is None else reader.past(start, history)
+        reading = Reading(
+            time=start,
+            level=reader.level(level),
+            series=reader.within_bounds(series),
+            state=self._state(state),
+            remaining=None if until is None else self._remaining(start, until),
+        )
+
+        notes = reader.doubts(series[:1], "values") + reader.doubts(series[1:], "forecasts")
+        if past is not None:
+            notes += reader.doubts(past, "history")
+            past = reader.within_bounds(past)
+        if clock.zone is None and moment.tzname() == "UTC":
+            notes.append(
+                f"The time is in UTC, and {self.scenario.name} names no zone, so its clock is "
+                f"taken to show {moment:%H:%M}. If its data had local times, give those."
+            )
+        memory, assumed = self._history.recall(reading, past)
+        decision = Decision(self._asker, self._plant, clock, reading, memory)
+        decision.notes = [*notes, *filter(None, [assumed])]
+        for note in decision.notes:
+            warnings.warn(note, stacklevel=2)
+        self._history.latest = Decided(reading, memory, decision._answer.memory)
+        return decision
+
+    def _state(self, given: dict[str, Any]) -> dict[str, Array]:
+        for name in given:
+            one_of(f"state of {self.scenario.name}:", name, self.state)
+        state = {}
+        for name, (unit, labels) in self._plant.states.items():
+            if name not in given:
+                raise InputError(
+                    f"{self.scenario.name} needs {name} too, in {unit}, for {', '.join(labels)}"
+                )
+            state[name] = entries(name, given[name], labels, "entry")
+        return state
+
+    def _remaining(self, start: datetime, until: Any) -> int | None:
+        """The periods left. An end that is further off than an episode is long counts as none."""
+        periods = math.ceil(self._clock.periods(start, self._clock.read("until", until)))
+        if periods < 1:
+            raise InputError(f"until is {until}, which is not after the period's start, {start}")
+        return periods if periods <= self.scenario.horizon else None

@@ -1,0 +1,142 @@
+"""The simulator, set to a reading: what a policy sees there, and what its action comes to."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from ..envs.network_simulator import NetworkSimulator
+from ..envs.observation import Observer
+from ..envs.simulator import Scales, Settings
+from ..grid.disturbances import Outage, Withheld
+from ..grid.process import Process
+from ..grid.scenario import Scenario
+from ..support.arrays import Array
+from .clock import EARLIEST, Clock
+from .readings import Reading
+
+
+class Outcome(NamedTuple):
+    """A period after its dispatch. The arrays have an entry for each storage."""
+
+    power: Array  # MW drawn from the bus
+    level: Array  # MWh at the period's end
+    price: Array  # at the bus
+    state: dict[str, Array]  # of the other terms, at the period's end
+
+
+class Plant:
+    """Runs single periods of a scenario's public description, at any date.
+
+    Attributes:
+        states: For each kind of state beyond the levels, its unit and the labels of its entries.
+    """
+
+    def __init__(self, scenario: Scenario, clock: Clock) -> None:
+        self.scenario, self.observer, self._clock = scenario, Observer(scenario), clock
+        storages = scenario.storages
+        self.storage_names = [each.name or str(i) for i, each in enumerate(storages)]
+        if len(set(self.storage_names)) < len(storages):
+            self.storage_names = [str(i) for i in range(len(storages))]
+        self._buses = [scenario.network.index[each.bus] for each in storages]
+        self._rates = np.array([(each.max_charge, each.max_discharge) for each in storages]).T
+        # The simulator counts the hours that the wall clock shows, so summer time is no matter.
+        start = EARLIEST.isoformat() if scenario.calendar.dated else None
+        self._on_wall_clock = replace(scenario, start=start, timezone=None, first_hour=0.0)
+        self._simulators: dict[str, NetworkSimulator] = {}
+        self.states = self._simulator("power").state_options
+
+    def observe(self, reading: Reading) -> Array:
+        """The observation that the environment would give."""
+        observer, ahead = self.observer, self.observer.forecasted
+        observation = self._set("power", reading)
+        gain = 1 / (observer.damping * observer.spread[ahead])
+        forecast = (reading.series[1:, ahead] - observer.centre[ahead]) * gain
+        observation[observer.fields["forecast"]] = forecast.ravel()
+        return observation
+
+    def carry_out(self, reading: Reading, action: Array, action_mode: str) -> Outcome:
+        """Dispatch the period, which holds the action within the storages' and network's limits."""
+        self._set(action_mode, reading)
+        simulator = self._simulator(action_mode)
+        info = simulator.info(simulator.step(action)[1])
+        state = {name: info[name] for name in self.states}
+        return Outcome(info["power"], info["level"], info["price"][self._buses], state)
+
+    def action_for(self, change: Array) -> Array:
+        """The action in power mode that asks for these changes of the levels, MW."""
+        rate = np.where(change > 0, *self._rates)
+        return change / np.where(rate > 0, rate, np.inf)
+
+    def action_for_power(self, power: Array) -> Array:
+        """The same for these MW at the buses."""
+        storages = self.scenario.storages
+        gains = np.array([(s.charge_efficiency, 1 / s.discharge_efficiency) for s in storages]).T
+        return self.action_for(power * np.where(power > 0, *gains))
+
+    def carried_on(self, reading: Reading) -> Array:
+        """`[period, disturbance]`: a schedule's periods, and the forecast of the last of them.
+
+        Beyond the forecast, a recorded series repeats its last day, and a random one follows its
+        distribution. What is out of service stays so. Without a forecast, the schedule is of a day
+        if all series have distributions.
+        """
+        scenario, known = self.scenario, reading.series
+        reach, kinds = len(known) - 1, list(scenario.disturbances.values())
+        recorded = np.array([isinstance(each, Withheld) for each in kinds], dtype=bool)
+        outages = np.array([isinstance(each, Outage) for each in kinds], dtype=bool)
+        more = reach if reach or recorded.any() else scenario.slots - 1
+
+        last_day = known[-scenario.slots :] if len(known) >= scenario.slots else known[-1:]
+        later = last_day[np.arange(more) % len(last_day)]
+        if more and not recorded.all():
+            process = Process(scenario.disturbances, scenario.period, reach + more)
+            slot, which = np.array([self._clock.slot(reading.time)]), np.flatnonzero(~recorded)
+            expected = process.predict(known[:1], slot, reach + more, which.astype(np.uint32))
+            later[:, which] = expected[0, reach:]
+        path = np.vstack([known, later])
+        path[:, outages] = known[0, outages]
+        return path
+
+    def _simulator(self, action_mode: str) -> NetworkSimulator:
+        if action_mode not in self._simulators:
+            settings = Settings(action_mode, reward="cost")
+            self._simulators[action_mode] = _Live(self._on_wall_clock, settings, None, Scales())
+        return self._simulators[action_mode]
+
+    def _set(self, action_mode: str, reading: Reading) -> Array:
+        """Put a simulator in that state. Its observation is right but for the forecast."""
+        simulator = self._simulator(action_mode)
+        hour = _wall_hours(reading.time, self.scenario.calendar.dated)
+        simulator.reset(0, {"start": hour, "level": reading.level, **reading.state})
+        return simulator.impose(reading.series[:1], reading.remaining or self.scenario.horizon)
+
+
+def _wall_hours(time: datetime, dated: bool) -> float:
+    hours = (time.replace(tzinfo=None) - EARLIEST) / timedelta(hours=1)
+    return hours if dated else hours % 24
+
+
+class _Live(NetworkSimulator):
+    @property
+    def state_options(self) -> dict[str, tuple[str, list[str]]]:
+        labels = [market.name or str(i) for i, market in enumerate(self.scenario.peak_markets)]
+        return {"peak": ("MW", labels)} if labels else {}
+
+    def reset(self, seeds=None, options=None, mask=None):  # type: ignore
+        peak = options.pop("peak", 0)
+        self._seen, results = super().reset(seeds, options)
+        self._state.peak[:] = peak
+        return self._seen, results
+
+    def impose(self, values: Array, remaining: int) -> Array:
+        e, o, seen = self._state, self.observer, self._seen
+        e.values[:] = values
+        e.copy["t"] = self.scenario.horizon - remaining
+        e.copy["slot"] -= e.copy["t"]
+        seen[o.fields["disturbance"]] = (values[0] - o.centre) * (1 / o.spread)
+        seen[o.fields["remaining"]] = 1 - e.copy["t"] / self.scenario.horizon
+        if e.peak.size:
+            seen[o.fields["peak"]] = (e.peak[0] - o.peak_scale) * (1 / o.peak_scale)
+        return seen

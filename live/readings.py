@@ -1,0 +1,186 @@
+"""From what a user measured, by name and in physical units, to checked arrays."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..envs.observation import Observer
+from ..grid.disturbances import Profile, Withheld
+from ..grid.process import Process
+from ..support.arrays import Array
+from ..support.checks import number, one_of
+from ..support.errors import InputError
+from .clock import Clock
+
+_FAR = 0.25  # of the width of the training data's range, beyond either of its ends
+_ROUNDING = 1e-6  # of a storage's range
+
+
+class Reading(NamedTuple):
+    """All that a decision rests on, at the start of a period."""
+
+    time: datetime
+    level: Array  # [storage] MWh
+    series: Array  # [period, disturbance] the present values, and then their forecasts
+    state: dict[str, Array]  # of the scenario's other terms, by name
+    remaining: int | None = None  # the periods to the end of operation, if it has one
+
+
+class Reader:
+    """Checks a scenario's measurements. Each error names the series or the storage."""
+
+    def __init__(self, observer: Observer, clock: Clock, storage_names: list[str]) -> None:
+        self._observer, self._clock = observer, clock
+        scenario = observer.scenario
+        self.storage_names = storage_names
+        self._process = Process(scenario.disturbances, scenario.period, observer.reach)
+        self._kinds = list(scenario.disturbances.values())
+        self._columns = {name: d for d, name in enumerate(observer.disturbances)}
+        self._recorded = [name for name, d in self._columns.items() if self._is(d, Withheld)]
+        self._measured = [name for name, d in self._columns.items() if not self._is(d, Profile)]
+
+    def _is(self, column: int, kind: type) -> bool:
+        return isinstance(self._kinds[column], kind)
+
+    def level(self, given: Any) -> Array:
+        """Each storage's MWh."""
+        observer = self._observer
+        level = entries("level", given, self.storage_names, "storage")
+        allowed = level.clip(observer.min_level, observer.capacity)
+        for s in np.flatnonzero(np.abs(level - allowed) > _ROUNDING * observer.level_spread):
+            raise InputError(
+                f"level of storage {self.storage_names[s]!r} is {level[s]:g}, outside its range of "
+                f"{observer.min_level[s]:g} to {observer.capacity[s]:g} MWh"
+            )
+        return allowed
+
+    def series(self, time: datetime, values: Any, forecasts: Any) -> Array:
+        """`[period, disturbance]`: the present values, and the forecast that the policy sees.
+
+        A profile follows from the clock, and a random series can be forecast from its distribution.
+        """
+        reach, slot = self._observer.reach, self._clock.slot(time)
+        series = np.zeros((1 + reach, len(self._kinds)))
+        series[0] = self._profiles(time)
+        for name, value in self._named("values", values, self._measured).items():
+            series[0, self._columns[name]] = number("values", repr(name), value)
+
+        given = self._named("forecasts", forecasts, self._recorded if reach else [])
+        others = [d for name, d in self._columns.items() if name not in given]
+        if reach and others:
+            which, now = np.array(others, np.uint32), self.within_bounds(series[:1])
+            series[1:, others] = self._process.predict(now, np.array([slot]), reach, which)[0]
+        if profiles := [d for d in others if self._is(d, Profile)]:  # the clock may change
+            for ahead in range(1, reach + 1):
+                series[ahead, profiles] = self._profiles(self._clock.after(time, ahead))[profiles]
+        for name, forecast in given.items():
+            place = f"forecasts: {name!r}"
+            column = _numbers(place, forecast, used=slice(reach))
+            if len(column) < reach:
+                raise InputError(
+                    f"{place} has {len(column)} values, and must have one for each of the {reach} "
+                    "periods after the present one"
+                )
+            self._check_stamps(place, forecast, time, range(1, reach + 1))
+            series[1:, self._columns[name]] = column[:reach]
+        return series
+
+    def past(self, time: datetime, history: Any) -> Array:
+        """`[period, disturbance]` of the periods before the present one, the earliest first."""
+        given = self._named("history", history, self._measured)
+        columns = {name: _numbers(f"history: {name!r}", each) for name, each in given.items()}
+        count = max(map(len, columns.values()), default=0)
+        past = np.zeros((count, len(self._kinds)))
+        for row in range(count if len(self._measured) < len(self._kinds) else 0):
+            past[row] = self._profiles(self._clock.after(time, row - count))
+        for name, column in columns.items():
+            place = f"history: {name!r}"
+            if len(column) < count:
+                raise InputError(f"{place} has {len(column)} values, and another has {count}")
+            self._check_stamps(place, given[name], time, range(-count, 0))
+            past[:, self._columns[name]] = column
+        return past
+
+    def within_bounds(self, series: Array) -> Array:
+        """A value beyond the `low` or the `high` of its series is moved there, as in training."""
+        return series.clip(self._observer.low, self._observer.high)
+
+    def doubts(self, series: Array, what: str) -> list[str]:
+        """A sentence for each series that lies far outside what the policy knows."""
+        low, high = self._process.low, self._process.high
+        width = np.where(high > low, high - low, np.abs(high))
+        excess = np.maximum(low - series, series - high)
+        moved = np.abs(series - self.within_bounds(series))
+        is_doubtful = (excess > _FAR * width) | (moved > 0.01 * width)
+        found = []
+        for d in np.flatnonzero(is_doubtful.any(axis=0)):
+            worst = excess[:, d].argmax()
+            value, name = series[worst, d], self._observer.disturbances[d]
+            taken = self.within_bounds(series[worst])[d]
+            found.append(
+                f"{what}: {name!r} has the value {value:g}, where training had {low[d]:g} to "
+                f"{high[d]:g}. Check its unit."
+                + (f" It is taken as {taken:g}, the limit of that series." * bool(taken != value))
+            )
+        return found
+
+    def _profiles(self, time: datetime) -> Array:
+        return np.array([e.values[time.hour] if isinstance(e, Profile) else 0 for e in self._kinds])
+
+    def _named(self, what: str, given: Any, needed: list[str]) -> dict[str, Any]:
+        """A mapping, or a table of pandas, that has the `needed` series and no unknown one."""
+        if given is not None and not hasattr(given, "items"):
+            raise InputError(f"{what} must map each series' name to its numbers, unlike {given!r}")
+        named = {} if given is None else dict(given.items())
+        for name in named.keys() - self._columns.keys():
+            one_of(f"series in {what}:", name, self._columns)
+        if missing := [repr(name) for name in needed if name not in named]:
+            more = f" and {len(missing) - 8} more" * (len(missing) > 8)
+            raise InputError(f"{what} lacks the series {', '.join(missing[:8])}{more}")
+        return named
+
+    def _check_stamps(self, place: str, given: Any, time: datetime, periods: range) -> None:
+        """Numbers that come with times must be those of these periods, counted from `time`."""
+        stamps = getattr(given, "index", None)
+        if not (periods and hasattr(stamps, "tz")):
+            return
+        stamps = given.index[: len(periods)].to_pydatetime()
+        for stamp, period in zip(stamps, periods, strict=True):
+            due = self._clock.after(time, period)
+            if self._clock.periods(due, self._clock.read(place, stamp)):
+                raise InputError(f"{place} has the time {stamp} where the period of {due} is due")
+
+
+def entries(what: str, given: Any, labels: Sequence[str], kind: str) -> Array:
+    """One number for each label: from a mapping by label, a sequence in order, or a lone number."""
+    has_labels = hasattr(given, "iloc") and given.index.dtype.kind != "i"  # a Series of pandas
+    if isinstance(given, Mapping) or has_labels:
+        named = {str(label): value for label, value in given.items()}
+        for label in named:
+            one_of(f"{kind} in {what}:", label, labels)
+        for label in (each for each in labels if each not in named):
+            raise InputError(f"{what} lacks the {kind} {label!r}")
+        given = [named[label] for label in labels]
+    listed = list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given]
+    if len(listed) != len(labels):
+        raise InputError(
+            f"{what} has {len(listed)} numbers, and must have one for each {kind}: "
+            + ", ".join(labels)
+        )
+    pairs = zip(labels, listed, strict=True)
+    return np.array([number(what, f"{kind} {label!r}", value) for label, value in pairs])
+
+
+def _numbers(place: str, given: Any, used: slice = slice(None)) -> Array:
+    """A list of numbers, of which those `used` are finite."""
+    if not isinstance(given, list | tuple) and np.ndim(given) != 1:
+        raise InputError(f"{place} must be a list of numbers, one for each period, not {given!r}")
+    is_array = getattr(getattr(given, "dtype", None), "kind", "") in ("f", "i", "u")
+    if is_array or set(map(type, given)) <= {float, int}:
+        array = np.array(given, dtype=float)
+        if np.isfinite(array[used]).all():
+            return array
+    listed = list(given)[used]
+    return np.array([number(place, f"value {i}", value) for i, value in enumerate(listed, 1)])
