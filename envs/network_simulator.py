@@ -8,10 +8,10 @@ from ..dispatch.problem import Problem
 from ..dispatch.threads import SolverPool
 from ..grid import margins, sampling
 from ..grid.features import require
-from ..grid.parts import locate
+from ..grid.parts import locate, names_at
 from ..grid.process import Process
 from ..grid.scenario import Scenario
-from ..grid.splits import Windows, windows
+from ..grid.splits import Windows, walks, windows
 from ..support.arrays import Array
 from ..support.errors import InputError
 from . import meters, stepping
@@ -34,15 +34,15 @@ class NetworkSimulator(Simulator):
         # The forecasts of a training episode would otherwise reach into the test weeks beside it.
         hides = scenario.conventions.hides_test_data and scenario.recorded_periods > 0
         hidden = hides and settings.split != "test"
-        training = scenario.training.disturbances if hidden else None
         reach = int(scenario.forecast_horizon)
-        self.process = Process(scenario.disturbances, scenario.period, reach, training)
+        self.process = Process.of(scenario, reach, hidden)
         self._solvers = SolverPool(Problem(scenario), settings.solver == "compiled")
 
         length, none = scenario.recorded_periods, np.zeros(0, dtype=np.int64)
         split = windows(scenario, settings.split) if length else Windows(none, none, False)
-        # The last observation of an episode shows one more row, which stays within the split.
-        own_rows = np.append(split.rows, split.rows[-1:])
+        self._walks = walks(scenario, split.rows, hidden)
+        named = any(part.name for part in scenario.parts)
+        self._points = names_at(scenario.parts, self._walks.rows) if named else None
         observer, count = self.observer, len(scenario.storages)
         ahead, scale = observer.forecasted, observer.peak_scale
         centre = np.concatenate(
@@ -74,12 +74,12 @@ class NetworkSimulator(Simulator):
             forecasted=ahead,
             knots=margins.price_knots(scenario),
             **meters.tables(self._solvers.problem, self.columns),
-            rows=np.append(own_rows, np.arange(length + 1) if length else none),
+            rows=self._walks.rows,
             starts=split.starts,
             fields=observer.starts,
             scaling=scaling,
             clock=np.column_stack([np.sin(turns), np.cos(turns)]),
-            all_rows=len(own_rows),
+            all_rows=self._walks.all_rows,
             first_slot=round(scenario.first_hour / scenario.period),
             horizon=int(scenario.horizon),
             reach=reach,
@@ -103,12 +103,15 @@ class NetworkSimulator(Simulator):
     def fallbacks(self) -> int:  # type: ignore[override]
         return self._solvers.fallbacks
 
+    def labels(self) -> dict[str, Array]:
+        return {} if self._points is None else {"point": self._points[self._copy["row"]]}
+
     def future(self, copy: int) -> Array:
         """The disturbances `[period, disturbance]` of a copy's whole episode, for bounds."""
         e, steps = self._state, np.arange(self.scenario.horizon)
         state = e.copy[copy]
         rows = e.rows[state["row"] + steps] if len(e.rows) else 0 * steps
-        slots = e.first_slot + rows if len(e.rows) else state["slot"] + steps
+        slots = self.scenario.calendar.slot(rows) if len(e.rows) else state["slot"] + steps
         return self.process.path(
             int(state["seed"]), len(steps), slots % len(e.clock), rows, int(state["episode"])
         )
@@ -139,7 +142,7 @@ class NetworkSimulator(Simulator):
         first = periods.round().astype(np.int64)
         if scenario.parts:
             locate(scenario.parts, first, horizon)
-        return first
+        return self._walks.places(first, horizon) if length else first
 
     def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
         tables = self._solvers.problem.tables, self.process.tables, self._state

@@ -118,6 +118,10 @@ class Simulator:
         """The results by name."""
         return {name: results[..., at] for name, at in self.columns.items()}
 
+    def labels(self) -> dict[str, Array]:
+        """The info that is text, `[copy]`. It stays the same throughout an episode."""
+        return {}
+
     def reset(
         self,
         seeds: int | Sequence[int | None] | None = None,

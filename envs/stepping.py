@@ -34,7 +34,7 @@ class State(Bundle):
     idle_costs: Array  # [situation] NaN until a copy meets it. Empty if situations are too many
     shown: Array  # [layer, row · forecasted] the observed forecasts, if a table can hold them
     ahead: Array  # scratch space for a forecast
-    rows: Array  # the split's rows of recorded data, then all rows
+    rows: Array  # the rows of recorded data that episodes walk, as `grid.splits.Walks` has them
     starts: Array  # the places in `rows` at which an episode may start
     fields: Array  # where each field of the observation starts
     scaling: Array  # [centre or 1 / spread, storage or disturbance or forecast or peak]
@@ -44,7 +44,7 @@ class State(Bundle):
     horizon: int
     reach: int
     outcomes: int  # a situation is a row of data or a slot, with one of these
-    layer: int  # of the forecasts in the split's own episodes
+    layer: int  # of the forecasts in episodes that begin before `all_rows`
     in_turn: int
     random_start: int
     price_mode: int
@@ -57,11 +57,13 @@ class State(Bundle):
 
 
 @inline
-def _now(e: State, i: int) -> tuple[int, int]:
+def _now(d: sampling.Draws, e: State, i: int) -> tuple[int, int]:
     """Copy i's slot, and its row of recorded data."""
     copy = e.copy[i]
     if len(e.rows):
         row = e.rows[copy.row + copy.t]
+        if len(d.clock):  # the local clock changes within the data
+            return d.clock[row, sampling.SLOT], row
         return (e.first_slot + row) % len(e.clock), row
     return (copy.slot + copy.t) % len(e.clock), 0
 
@@ -265,7 +267,7 @@ def step(
             e.copy[i].t += 1
         else:
             return False
-        slot, row = _now(e, i)
+        slot, row = _now(d, e, i)
         _reveal(d, e, i, slot, row)
         _observe(d, e, i, slot, row, seen[i * shown : (i + 1) * shown])
         i = next_case(turns, copies, i)
@@ -277,16 +279,19 @@ def reset(
     p: Tables, d: sampling.Draws, e: State, mask: Array, start: Array, level: Array,
     seen: Array, results: Array,
 ) -> None:  # fmt: skip
-    """Start the copies of `mask` anew, and observe all."""
+    """Start the copies of `mask` anew, and observe all.
+
+    A `start` is a place in `rows`, or a period if there is no recorded data.
+    """
     shown, width = len(seen) // len(mask), len(results) // len(mask)
     for i in range(len(mask)):
         if mask[i]:
             _begin(p, e, i)
             if len(start):
-                e.copy[i].row, e.copy[i].slot = e.all_rows + start[i], e.first_slot + start[i]
+                e.copy[i].row, e.copy[i].slot = start[i], e.first_slot + start[i]
             for s in range(level.shape[1] if len(level) else 0):
                 e.level[i, s] = e.first_level[i, s] = e.idle_level[i, s] = level[i, s]
-        slot, row = _now(e, i)
+        slot, row = _now(d, e, i)
         if mask[i]:
             _reveal(d, e, i, slot, row)
         _observe(d, e, i, slot, row, seen[i * shown : (i + 1) * shown])
