@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..controllers.catalog import CONTROLLERS
 from ..controllers.learned import pretrained
-from ..evaluation.policies.entries import Entry, is_zip, parse
+from ..evaluation.policies.entries import Entry, is_zip, parse, trained_fold
 from ..evaluation.policies.own_agent import Agent, is_sb3_model
 from ..evaluation.policies.user_code import Reference, is_entry
 from ..grid.features import AnyScenario
@@ -17,7 +17,7 @@ from ..support.checks import one_of
 from ..support.digests import code_digest, digest
 from ..support.errors import InputError, NotApplicable
 from ..support.fingerprint import fingerprint
-from ..support.runs import CURVE, RECIPE, WEIGHTS, read_recipe
+from ..support.runs import CURVE, DESCRIPTION, RECIPE, WEIGHTS, read_recipe
 from ..support.workers.packing import pack
 from .folds import in_words
 
@@ -157,7 +157,8 @@ def specs_of(entry: Entry) -> list[PolicySpec]:
     if isinstance(found, Path) and is_zip(found):
         if not found.is_file():
             raise InputError(f"Policy {os.fspath(entry)!r}: there is no such file")
-        return [PolicySpec(entry, digest([found.read_bytes(), *parts]), True)]
+        contents = [found.read_bytes(), *parts]
+        return [PolicySpec(entry, digest(contents), True, fold=trained_fold(entry))]
     if isinstance(found, str):
         one_of("policy", found, CONTROLLERS)
         code = code_digest(f"{_ROOT}.controllers.{CONTROLLERS[found].partition(':')[0]}")
@@ -184,17 +185,14 @@ def _run_folders(top: Path) -> Iterator[Path]:
 
 
 def _run(folder: Path, code: str) -> PolicySpec:
-    files = [folder / name for name in (RECIPE, WEIGHTS, CURVE)]
+    files = [folder / name for name in (RECIPE, WEIGHTS, CURVE, DESCRIPTION)]
     try:
-        recipe = read_recipe(folder)
+        recipe, fold = read_recipe(folder), trained_fold(folder)
     except InputError:
-        recipe = {}  # its job will fail, and say why
+        recipe, fold = {}, None  # its job will fail, and say why
     contents = [file.read_bytes() for file in files if file.is_file()]
-    if not recipe:
-        return PolicySpec(folder, digest([code, *contents]), recipe=recipe)
-    options = recipe.get("options", {})
-    fold = recipe.pop("fold", options.get("fold", 0))
-    recipe["options"] = _but_fold(options)
+    if recipe:
+        recipe = _but_fold(recipe) | {"options": _but_fold(recipe.get("options", {}))}
     return PolicySpec(folder, digest([code, *contents]), recipe=recipe, fold=fold)
 
 
@@ -205,6 +203,7 @@ def _object(thing: Any) -> PolicySpec:
         )
     if is_sb3_model(thing):
         thing = Agent(thing)  # which reads its environment here, where that is alive
+    fold = trained_fold(thing)
     try:
         pickled, modules = pack(thing)
     except Exception as error:
@@ -213,6 +212,6 @@ def _object(thing: Any) -> PolicySpec:
             "process, without a time limit",
             stacklevel=2,
         )
-        return PolicySpec(thing, os.urandom(10).hex(), True, portable=False)
+        return PolicySpec(thing, os.urandom(10).hex(), True, portable=False, fold=fold)
     code = (code_digest(module, whole_library=False) for module in sorted(modules))
-    return PolicySpec(thing, digest([pickled, *code]), True)
+    return PolicySpec(thing, digest([pickled, *code]), True, fold=fold)

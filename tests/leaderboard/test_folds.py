@@ -1,5 +1,6 @@
 """Every week is tested, and an agent only on those that its training left out."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -60,6 +61,16 @@ def test_an_agent_is_refused_on_weeks_that_it_was_trained_on(tmp_path):
     table = sg.compare(NAME, "one", 2, fold=3, jobs=0, **SHORT).table().set_index("policy")
     assert table.status["one"] == "not applicable"
     assert "trained for fold 0, so it has seen the test weeks of fold 3" in table.reason["one"]
+
+
+def test_a_users_own_model_is_ranked_on_the_fold_of_its_environment():
+    def charge(observation):
+        return np.full((len(observation), len(sg.make_scenario(NAME).storages)), 0.5)
+
+    mine = sg.Agent(charge, trained_on=gym.make(f"storagegym/{NAME}", fold=2, **SHORT))
+    with pytest.warns(UserWarning, match="mine was trained for fold 2"):
+        board = sg.compare(NAME, {"mine": mine}, 2, fold="all", jobs=0, **SHORT)
+    assert costs(board, "mine") == sg.evaluate(NAME, mine, 2, 4, fold=2, **SHORT).costs.tolist()
 
 
 def test_one_agent_is_ranked_among_the_published_on_its_own_weeks(tmp_path, monkeypatch, capsys):
