@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..grid.features import AnyScenario
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .network_simulator import NetworkSimulator
+from .observation import Observer
+from .relative import Prices as Prices, RelativeObserver
+from .relative_simulator import RelativeSimulator
 from .shock_simulator import ShockSimulator
 from .simulator import Scales, Settings, Simulator
 
@@ -20,21 +23,26 @@ _SIMULATORS: dict[str, Any] = {"period": NetworkSimulator, "shock": ShockSimulat
 _EFFORT = 5e6  # a solve takes about buses ** 1.5
 
 
-class Prices(NamedTuple):
-    """The nodal prices at the storages' buses, under random actions."""
-
-    centre: float  # their mean, with the lowest and the highest tenth moved in to the rest
-    spread: float  # half the range from the 10th to the 90th percentile
-
-
 def make_simulator(scenario: AnyScenario, settings: Settings, copies: int | None) -> Simulator:
     """The simulator that suits the scenario, with the scales of its reward."""
     if not scenario.storages:
         raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
     derived = scenario.conventions.derives_cost_scale and scenario.cost_scale is None
     cost = usual_gain(scenario) if derived else margins.cost_scale(scenario)
+    if settings.action_mode == "relative":
+        observer = make_observer(scenario, "relative")
+        layered = RelativeSimulator(cast(Any, scenario), settings, copies, cost, observer)
+        return cast(Simulator, layered)
     value = usual_prices(scenario).centre if settings.reward == "shaped" else 0.0
     return _SIMULATORS[scenario.step_name](scenario, settings, copies, Scales(cost, value))
+
+
+def make_observer(scenario: AnyScenario, action_mode: str | None) -> Any:
+    """The `Observer` of a scenario's environments, or in relative mode their `RelativeObserver`."""
+    observer = Observer(scenario)
+    if action_mode != "relative":
+        return observer
+    return RelativeObserver(observer, usual_prices(scenario))
 
 
 def usual_gain(scenario: AnyScenario) -> float:

@@ -31,9 +31,11 @@ class Features(NamedTuple):
         return features.reshape(-1, self.offset.shape[1])
 
 
-def make_features(name: str, scenario: AnyScenario) -> Features:
+def make_features(name: str, scenario: AnyScenario, action_mode: str = "power") -> Features:
     """Build a view. Observations from training data scale the system totals."""
-    sampler = make_simulator(scenario, Settings(split="fit", random_start=True), 2048)
+    relative = action_mode == "relative"
+    settings = Settings(action_mode, split="fit", random_start=True)
+    sampler = make_simulator(scenario, settings, 256 if relative else 2048)
     observer, sample = sampler.observer, sampler.reset(TRAINING_SEED)[0]
     entries = np.eye(observer.size)
     levels = entries[:, observer.fields["level"]]
@@ -55,6 +57,8 @@ def make_features(name: str, scenario: AnyScenario) -> Features:
         which = sorted({observer.disturbances.index(each.disturbance) for each in own})
         shown.append(entries[:, observer.fields["disturbance"]][:, which])
     shown.append(entries[:, observer.fields.get("peak", slice(0))])
+    if relative:
+        shown.append(_relative_prices(observer, entries))
     deviation = (sample @ totals).std(axis=0)
     totals = totals[:, deviation > 1e-6] / (1.5 * deviation[deviation > 1e-6])
     if name == "compact":
@@ -65,6 +69,16 @@ def make_features(name: str, scenario: AnyScenario) -> Features:
     offset = np.zeros(matrix.shape[1:])
     offset[:, offset.shape[1] - totals.shape[1] :] = -(sample @ totals).mean(axis=0)
     return _view(matrix, offset)
+
+
+def _relative_prices(observer: Observer, entries: Array) -> Array:
+    """Each storage's reference, spread and price, and the storages' mean `recent` and `outlook`."""
+    own = [entries[:, observer.fields[name]] for name in ("reference", "spread", "price")]
+    means = [
+        entries[:, observer.fields[name]].reshape(observer.size, len(observer.capacity), -1).mean(1)
+        for name in ("recent", "outlook")
+    ]
+    return np.hstack(own + means)
 
 
 def _view(matrix: Array, offset: Array | float) -> Features:

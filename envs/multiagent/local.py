@@ -11,7 +11,9 @@ from ...grid.features import AnyScenario
 from ...support.arrays import Array
 from ...support.checks import one_of
 from ...support.errors import InputError
+from ..calibration import make_observer
 from ..observation import Observer
+from ..relative import FIELDS
 from .clusters import Clusters
 from .ownership import audiences, members, within_reach
 
@@ -32,6 +34,7 @@ class LocalViews:
     | `clock`, `remaining` | as in the whole observation |
     | `forecast` | the same disturbances but for outages, for each period ahead |
     | `peak` | with peak prices: as in the whole observation |
+    | `reference`, `spread`, `price`, `recent`, `outlook` | in relative mode: its own storages' |
     | `identity` | 1 for this agent and 0 for each other |
 
     A `global` view is the whole observation in its own order, and then `identity`.
@@ -44,6 +47,7 @@ class LocalViews:
         identity: Whether an agent is told which one it is, so that a shared policy can differ.
         pad: Whether `observation_space`, `action_space`, `split` and `join` give all agents the
             same shape. Padding is observed as 0 and ignored in actions.
+        action_mode: The environment's.
     """
 
     def __init__(
@@ -54,14 +58,16 @@ class LocalViews:
         public: Iterable[str] | None = None,
         identity: bool = True,
         pad: bool = True,
+        action_mode: str = "power",
     ) -> None:
         one_of("observation", observation, ("local", "neighbours", "global"))
         one_of("identity", identity, (False, True))
         one_of("pad", pad, (False, True))
-        self.observer, self.pad = Observer(scenario), pad
         storages = scenario.storages
         if not storages:
             raise InputError(f"Scenario {scenario.name!r} has no storage to operate")
+        self.observer: Observer = make_observer(scenario, action_mode)
+        self.pad = pad
         owners = members(scenario, clusters)
         self.agents = list(owners)
         self.buses, self.storages = zip(*owners.values(), strict=True)
@@ -184,7 +190,12 @@ class LocalViews:
             **{name: np.tile(at[name], (len(agents), 1)) for name in ("clock", "remaining")},
             "forecast": np.hstack([seen[:, :0], *ahead]),
             **{name: np.tile(at[name], (len(agents), 1)) for name in at.keys() & {"peak"}},
+            **{name: self._own(at[name].reshape(len(homes), -1)) for name in FIELDS if name in at},
         }
+
+    def _own(self, entries: Array) -> Array:
+        """From entries `[storage, entry]` to those of each agent's storages."""
+        return _padded([entries[list(own)].ravel().tolist() for own in self.storages])
 
 
 def _padded(rows: Sequence[Sequence[int]]) -> Array:

@@ -1,6 +1,7 @@
 """The PettingZoo environments."""
 
 import difflib
+import math
 from typing import Any
 
 from gymnasium.spaces import Box
@@ -49,7 +50,9 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
         self.scenario, self.settings, self.observer = whole.scenario, whole.settings, whole.observer
         self.metadata = {**whole.metadata, "name": f"storagegym/{self.scenario.name}"}
         self.render_mode, self.state_space = render_mode, whole.observation_space
-        self.views = views = LocalViews(self.scenario, **view)
+        self.views = views = LocalViews(
+            self.scenario, **view, action_mode=self.settings.action_mode
+        )
         self.possible_agents = list(views.agents)
         self.agents: list[str] = []
         self.observation_spaces = {
@@ -93,14 +96,20 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
             self.agents = []
         self._state, self.period = state, self.period + 1
         profits = dict(zip(agents, self.views.share(earned).sum(axis=1).tolist(), strict=True))
-        scale = self._whole.simulator.cost_scale
+        rewards = dict.fromkeys(agents, reward)
+        if self._selfish:
+            rewards = {agent: self._as_reward(profit) for agent, profit in profits.items()}
         return (
             self.views.split(state),
-            {agent: profits[agent] / scale if self._selfish else reward for agent in agents},
+            rewards,
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             {agent: {**info, "profit": profits[agent]} for agent in agents},
         )
+
+    def _as_reward(self, profit: float) -> float:
+        reward = profit / self._whole.simulator.cost_scale
+        return math.asinh(reward) if self.settings.squash_reward else reward
 
     def state(self) -> Array:
         """The Gymnasium environment's observation, for a centralised critic."""

@@ -19,9 +19,11 @@ _BLOCKS = "▁▂▃▄▅▆▇█"
 
 
 def line_loading(scenario: AnyScenario, flow: Array) -> Array:
-    """Each flow as a share of its branch's limit. NaN where the limit is infinite or 0."""
+    """Each flow as a share of its branch's limit that way. NaN where the limit is infinite or 0."""
     branches = scenario.network.branches
-    limits = np.array([b.rating if isinstance(b, Line) else b.limit for b in branches], dtype=float)
+    both = [(b.rating,) * 2 if isinstance(b, Line) else (b.limit, b.max_reverse) for b in branches]
+    forward, reverse = np.array(both, dtype=float).reshape(-1, 2).T
+    limits = np.where(flow < 0, reverse, forward)
     return np.abs(flow) / np.where((limits > 0) & (limits < np.inf), limits, np.nan)
 
 
