@@ -23,13 +23,14 @@ def claim(folder: Path, recipe: dict[str, Any]) -> None:
     if (stored := stored_recipe(folder)) is None:
         write_recipe(folder, recipe)
         return
+    stored = {"fold": stored.get("options", {}).get("fold", 0)} | stored  # older formats lack it
     wanted = json.loads(json.dumps(recipe, default=repr))
     if stored.get("fingerprint") not in (None, wanted["fingerprint"]) and all(
         stored.get(name) == wanted[name]
         for name in ("scenario_name", "scenario_version", "options")
     ):
         raise InputError(CHANGED.format(folder))
-    first = ("scenario_name", "scenario_version", "options", "algorithm")
+    first = ("scenario_name", "scenario_version", "fold", "options", "algorithm")
     for name in (*first, *sorted((stored.keys() | wanted.keys()) - {"scenario", "fingerprint"})):
         if stored.get(name) != wanted.get(name):
             raise InputError(

@@ -11,19 +11,20 @@ from ..support.errors import NotApplicable
 from ..support.files import atomic
 
 _RULES = ("idle", "myopic", "greedy", "omg", "lopn", "tesm")
+_TUNED = ("constant-price", "omg-tuned", "lopn-tuned", "tesm-tuned")
 _PLANNED = 2000  # periods for mpc, with up to ten storages
 
 
-def baselines(episodes: Episodes, agent: Array) -> dict[str, float]:
+def baselines(episodes: Episodes, agent: Array, tuned: bool) -> dict[str, float]:
     """The mean costs of those that apply, given the agent's cost on each episode.
 
-    mpc is slow, so it may run on the first episodes only. Its cost is then the agent's, plus their
-    mean difference on those.
+    The `tuned` rules take seconds to search their parameters. mpc is slow too, so it may run on
+    the first episodes only. Its cost is then the agent's, plus their mean difference on those.
     """
     scenario, costs = episodes.scenario, {}
     periods = _PLANNED * min(10 / len(scenario.storages), 1)
     few = replace(episodes, count=min(max(int(periods / scenario.horizon), 1), episodes.count))
-    for name, chosen in (dict.fromkeys(_RULES, episodes) | {"mpc": few}).items():
+    for name, chosen in (dict.fromkeys(_RULES + _TUNED * tuned, episodes) | {"mpc": few}).items():
         try:
             found = run(chosen, build(name, scenario, None))
         except NotApplicable:
@@ -32,10 +33,17 @@ def baselines(episodes: Episodes, agent: Array) -> dict[str, float]:
     return costs
 
 
-def draw(path: Path, title: str, curve: Array, baselines: dict[str, float]) -> None:
-    """The validation cost at each checkpoint, with a line for each controller."""
+def best_rule(baselines: dict[str, float]) -> str:
+    """The name of the cheapest rule, tuned or not."""
+    return min((name for name in baselines if name != "mpc"), key=baselines.__getitem__)
+
+
+def draw(path: Path, title: str, curve: Array, baselines: dict[str, float], unit: str) -> None:
+    """The validation cost at each checkpoint, with lines for idle, mpc and the best rule."""
     from matplotlib.figure import Figure
 
+    shown = "idle", best_rule(baselines), "mpc"
+    baselines = {name: baselines[name] for name in shown if name in baselines}
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes, (steps, _, costs) = figure.subplots(), curve.T
     axes.plot(steps, costs, "o-", color="black", markersize=3, label="agent")
@@ -46,7 +54,7 @@ def draw(path: Path, title: str, curve: Array, baselines: dict[str, float]) -> N
     span = max(baselines["idle"], costs.min()) - low
     if span > 0:  # what is far worse than idle would flatten the rest
         axes.set_ylim(low - 0.1 * span, low + 1.3 * span)
-    axes.set(xlabel="periods simulated", ylabel="validation cost")
+    axes.set(xlabel="periods simulated", ylabel=f"validation cost {unit}")
     axes.set_title(title, parse_math=False)
     figure.legend(loc="outside right upper", frameon=False)
     with atomic(path) as scratch:

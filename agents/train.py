@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..controllers.learned.loading import make_agent
-from ..envs.catalog import Source, make_scenario
+from ..envs.catalog import Source, make_scenario, warn_of_version
 from ..envs.registry import SCENARIOS, bare, version_of
-from ..evaluation.episodes import validation_episodes
+from ..evaluation.episodes import cost_unit, validation_episodes
 from ..evaluation.policies.entries import build
 from ..evaluation.rollout import Progress, run
+from ..evaluation.runs import describe_run
 from ..grid.features import AnyScenario
 from ..support.checks import whole
 from ..support.fingerprint import fingerprint
+from ..support.keywords import shared_keywords
 from ..support.runs import WEIGHTS, read_arrays, write_arrays
 from .folder import claim, stored_recipe
 from .recipes import choose_recipe
@@ -38,28 +40,31 @@ class Trained(NamedTuple):
     baselines: dict[str, float]
 
 
+@shared_keywords
 def train(
     source: Source,
     out: str | os.PathLike[str],
-    /,
     algorithm: str | None = None,
     seed: int = 0,
     *,
     recipe: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    tuned_rules: bool = False,
     **options: Any,
 ) -> Trained:
     """Train an agent into a folder, or finish the run that was interrupted there.
 
     Args:
-        source: An id, a scenario file or a scenario. A file is trained on as `Custom-v1`.
+        source: An id, a scenario file or a scenario. A file that names no version is trained
+            on as version 1.
         out: The run folder.
         algorithm: `marginal`, `ppo`, `sac`, `td3`, `mappo` or `sddp`. By default `marginal`, but
             PPO on version 0, where `marginal` does not apply, or with a setting that only PPO has.
         seed: The seed of the training.
         recipe: Settings that replace the default ones, such as `{"steps": 100_000}`.
         progress: A function that is called with the share of the work that is done.
-        **options: The scenario's.
+        tuned_rules: Also tune the rules for `baselines`, as the command does. It takes seconds.
+        **options: The scenario's, such as `fold` and `version`.
 
     Returns:
         The run's `folder`, its best validation `cost`, and the controllers' costs on the same
@@ -68,8 +73,9 @@ def train(
     folder, seed = Path(out), whole("train", "seed", seed)
     stored, scenario = stored_recipe(folder), make_scenario(source, **options)
     name = None if version_of(source) is None else bare(source)
-    if isinstance(source, str | os.PathLike) and name is None:
+    if isinstance(source, str | os.PathLike) and name is None and not scenario.states_version:
         scenario = replace(scenario, version=stored["scenario_version"] if stored else 1)
+    warn_of_version(source, options, scenario)
     if stored and "fingerprint" not in stored and name not in SCENARIOS:
         name = f"{scenario.name}-v0"  # where a run folder of version 1 found its settings
     about = {
@@ -77,18 +83,18 @@ def train(
         "scenario_name": scenario.name,
         "scenario_version": scenario.version,
         "fingerprint": fingerprint(scenario),
-        "options": {
-            k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()
-        },
+        "fold": scenario.fold,
+        "options": _as_stored(options),
         "seed": seed,
     }
     episodes = validation_episodes(scenario)
     if algorithm == "sddp":
         planner: Any = build("sddp", scenario, None, {**(recipe or {}), "seed": seed})
         claim(folder, about | {"algorithm": "sddp", **(recipe or {})})
+        describe_run(folder, scenario)
         write_arrays(folder / WEIGHTS, planner.arrays(progress))
         result = run(episodes, planner)
-        return Trained(folder, result.mean, baselines(episodes, result.costs))
+        return Trained(folder, result.mean, baselines(episodes, result.costs, tuned_rules))
 
     chosen = choose_recipe(scenario, algorithm, recipe, name)
     if stored and "fingerprint" not in stored and "price_range" not in (recipe or {}):
@@ -97,14 +103,25 @@ def train(
     scenarios = _variants(source, options, chosen.train_on, scenario)
     require_training_extra()
     claim(folder, about | as_json(chosen))
+    describe_run(folder, scenario)
 
     def judge(arrays: Mapping[str, Any]) -> Any:
         return run(episodes, make_agent(scenario, None, chosen.algorithm, arrays))
 
     curve = fit(scenarios, chosen, seed, folder, lambda arrays: judge(arrays).mean, progress)
-    others = baselines(episodes, judge(read_arrays(folder / WEIGHTS)).costs)
-    draw(folder / "curve.png", f"{chosen.algorithm} on {scenario.name}", curve, others)
+    others = baselines(episodes, judge(read_arrays(folder / WEIGHTS)).costs, tuned_rules)
+    title = f"{chosen.algorithm} on {scenario.name}"
+    draw(folder / "curve.png", title, curve, others, cost_unit(scenario))
     return Trained(folder, float(curve[:, 2].min()), others)
+
+
+def _as_stored(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options as JSON values. Fold 0 is the default, so naming it makes no other run."""
+    return {
+        name: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for name, value in options.items()
+        if (name, value) not in (("fold", 0), ("fold", None), ("version", None))
+    }
 
 
 def _variants(

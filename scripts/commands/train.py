@@ -8,7 +8,17 @@ from typing import Annotated
 import typer
 
 from ...support.errors import InputError
-from ..console import JobsOption, RayOption, SetOption, parse_options, print_table, progress_bar
+from ..console import (
+    FoldOption,
+    JobsOption,
+    RayOption,
+    SetOption,
+    VersionOption,
+    parse_options,
+    print_table,
+    progress_bar,
+    scenario_options,
+)
 
 
 def run(
@@ -34,22 +44,26 @@ def run(
     options: SetOption = None,
     jobs: JobsOption = None,
     ray: RayOption = None,
+    fold: FoldOption = None,
+    version: VersionOption = None,
 ) -> None:
     """Train an agent. With several scenarios, each gets a folder of its own within OUT."""
+    from ...agents.summary import best_rule
     from ...agents.train import train
     from ...envs.catalog import make_scenario
     from ...evaluation.doubts import warn_about
+    from ...evaluation.episodes import cost_unit
     from ...support.workers.pool import Job, run_jobs
 
-    changes, settings = parse_options(recipe, "--recipe"), parse_options(options)
+    changes = parse_options(recipe, "--recipe")
+    settings = scenario_options(options, version=version, fold=fold)
     changes |= {} if steps is None else {"steps": steps}
+    chosen, runs, units = _seeds(seed, seeds), {}, []
     for scenario in scenarios:
-        make_scenario(scenario, **settings)
+        units += [cost_unit(make_scenario(scenario, **settings))] * len(chosen)
         warn_about(scenario, settings)
-    chosen, runs = _seeds(seed, seeds), {}
-    for scenario in scenarios:
         folder = out / Path(scenario).stem if len(scenarios) > 1 else out
-        call = partial(train, scenario, recipe=changes, **settings)
+        call = partial(train, scenario, recipe=changes, tuned_rules=True, **settings)
         for each in chosen:
             runs[folder / f"seed-{each}" if seeds else folder] = call, each
     if len(runs) < len(scenarios) * len(chosen):
@@ -74,13 +88,13 @@ def run(
                     errors.append(f"{list(runs)[index]}: {outcome.error}")
                     continue
                 folder, cost, baselines = outcome.value
-                planned, best = baselines.pop("mpc", None), min(baselines, key=baselines.get)
+                planned, best = baselines.get("mpc"), best_rule(baselines)
                 shown = cost, baselines["idle"], planned, baselines[best]
                 costs = ("" if each is None else f"{each:.6g}" for each in shown)
-                rows[index] = (str(folder), *costs, best)
+                rows[index] = (str(folder), *costs, best, units[index])
     if rows:
-        header = ("Run", "Agent", "idle", "mpc", "Best rule", "")
-        print_table(header, [rows[i] for i in sorted(rows)], "Validation cost", left=(0, 5))
+        header = ("Run", "Agent", "idle", "mpc", "Best rule", "", "Cost")
+        print_table(header, [rows[i] for i in sorted(rows)], "Validation cost", left=(0, 5, 6))
     if errors:
         raise InputError("\n".join(errors))
 
