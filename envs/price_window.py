@@ -18,7 +18,7 @@ _WITH_RECORDED_DATA, _WITH_DISTRIBUTIONS = 0.25, 1.0
 
 
 class History(NamedTuple):
-    """What a `PriceWindow` carries from one period to the next. Prices are `[case, bus, period]`."""
+    """What a `PriceWindow` carries from period to period. Prices are `[case, bus, period]`."""
 
     past: Array  # the last day's prices, which end with the present one
     outlook: Array  # the prices that the forecast brings, from the next period on
