@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Space
 
+from ...envs.calibration import make_observer
 from ...envs.observation import Observer
 from ...grid import margins
 from ...grid.features import AnyScenario
@@ -54,12 +55,12 @@ class Adapter:
         )
         self._notes: dict[str, None] = {}
         self.do_without([] if agent._wrap else self.setup.left_out)
-        self._own = self.seen_as = Observer(scenario)
+        self._own = self.seen_as = make_observer(scenario, self.action_mode)
         self.converts = False
         self._action_space = Box(-1, 1, (len(scenario.storages),))
         trained = self.setup.scenario or scenario
         if trained is not scenario:
-            self._compare(Observer(trained))
+            self._compare(make_observer(trained, self.action_mode))
         if self.converts and trained.recorded_periods and _series(trained) != _series(scenario):
             self._add_note(
                 f"It was made for version {trained.version}, whose series or forecasts differ. "

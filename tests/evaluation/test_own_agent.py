@@ -121,6 +121,8 @@ ENVIRONMENTS = {
         single(in_parts(make())), 2, {"a": "last", "b": "first"}
     ),
     "price mode": lambda: make(action_mode="price"),
+    "relative mode": lambda: make(action_mode="relative"),
+    "that behind wrappers": lambda: Halved(sg.CompactObservation(make(action_mode="relative"))),
     "its own price range": lambda: make(action_mode="price", price_range=(-3, 2)),
     "the batched one": lambda: sg.vec_env("Star-v0", 1, action_mode="price", horizon=HORIZON),
     "VecNormalize": lambda: normalised(single(make())),
