@@ -18,6 +18,8 @@ from .history import Decided, History
 from .plant import Plant
 from .readings import Reader, Reading, entries
 
+_ARGUMENTS = ("time", "level", "values", "forecasts", "history", "until")
+
 
 class Operator:
     """Runs a policy on live measurements, one period at a time and with no last period.
@@ -81,6 +83,8 @@ class Operator:
             InputError: Something is missing, unknown, not a number or out of its range. The
                 operator then stays as it was.
         """
+        for name in state:
+            one_of("argument", name, [*_ARGUMENTS, *self.state])
         clock, reader = self._clock, self._reader
         moment = clock.read("time", time)
         start = clock.period_of(moment)
@@ -112,8 +116,6 @@ class Operator:
         return decision
 
     def _state(self, given: dict[str, Any]) -> dict[str, Array]:
-        for name in given:
-            one_of(f"state of {self.scenario.name}:", name, self.state)
         state = {}
         for name, (unit, labels) in self._plant.states.items():
             if name not in given:

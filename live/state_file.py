@@ -41,7 +41,7 @@ def _checked(place: str, state: Any) -> tuple[str, dict[str, Any]]:
     if not isinstance(state, dict):
         raise InputError(f"{place}: a state is an object with {', '.join(_NEEDED)} and forecasts")
     if (version := state.pop("version", VERSION)) != VERSION:
-        raise InputError(f"{place} has version {version!r}, and this storagegym reads {VERSION}")
+        raise InputError(f"{place} has version {version}, and this storagegym reads {VERSION}")
     for key in (each for each in _NEEDED if each not in state):
         raise InputError(f"{place} lacks {key!r}. It has: {', '.join(state) or 'nothing'}")
     return place, state

@@ -1,3 +1,4 @@
+import warnings
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -6,7 +7,8 @@ import numpy as np
 import pytest
 
 import storagegym as sg
-from helpers import battery_at_prices, trajectory
+from helpers import battery_at_prices, command, trajectory
+from storagegym.envs.catalog import VersionWarning
 from storagegym.evaluation import episodes, rollout
 
 
@@ -86,3 +88,31 @@ def test_the_decision_time_leaves_out_the_first_call_and_compiling(monkeypatch):
     options = {"episodes": 2, "action_mode": "power"}
     assert sg.evaluate("Star-v0", policy, horizon=5, **options).decision_time == 3
     assert np.isnan(sg.evaluate("Star-v0", policy, horizon=1, **options).decision_time)
+
+
+SITE = """
+version = 1
+period = 0.5
+horizon = 4
+series.price = { file = "data.csv", column = "price" }
+load = [{ demand = 1 }]
+market = [{ buy_price = "price" }]
+storage = [{ capacity = 1, charge_rate = 1 }]
+"""
+
+
+def test_the_version_and_the_fold_can_be_asked_for(tmp_path, capsys):
+    """Idle storage buys 1 MW at a price that is the number of the week."""
+    rows = (f"{week},1\n" for week in range(8) for _ in range(336))
+    (tmp_path / "data.csv").write_text("price,load\n" + "".join(rows))
+    (file := tmp_path / "site.toml").write_text(SITE)
+    with pytest.warns(VersionWarning, match="names no version, so it runs as version 0"):
+        assert sg.evaluate(file, "idle").costs == pytest.approx([1.5, 3.5])
+    with warnings.catch_warnings(action="error"):
+        for version in (0, 1):
+            result = sg.evaluate(source=file, policy="idle", version=version, fold=3)
+            assert result.costs == pytest.approx([0, 2])
+        assert command("evaluate", file, "idle", "--env-version", 1, "--fold", 2) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "costs per 30 minutes" in printed
+    assert "cost 1.5 " in printed
