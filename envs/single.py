@@ -33,6 +33,7 @@ class StorageEnv(Simulated, gymnasium.Env[Array, Array]):
         self._numbers = [(name, at) for name, at in columns if isinstance(at, int) and at < ARRAYS]
         self._emissions = simulator.columns.get("emissions")
         self._arrays = [(name, at) for name, at in columns if isinstance(at, slice)]
+        self._labels: dict[str, Any] = {}
         self._ended = True
 
     def reset(
@@ -42,6 +43,7 @@ class StorageEnv(Simulated, gymnasium.Env[Array, Array]):
         observation, results = self.simulator.reset(self._seed(seed), options)
         super().reset(seed=None if seed is None else int(seed))
         self._ended, self._seeded = False, True
+        self._labels = {name: texts[0] for name, texts in self.simulator.labels().items()}
         if self._renderer is not None:
             self._renderer.record(observation, results, first=True)
         return observation, self._info(results, results[:ARRAYS].tolist())
@@ -72,7 +74,7 @@ class StorageEnv(Simulated, gymnasium.Env[Array, Array]):
             self._renderer.close()
 
     def _info(self, results: Array, numbers: list[float]) -> dict[str, Any]:
-        info: dict[str, Any] = {}
+        info = self._labels.copy()
         for name, at in self._numbers:
             info[name] = numbers[at]
         for name, span in self._arrays:

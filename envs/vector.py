@@ -55,7 +55,8 @@ class StorageVectorEnv(Simulated, VectorEnv[Array, Array, Array]):
         self.single_action_space = simulator.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._masks = [f"_{name}" for name in simulator.columns]
+        self._labelled = bool(labels := simulator.labels())
+        self._masks = [f"_{name}" for name in (*simulator.columns, *labels)]
 
     def reset(
         self,
@@ -96,6 +97,8 @@ class StorageVectorEnv(Simulated, VectorEnv[Array, Array, Array]):
 
     def _info(self, results: Array, mask: Any) -> dict[str, Any]:
         info = self.simulator.info(results)
+        if self._labelled:
+            info |= self.simulator.labels()
         masks = np.empty((len(info), self.num_envs), dtype=bool)
         masks[:] = mask
         for row, name in enumerate(self._masks):

@@ -97,7 +97,7 @@ def test_observations_and_infos_keep_their_form_to_the_horizon(name, mode):
             assert list(info) == list(first)
             assert all(type(info[k]) is type(first[k]) for k in info)
             assert all(np.shape(info[k]) == np.shape(first[k]) for k in info)
-            assert all(np.isfinite(info[k]).all() for k in info)
+            assert all(np.isfinite(info[k]).all() for k in info.keys() - {"point"})
         assert observation in env.observation_space
         assert env.unwrapped.observer.decode(observation).level == pytest.approx(
             info["level"], abs=1e-3
