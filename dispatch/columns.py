@@ -42,8 +42,8 @@ class Column(NamedTuple):
     """An injection x at `bus`, from `low` to `high`, that costs `cost · x + curvature · x² / 2`.
 
     `device` is the position in the scenario's devices, or for a link in the network's links. Each
-    block that a market with a peak price sells has a second column after it, for the part `above`
-    the peak, which is closed until kernels/peaks.py opens it.
+    block that a market with a peak price sells has a column after it for the part `above` each
+    of its peaks, which is closed until terms/peak_dispatch.py opens it.
     """
 
     kind: str
@@ -119,7 +119,7 @@ class Columns:
                 low, high = clip(combine(room, -1), -size, 0), clip(room, 0, size)
                 low, high = (0.0, high) if side == "buy" else (low, 0.0)
                 self.columns.append(Column(side, i, market.bus, low, high, price))
-                if side == "buy" and market.peak_price:
+                for _ in market.charges if side == "buy" else ():
                     self.columns.append(Column(side, i, market.bus, 0, 0, price, above=True))
                 start += mw
 

@@ -9,10 +9,12 @@ from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.jit.compiled import Kernel, floats
 from ..support.jit.turns import next_case
-from .kernels import peaks, period
+from .kernels import period
 from .kernels.tables import FAILED, FLOOR, OPTIMAL, Tables, Work
 from .kernels.topology import line_limits
 from .problem import Problem
+from .terms.peak_dispatch import new_peak
+from .terms.term import LINES
 from .threads import SolverPool
 
 _NONE = np.zeros((0, 0))
@@ -22,11 +24,11 @@ class Dispatch(NamedTuple):
     """One row a case. An infeasible case costs infinity, and its other entries are 0."""
 
     change: Array  # [case, storage] MW on the level's side
-    cost: Array  # [case] for the period, with wear and peaks, without shortfalls or stored energy
+    cost: Array  # [case] for the period, with wear and peaks, and no other term or stored energy
     x: Array  # [case, column], and the next two, only with `detail`
     price: Array  # [case, bus]
     flow: Array  # [case, line or link]
-    peak: Array  # [case, market with a peak price] MW, after the period
+    peak: Array  # [case, peak] MW, after the period
 
 
 class Data(NamedTuple):
@@ -42,13 +44,13 @@ class Outside(NamedTuple):
     """What else the disturbances set, one row a case."""
 
     lines: Array  # [case, switchable line, lowest flow or highest flow or whether it is out]
-    use: Array  # [case, storage] MW
+    drain: Array  # [case, storage] MW that leave the level, and not through the grid
 
 
 @Kernel
 def _solve(
     p: Tables, w: Work, turns: Array, count: int, values: Array, low: Array, high: Array,
-    value: Array, costs: Array, total: Array, floor: Array, peak: Array, feasible: bool,
+    value: Array, costs: Array, total: Array, floor: Array, state: Array, feasible: bool,
     out: Dispatch,
 ) -> bool:  # fmt: skip
     i = next_case(turns, count, -1)
@@ -61,9 +63,9 @@ def _solve(
         w.registers[FLOOR] = floor[i] if len(total) else -np.inf
         for s in range(len(p.storage)):
             w.plan[s].low, w.plan[s].high, w.plan[s].value = low[i, s], high[i, s], value[i, s]
-        for m in range(len(w.peaks)):
-            w.peaks[m].peak, w.peaks[m].price = peak[0, i, m], peak[1, i, m]
-        status = period.trade(p, w, values[i], feasible)
+        if len(state):
+            period.open_period(p, w, state[i])
+        status = period.choose(p, w, values[i], feasible)
         if status == FAILED:
             return False
         out.cost[i] = period.cost(p, w) if status == OPTIMAL else np.inf
@@ -71,7 +73,7 @@ def _solve(
             for s in range(len(p.storage)):
                 out.change[i, s] = w.plan[s].change
             for m in range(len(w.peaks)):
-                out.peak[i, m] = peaks.new_peak(p, w, m)
+                out.peak[i, m] = new_peak(p, w, m)
             if len(out.x):
                 for j in range(len(w.x)):
                     out.x[i, j] = w.x[j]
@@ -88,7 +90,7 @@ def _data(p: Tables, w: Work, values: Array, value: Array, out: Data, more: Outs
         period.reveal(p, w, values[i])
         period.reveal_relief(p, w, values[i])
         for s in range(len(p.storage)):
-            each, share, more.use[i, s] = p.storage[s], w.plan[s].share, w.plan[s].use
+            each, share, more.drain[i, s] = p.storage[s], w.plan[s].share, w.plan[s].drain
             period.offer(
                 p, w, s, -share * each.discharge_rate, share * each.charge_rate, value[i, s]
             )
@@ -103,20 +105,31 @@ def _data(p: Tables, w: Work, values: Array, value: Array, out: Data, more: Outs
 
 
 @Kernel
-def _storages(p: Tables, w: Work, values: Array, level: Array, change: Array, out: Array) -> None:
-    """The two ends of each storage's range, or with a `change` the level and the shortfall."""
-    for i in range(len(level)):
-        if len(p.vehicles):
-            period.reveal_vehicles(p, w, values[i])
+def _limits(p: Tables, w: Work, values: Array, state: Array, out: Array) -> None:
+    for i in range(len(state)):
+        if len(values):
+            period.reveal_storages(p, w, values[i])
+        period.set_limits(p, w, state[i])
         for s in range(len(p.storage)):
-            if len(change):
-                out[0, i, s], out[1, i, s] = period.next_level(p, w, s, level[i, s], change[i, s])
-            else:
-                out[0, i, s], out[1, i, s] = period.limits(p, w, s, level[i, s])
+            out[0, i, s], out[1, i, s] = w.plan[s].low, w.plan[s].high
+
+
+@Kernel
+def _move(p: Tables, w: Work, values: Array, change: Array, state: Array, accounts: Array) -> None:
+    for i in range(len(state)):
+        period.reveal_storages(p, w, values[i])
+        for s in range(len(p.storage)):
+            w.plan[s].change = change[i, s]
+        period.move_storages(p, w, values[i], state[i])
+        for line in range(len(w.accounts) if len(w.on_move) else 0):
+            accounts[i, line] = w.accounts[line]
 
 
 class Dispatcher:
     """Solves a scenario's one-period problem. `values` are disturbances, `[case, disturbance]`.
+
+    Its methods take the terms' entries by name, as `Observer.state` gives them. `needs_values` says
+    whether a storage's limits depend on the disturbances.
 
     Args:
         relief: Whether load may be shed and supply spilled.
@@ -127,33 +140,51 @@ class Dispatcher:
         self.problem = Problem(scenario, relief)
         self.storage, self.injections = self.problem.tables.storage, self.problem.injections
         self.solvers = SolverPool(self.problem, compiled)
-        self._peak_prices = [market.peak_price for market in scenario.peak_markets]
+        self._terms = terms = self.problem.terms
+        self.needs_values = bool(terms.routines("reveal"))
+        self._opens = bool(terms.routines("open"))
+        assumed = {n: e.start if e.unknown is None else e.unknown for n, e in terms.entries.items()}
+        self._assumed = terms.join(assumed)
 
     @property
     def fallbacks(self) -> int:
         """How many solves went to the library solver."""
         return self.solvers.fallbacks
 
-    def limits(self, level: Array, values: Array | None = None) -> tuple[Array, Array]:
-        """The lowest and the highest change, MW, at these levels. Vehicles need the `values`."""
-        return self._of_storages(level, _NONE, values)
+    def limits(
+        self, level: Array, values: Array | None = None, **entries: Any
+    ) -> tuple[Array, Array]:
+        """The lowest and the highest change, MW, at these levels."""
+        count = len(level)
+        if self.needs_values and (values is None or len(values) != count):
+            raise InputError(
+                "This scenario's limits depend on the disturbances: give them for each case"
+            )
+        out = np.empty((2, count, len(self.storage)))
+        if self._terms.size == len(self.storage):
+            state = floats(level, out.shape[1:])
+        else:
+            state = self._state(count, entries | {"level": level})
+        values = self._values(values) if self.needs_values and values is not None else _NONE
+        _limits.call(self.problem.tables, self.solvers.workspaces[0].work, values, state, out)
+        return out[0], out[1]
+
+    def after(self, change: Any, values: Array, **entries: Any) -> dict[str, Array]:
+        """The entries after a period with changes within the limits, and the terms' `accounts`.
+
+        Nothing is dispatched, so the peaks stay as they are.
+        """
+        count, work = len(values), self.solvers.workspaces[0].work
+        state, accounts = self._state(count, entries), np.zeros((count, len(LINES)))
+        change = floats(change, (count, len(self.storage)))
+        _move.call(self.problem.tables, work, self._values(values), change, state, accounts)
+        found = {name: state[:, at] for name, at in self._terms.places.items()}
+        return found | {"accounts": accounts}
 
     def advance(self, level: Array, change: Any, values: Array) -> tuple[Array, Array]:
-        """The levels after a period with changes within the limits, and the shortfalls, MWh."""
-        return self._of_storages(level, floats(change, (len(level), len(self.storage))), values)
-
-    def _of_storages(self, level: Array, change: Array, values: Any) -> tuple[Array, Array]:
-        tables, level = self.problem.tables, floats(level, (len(level), len(self.storage)))
-        if len(tables.vehicles) and (values is None or len(values) != len(level)):
-            raise InputError(
-                "A vehicle's limits depend on the disturbances: give them for each case"
-            )
-        values, out = (
-            self._values(values) if len(tables.vehicles) else _NONE,
-            np.empty((2, *level.shape)),
-        )
-        _storages.call(tables, self.solvers.workspaces[0].work, values, level, change, out)
-        return out[0], out[1]
+        """The levels after such a period, and the shortfalls, MWh."""
+        found = self.after(change, values, level=level)
+        return found["level"], found.get("shortfall", np.zeros(found["level"].shape))
 
     def solve(
         self,
@@ -164,32 +195,30 @@ class Dispatcher:
         *,
         costs: Array | None = None,
         total: tuple[Array, Any] | None = None,
-        peak: Any = None,
-        peak_price: Any = None,
         feasible: bool = True,
         detail: bool = False,
+        **entries: Any,
     ) -> Dispatch:
         """Choose each storage's change from `low` to `high`, given the `value` of a stored MWh.
 
         Args:
             costs: Linear costs, `[column]`, to use for the columns before the storages'.
             total: A row `[column]` and a floor `[case]` for `row · x`.
-            peak: The highest purchases so far, `[case, market with a peak price]`. Without them,
-                peak prices are left out.
-            peak_price: What a MW more of each costs, in place of the markets' own prices.
             feasible: Whether every case should be feasible, as it is when a storage may rest.
                 Then the library solver has the last word on any that seems not to be.
+            **entries: The state. Without `peak`, the highest purchases so far, peak prices are left
+                out. `peak_price` is what a MW more of each costs, in place of its own price.
+                Without `peak_hours` any generator may hold a peak, and without `level` reserves
+                are left out.
         """
         problem, count = self.problem, len(values)
         tables, shape, kept = problem.tables, (count, len(self.storage)), count * detail
         branches = len(problem.scenario.network.branches)
         widths = len(tables.bus), len(tables.injection), branches
         x, price, flow = (np.zeros((kept, n)) for n in widths)
-        so_far = np.empty((2, count, len(self._peak_prices)))
-        if self._peak_prices:
-            so_far[0] = np.inf if peak is None else peak
-            so_far[1] = self._peak_prices if peak_price is None else peak_price
-        out = Dispatch(np.zeros(shape), np.zeros(count), x, price, flow, np.zeros(so_far.shape[1:]))
+        state = self._state(count, entries) if self._opens else _NONE
+        peak = np.zeros((count, len(tables.peaks)))
+        out = Dispatch(np.zeros(shape), np.zeros(count), x, price, flow, peak)
         none = np.zeros(0)
         self.solvers.run(
             _solve, count, self._values(values),
@@ -197,7 +226,7 @@ class Dispatcher:
             none if costs is None else floats(costs, tables.bus.shape),
             none if total is None else floats(total[0], tables.bus.shape),
             none if total is None else floats(total[1], (count,)),
-            so_far, bool(feasible), out,
+            state, bool(feasible), out,
         )  # fmt: skip
         return out
 
@@ -214,6 +243,15 @@ class Dispatcher:
         more = Outside(np.empty((count, len(tables.switches), 3)), np.empty(value.shape))
         _data.call(tables, self.solvers.workspaces[0].work, self._values(values), value, out, more)
         return out, more
+
+    def _state(self, count: int, entries: dict[str, Any]) -> Array:
+        """The state `[case, number]`. Entries of terms that the scenario lacks are left out."""
+        state = np.empty((count, self._terms.size))
+        state[:] = self._assumed
+        for name, numbers in entries.items():
+            if name in self._terms.places and numbers is not None:
+                state[:, self._terms.places[name]] = numbers
+        return state
 
     def _values(self, values: Array) -> Array:
         return floats(values, (len(values), len(self.problem.scenario.disturbances)))

@@ -12,10 +12,18 @@ from ..grid.scenario import Scenario
 from ..support.arrays import Array
 from ..support.jit.compiled import records
 from .columns import KINDS, Clipped, Columns
-from .kernels.tables import COST, HIGH, INJECTION, LOW, Tables
+from .kernels.tables import COST, HIGH, INJECTION, LOW, SIGNAL, Tables
+from .terms.catalog import TERMS, Terms
+from .terms.level import storage_table
 from .wiring import Wiring
 
-SIGNAL = np.dtype([("disturbance", "i8"), ("scale", "f8"), ("offset", "f8")], align=True)
+_TERM_TABLES = {name: fields for term in TERMS for name, fields in term.tables.items()}
+
+
+class AllTables(Tables):
+    """With those of every term, which are empty where a scenario lacks it."""
+
+    __annotations__ = Tables.__annotations__ | dict.fromkeys(_TERM_TABLES, Array)
 
 
 class SparseForm(NamedTuple):
@@ -60,7 +68,8 @@ class Problem:
         self._names = {name: d for d, name in enumerate(scenario.disturbances)}
         self.scenario, self.wiring = scenario, Wiring(scenario.network)
         built, index = Columns(scenario, relief), scenario.network.index
-        columns, self.ample = built.columns, built.ample
+        self.columns = columns = built.columns
+        self.ample, self.terms = built.ample, Terms(scenario)
         self.kind = np.array([column.kind for column in columns], dtype=str)
         self.device = np.array([column.device for column in columns], dtype=int)
         self.bus = np.array([index[column.bus] for column in columns], dtype=np.uint32)
@@ -97,7 +106,9 @@ class Problem:
             max(map(abs, scenario.span(c.cost))) + c.curvature * min(built.ample, _size(c.high))
             for c in columns[: first["shed"]]
         ]
-        self.tables = Tables(
+        rows = {k: v for term in self.terms.present for k, v in term.fill_tables(self).items()}
+        self.tables: Tables = AllTables(
+            **{name: records(rows.get(name, ()), **own) for name, own in _TERM_TABLES.items()},
             bus=self.bus,
             source=np.repeat([index[link.source] for link in links], 2).astype(np.uint32),
             cost=self.cost,
@@ -105,15 +116,13 @@ class Problem:
             injection=injection,
             moves=records(moves[0], **fields),
             relief_moves=records(moves[1], **fields),
-            storage=_storage_table(scenario),
-            vehicles=self._vehicles(),
+            storage=storage_table(scenario),
             line=wiring.line,
             switches=self._switches(),
             order=wiring.order,
             fills=wiring.fills,
             line_edge=wiring.line_edge,
-            blocks=self._peak_blocks(np.flatnonzero([column.above for column in columns]) - 1),
-            shed_high=self.high[self.shed if scenario.peak_markets else []],
+            shed_high=self.high[self.shed if self.terms.routines("clear") else []],
             curved=int(np.flatnonzero(self.curvature).max(initial=-1)) + 1,
             first_curtailment=first["curtailment"],
             first_storage=first["charge"],
@@ -133,14 +142,6 @@ class Problem:
             return self._names[quantity.disturbance], quantity.scale, quantity.offset
         return -1, 0.0, quantity
 
-    def _vehicles(self) -> Array:
-        rows = (
-            (s, self.signal(each.available), self.signal(each.use))
-            for s, each in enumerate(self.scenario.storages)
-            if each.is_vehicle
-        )
-        return records(rows, storage="u4", available=SIGNAL, use=SIGNAL)
-
     def _switches(self) -> Array:
         lines, wiring = self.scenario.network.lines, self.wiring
         rows = (
@@ -148,17 +149,6 @@ class Problem:
             for i, ends in zip(wiring.switchable, wiring.angle_limits, strict=True)
         )
         return records(rows, line="u4", available=SIGNAL, rating="f8", least="f8", most="f8")
-
-    def _peak_blocks(self, below: Array) -> Array:
-        """Each block's market, its column below the peak, the MW where it starts, and its width."""
-        markets = enumerate(self.scenario.peak_markets)
-        starts = [
-            (m, start)
-            for m, market in markets
-            for start in np.cumsum([0, *(mw for mw, _ in market.blocks("buy"))])[:-1]
-        ]
-        rows = ((m, j, at, self.high[j]) for (m, at), j in zip(starts, below, strict=True))
-        return records(rows, market="u4", column="i8", start="f8", width="f8")
 
     def injections(self, values: Array) -> Array:
         """Renewables and imbalances less loads, `[..., bus]`, at `values[..., disturbance]`."""
@@ -207,16 +197,3 @@ class Problem:
 
 def _size(bound: float | Clipped) -> float:
     return math.inf if isinstance(bound, Clipped) else abs(bound)
-
-
-def _storage_table(scenario: Scenario) -> Array:
-    """The storages' figures. `retention` is for one period."""
-    names = "min_level capacity start charge_rate discharge_rate retention"
-    names += " charge_efficiency discharge_efficiency wear_cost is_vehicle shortfall_cost"
-    rows = (
-        (s.min_level, s.capacity, s.start, s.max_charge, s.max_discharge,
-         s.retention**scenario.period, s.charge_efficiency, s.discharge_efficiency, s.wear_cost,
-         s.is_vehicle, scenario.lost_load if s.shortfall_cost is None else s.shortfall_cost)
-        for s in scenario.storages
-    )  # fmt: skip
-    return records(rows, **dict.fromkeys(names.split(), "f8"))

@@ -12,15 +12,17 @@ from ..support.arrays import Array
 class ShockDispatcher:
     """The storage can only discharge, into the shock."""
 
+    needs_values = False
+
     def __init__(self, scenario: ShockScenario) -> None:
         self._exponent = scenario.exponent
 
-    def limits(self, level: Array, values: Any = None) -> tuple[Array, Array]:
+    def limits(self, level: Array, values: Any = None, **_: Any) -> tuple[Array, Array]:
         return -level, 0 * level
 
     def injections(self, values: Array) -> Array:
         return -values
 
-    def solve(self, values: Array, low: Array, high: Array, value: Array, peak: Any = None) -> Any:
+    def solve(self, values: Array, low: Array, high: Array, value: Array, **_: Any) -> Any:
         given = np.vectorize(release)(values, value, self._exponent)
         return SimpleNamespace(change=np.clip(-given, low, high))

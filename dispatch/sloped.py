@@ -35,6 +35,7 @@ class SlopedOffers:
         for end in ends:  # a change that a storage is forced to make goes with its first block
             end[:, 0] += rest
         flat = (each.reshape(len(values), -1) for each in (*ends, value))
+        more.pop("level", None)  # the blocks have none
         found = self._dispatcher.solve(values, *flat, **more)
         return found._replace(change=found.change.reshape(widths.shape).sum(axis=1))
 

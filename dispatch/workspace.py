@@ -7,11 +7,12 @@ import weakref
 import numpy as np
 from scipy import sparse
 
+from ..support.arrays import Array
 from ..support.jit.compiled import records
 from . import library
-from .kernels import period
 from .kernels.solver import solve
 from .kernels.tables import (
+    CLEAR,
     FAILED,
     FALLBACKS,
     FLOOR,
@@ -21,12 +22,15 @@ from .kernels.tables import (
     LIBRARY,
     OPTIMAL,
     REGISTERS,
-    REVEAL_MORE,
     SOLVER,
-    WITH_PEAKS,
+    SWITCH,
+    TRADE,
     Work,
 )
+from .kernels.topology import switch_lines
 from .problem import Problem
+from .terms.catalog import TERMS
+from .terms.term import LINES
 
 # With more binding rows than this, the dense algebra on them no longer pays.
 MAX_ACTIVE_ROWS = 400
@@ -36,10 +40,17 @@ _ACTIVE = records(
 ).dtype  # fmt: skip
 _Solver = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 _PLAN = records(
-    [], **dict.fromkeys(("low", "high", "value", "change", "share", "use", "spare"), "f8")
+    [], **dict.fromkeys(("low", "high", "value", "change", "share", "drain", "end"), "f8")
 ).dtype
 _SHEDDING = records([], settled="f8", cap="f8", tilt="f8").dtype
-_PEAK = records([], peak="f8", price="f8").dtype
+_SCRATCH = {name: records([], **own).dtype for term in TERMS for name, own in term.scratch.items()}
+_MOMENTS = ("turn", "reveal", "limit", "open", "move", "bill")
+
+
+class AllWork(Work):
+    """With the scratch arrays of every term, which are empty where a scenario lacks it."""
+
+    __annotations__ = Work.__annotations__ | dict.fromkeys(_SCRATCH, Array)
 
 
 class Workspace:
@@ -49,7 +60,7 @@ class Workspace:
         self.problem = problem
         self.error: BaseException | None = None
         p = problem.tables
-        wiring, markets = problem.wiring, problem.scenario.peak_markets
+        wiring, terms = problem.wiring, problem.terms
         n, buses = len(p.bus), len(wiring.island)
         islands = min(len(wiring.references) + len(p.switches), buses)  # at most
         k = min(min(len(p.line), n) + islands + 2, MAX_ACTIVE_ROWS)
@@ -59,14 +70,16 @@ class Workspace:
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(columns, (n,))
         shapes |= dict.fromkeys(("injection", "fixed", "angle", "price"), (buses,))
         shapes |= {"surplus": (islands,), "flow": (len(p.line),), "times": (3, 2 * n + 1)}
-        shapes |= {"widths": p.blocks.shape, "other_price": (buses if markets else 0,)}
+        shapes |= {f"on_{moment}": (len(terms.routines(moment)),) for moment in _MOMENTS}
         arrays = {name: _padded(shape, float) for name, shape in shapes.items()}
         for name in ("island", "line", "eliminations", "pivots"):
             arrays[name] = shared = getattr(wiring, name)
             if len(p.switches):
                 arrays[name] = _padded(shared.shape, shared.dtype)
                 arrays[name][:] = shared
-        self.work = work = Work(
+        sizes = {k: v for term in terms.present for k, v in term.scratch_sizes(problem).items()}
+        arrays |= {name: _padded((sizes.get(name, 0),), own) for name, own in _SCRATCH.items()}
+        self.work = work = AllWork(
             rows=_padded((k, n), float),
             x_of_flow=_padded((n,), float),
             overloaded=_padded((len(p.line),), np.int64),
@@ -78,24 +91,44 @@ class Workspace:
             events=_padded((3, 2 * n + 1), np.int64),
             plan=_padded((len(p.storage),), _PLAN),
             shedding=_padded(p.shed_high.shape, _SHEDDING),
-            peaks=_padded((len(markets),), _PEAK),
+            accounts=_padded((len(LINES),), float),
             registers=_padded((REGISTERS,), float),
             **arrays,
         )
         work.low[:], work.high[:], work.cost[:] = problem.low, problem.high, problem.cost
-        work.plan["share"], work.peaks["price"] = 1.0, [each.peak_price for each in markets]
+        work.plan["share"], work.shedding["cap"] = 1.0, math.inf
         work.registers[ISLANDS] = 0 if len(p.switches) else islands  # 0 is not yet known
         fall_back = weakref.WeakMethod(self._fall_back)
         self._callback = _Solver(lambda *_: fall_back()())  # type: ignore[misc]
         # An address has at most 48 bits, so a float holds it exactly.
         work.registers[LIBRARY] = ctypes.cast(self._callback, ctypes.c_void_p).value
-        values = np.zeros(0)
-        if len(p.blocks) + len(p.vehicles) + len(p.switches):
-            work.registers[REVEAL_MORE] = period.reveal_more.address(p, work, values)
-        if len(p.blocks):
-            work.registers[WITH_PEAKS] = period.solve_with_peaks.address(p, work, values, n, True)
+        self._link_terms()
         work.registers[FLOOR] = -math.inf
         work.registers[ITERATIONS] = 100 + 30 * k if compiled else 0
+
+    def _link_terms(self) -> None:
+        """Compile or load the routines that this problem needs, and keep their addresses."""
+        p, w, terms = self.problem.tables, self.work, self.problem.terms
+        values = state = np.zeros(0)
+        arguments = {
+            "turn": (state, 0),
+            "reveal": (values,),
+            "limit": (state,),
+            "open": (state,),
+            "move": (values, state),
+            "bill": (values, state),
+            "clear": (values, 0, True),
+            "trade": (values, True),
+        }
+        found = {
+            moment: [routine.address(p, w, *given) for routine in terms.routines(moment)]
+            for moment, given in arguments.items()
+        }
+        for moment in _MOMENTS:
+            getattr(w, f"on_{moment}")[:] = found[moment]
+        [w.registers[CLEAR]], [w.registers[TRADE]] = found["clear"] or [0], found["trade"] or [0]
+        if len(p.switches):
+            w.registers[SWITCH] = switch_lines.address(p, w, values)
 
     def expect_solving(self) -> None:
         """Let a second core compile the solver, if it is not in the cache."""

@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from ..dispatch.kernels import period
 from ..dispatch.kernels.flow import total
-from ..dispatch.kernels.tables import OUT, Tables, Work, follow_signal
-from ..dispatch.problem import SIGNAL, Problem
+from ..dispatch.kernels.tables import OUT, SIGNAL, Tables, Work, follow_signal
+from ..dispatch.problem import Problem
+from ..dispatch.terms.term import ENERGY, LOST_LOAD, SETTLED, WEAR
 from ..grid.devices import Generator, Market
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
 from ..support.jit.compiled import inner, records
+from .results import COST, SETTLEMENT
 
-_NAMES = ("emissions", "generation", "purchase", "peak", "shortfall", "available")
+_NAMES = ("emissions", "generation", "purchase", "available", "accounts")
 
 
 def sizes(scenario: Scenario, outputs: bool) -> dict[str, int]:
@@ -29,10 +32,6 @@ def sizes(scenario: Scenario, outputs: bool) -> dict[str, int]:
         or any(m.emissions != 0 for m in markets)
     ):
         found["emissions"] = 1
-    if scenario.peak_markets:
-        found["peak"] = len(scenario.peak_markets)
-    if "vehicles" in scenario.features:
-        found["shortfall"] = len(scenario.storages)
     if any(branch.available != 1 for branch in branches):
         found["available"] = len(branches)
     return found
@@ -77,3 +76,16 @@ def read(
     for k in range(len(branches)):
         share = follow_signal(branches[k], values)
         out[at.available + k] = share if share > OUT else 0.0
+
+
+@inner
+def split_cost(p: Tables, w: Work, out: Array, at: int) -> None:
+    """Write the period's cost by line, from `out[at]` on. Energy is what the others leave."""
+    lines = out[at : at + len(w.accounts)]
+    for line in range(len(lines)):
+        lines[line] = w.accounts[line]
+    lines[LOST_LOAD] += period.relief_cost(p, w) * p.period
+    for s in range(len(p.storage)):
+        lines[WEAR] += p.storage[s].wear_cost * abs(w.plan[s].change) * p.period
+    lines[SETTLED], lines[ENERGY] = out[SETTLEMENT], 0.0
+    lines[ENERGY] = out[COST] - total(lines, 0, len(lines))

@@ -14,6 +14,7 @@ from ..grid.scenario import Scenario
 from ..grid.splits import Windows, walks, windows
 from ..support.arrays import Array
 from ..support.errors import InputError
+from ..support.jit.compiled import records
 from . import meters, stepping
 from .simulator import Scales, Settings, Simulator
 
@@ -28,7 +29,7 @@ class NetworkSimulator(Simulator):
     def __init__(
         self, scenario: Scenario, settings: Settings, copies: int | None, scales: Scales
     ) -> None:
-        later = {"billing", "fixed", "warranty", "reserves"}
+        later = {"warranty", "reserves"}
         require("The simulator", scenario, scenario.features.keys() - later)
         super().__init__(scenario, settings, copies, scales)
         # The forecasts of a training episode would otherwise reach into the test weeks beside it.
@@ -44,30 +45,24 @@ class NetworkSimulator(Simulator):
         named = any(part.name for part in scenario.parts)
         self._points = names_at(scenario.parts, self._walks.rows) if named else None
         observer, count = self.observer, len(scenario.storages)
-        ahead, scale = observer.forecasted, observer.peak_scale
-        centre = np.concatenate(
-            [observer.level_centre, observer.centre, observer.centre[ahead], scale]
-        )
-        spread = np.concatenate(
-            [
-                observer.level_spread,
-                observer.spread,
-                observer.damping * observer.spread[ahead],
-                scale,
-            ]
-        )
-        scaling, own = np.array([centre, 1 / spread]), count + len(observer.centre)
+        ahead, terms, own = observer.forecasted, observer.terms, len(observer.centre)
+        centre = np.append(observer.centre, observer.centre[ahead])
+        spread = np.append(observer.spread, observer.damping * observer.spread[ahead])
+        scaling = np.array([centre, 1 / spread])
         middle, gain = scaling[:, own : own + len(ahead)]
         shown = ((self.process.forecasts_by_row(ahead) - middle) * gain).astype(np.float32)
         situations = (length + 1 if length else observer.slots) * self.process.outcomes
-        kept = settings.reward != "cost" and not len(scale) and situations <= _MOST_SITUATIONS
+        stateless = not any(term.has_state for term in terms.present)
+        kept = settings.reward != "cost" and stateless and situations <= _MOST_SITUATIONS
         each, room = self._solvers.problem.tables.storage, observer.capacity - observer.min_level
         turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
         self._state = stepping.State(
             copy=self._new_copies(),
-            **{k: np.zeros((self.copies, count)) for k in ("level", "first_level", "idle_level")},
+            **{k: np.zeros((self.copies, terms.size)) for k in ("state", "idle_state")},
+            first_level=np.zeros((self.copies, count)),
+            **self._term_tables(),
+            **self._timetable(length + observer.slots),
             **{k: np.zeros((self.copies, len(observer.centre))) for k in ("values", "ahead")},
-            **{k: np.zeros((self.copies, len(scale))) for k in ("peak", "idle_peak")},
             idle_costs=np.full(int(situations) if kept else 0, np.nan),
             shown=np.ascontiguousarray(shown).reshape(len(shown), -1),
             blur=1e-6 * (each["charge_rate"] + each["discharge_rate"] + room / scenario.period),
@@ -96,6 +91,29 @@ class NetworkSimulator(Simulator):
             cost_scale=self.cost_scale,
         )
 
+    def _term_tables(self) -> dict[str, Array]:
+        """Where the terms' entries start from, and where they go in observations and results."""
+        terms, observed, reported = self.observer.terms, [], []
+        for name, entry in terms.entries.items():
+            numbers, steps = terms.positions([name]), np.arange(entry.size)
+            if entry.scale is not None:
+                centre, spread = (np.broadcast_to(each, entry.size) for each in entry.scale)
+                places = self.observer.fields[name].start + steps
+                observed += zip(numbers, places, centre, 1 / spread, strict=True)
+            if entry.reported:
+                reported += zip(numbers, self.columns[name].start + steps, strict=True)
+        return {
+            "first_state": terms.join({name: each.start for name, each in terms.entries.items()}),
+            "observed": records(observed, number="u4", place="u4", centre="f8", gain="f8"),
+            "reported": records(reported, number="u4", place="u4"),
+            "timed": terms.timed_places,
+        }
+
+    def _timetable(self, last_start: int) -> dict[str, Any]:
+        """The timed entries of every episode that starts by this period."""
+        first, table = self.observer.terms.timetable(last_start + self.scenario.horizon + 1)
+        return {"timetable": table, "timetable_start": first}
+
     def _optional(self) -> dict[str, int]:
         return meters.sizes(self.scenario, self.settings.outputs)
 
@@ -105,6 +123,26 @@ class NetworkSimulator(Simulator):
 
     def labels(self) -> dict[str, Array]:
         return {} if self._points is None else {"point": self._points[self._copy["row"]]}
+
+    def calendar_periods(self, copy: int) -> Array:
+        """The numbers on the scenario's calendar of all periods of a copy's episode."""
+        e, steps = self._state, np.arange(self.scenario.horizon)
+        state = e.copy[copy]
+        return e.rows[state["row"] + steps] if len(e.rows) else state["slot"] - e.first_slot + steps
+
+    def impose(self, values: Array, remaining: int) -> Array:
+        """Replace the present disturbances and the periods left, and return the observations.
+
+        It is for live operation, whose scenario has no recorded data. The date stays as it is.
+        """
+        e, horizon = self._state, self.scenario.horizon
+        if len(e.rows) or len(e.idle_costs) or not 1 <= remaining <= horizon:
+            raise ValueError(
+                "impose takes no recorded data, plain costs and a period in an episode"
+            )
+        e.copy["slot"] += e.copy["t"] - (horizon - remaining)
+        e.copy["t"], e.values[:] = horizon - remaining, values
+        return self.reset(mask=np.zeros(self.copies, bool))[0]
 
     def future(self, copy: int) -> Array:
         """The disturbances `[period, disturbance]` of a copy's whole episode, for bounds."""
@@ -144,9 +182,15 @@ class NetworkSimulator(Simulator):
             locate(scenario.parts, first, horizon)
         return self._walks.places(first, horizon) if length else first
 
-    def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
-        tables = self._solvers.problem.tables, self.process.tables, self._state
-        stepping.reset.call(*tables, mask, start, level, seen, results)
+    def _begin(self, mask: Array, start: Array, given: Array, seen: Array, results: Array) -> None:
+        if len(start) and len(self._state.timed) and not self.scenario.recorded_periods:
+            longer = self._timetable(int(start.max()))
+            if len(longer["timetable"]) > len(self._state.timetable):
+                self._state = stepping.State(**self._state.__getstate__() | longer)
+        dispatch = self._solvers.problem.tables, self._solvers.workspaces[0].work
+        stepping.reset.call(
+            *dispatch, self.process.tables, self._state, mask, start, given, seen, results
+        )
 
     def _advance(self, action: Array, seen: Array, results: Array) -> bool:
         return self._solvers.run(

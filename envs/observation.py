@@ -1,15 +1,18 @@
 """The observation: its named fields, and the way back to physical units."""
 
-from functools import cached_property
-from typing import NamedTuple
+from collections import namedtuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
+from ..dispatch.terms.catalog import Terms
+from ..dispatch.terms.term import Entry
 from ..grid.disturbances import Outage
 from ..grid.features import AnyScenario
-from ..grid.margins import peak_scales
 from ..grid.process import Process
+from ..grid.ranges import PhysicalRanges
 from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
 from ..support.jit.compiled import records
@@ -36,7 +39,22 @@ class PeakObservation(NamedTuple):
     slot: Array
     remaining: Array
     forecast: Array
-    peak: Array  # [market with a peak price] its highest purchase so far, MW
+    peak: Array  # [peak] the highest purchase so far, MW
+
+
+@cache
+def _decoded_type(fields: tuple[str, ...]) -> Any:
+    """The named tuple with these fields."""
+    for kind in (Observation, PeakObservation):
+        if kind._fields == fields:
+            return kind
+    made: Any = namedtuple("Observation", fields)  # type: ignore[misc]
+    made.__reduce__ = lambda self: (_decoded, (self._asdict(),))
+    return made
+
+
+def _decoded(fields: dict[str, Array]) -> Any:
+    return _decoded_type(tuple(fields))(**fields)
 
 
 class Observer:
@@ -49,7 +67,9 @@ class Observer:
     | `clock` | the sine and cosine of the time of day; for shocks, the discount so far |
     | `remaining` | the share of the episode that is left |
     | `forecast` | for each period ahead, those `forecasted` (all but outages), over `damping` |
-    | `peak` | with peak prices: each highest purchase so far, over `peak_scale`, less 1 |
+
+    The `extras` follow: what the scenario's other terms show, such as `peak`. Each number is less
+    its centre and over its spread, which are the entry's `scale`.
     """
 
     def __init__(self, scenario: AnyScenario) -> None:
@@ -63,29 +83,39 @@ class Observer:
         damped = scenario.conventions.damps_forecasts and process.recorded
         self.damping = max(self.reach, 1) ** 0.5 if damped else 1.0
         self.shows_discount = "discount" in scenario.clock
-        self.min_level = np.array([s.min_level for s in scenario.storages], dtype=float)
-        self.capacity = np.array([s.capacity for s in scenario.storages], dtype=float)
-        self.level_centre = (self.capacity + self.min_level) / 2
-        half = (self.capacity - self.min_level) / 2
-        self.level_spread = np.where(half > 0, half, 1.0)
+        self.terms, self._process = Terms(scenario), process
+        self._ranges = PhysicalRanges(scenario, self.low, self.high)
+        entries = self.terms.entries
+        self._shown: dict[str, Any] = {n: each for n, each in entries.items() if each.scale}
+        self.extras: dict[str, Entry] = {n: e for n, e in self._shown.items() if n != "level"}
+        level = self._shown["level"]
+        self.min_level, self.capacity = level.low, level.high
+        self.level_centre, self.level_spread = level.scale
 
-        self.peak_scale, self._process = peak_scales(scenario), process
         outages = np.array([isinstance(each, Outage) for each in process.disturbances], dtype=bool)
         self.forecasted, self._outages = (
             np.flatnonzero(a).astype("u4") for a in (~outages, outages)
         )
 
-        start, ahead = 0, len(self.forecasted) * self.reach
-        sizes = len(half), len(outages), len(self.scenario.clock), 1, ahead, len(self.peak_scale)
+        sizes = {
+            "level": level.size,
+            "disturbance": len(outages),
+            "clock": len(scenario.clock),
+            "remaining": 1,
+            "forecast": len(self.forecasted) * self.reach,
+        }
         self.fields: dict[str, slice] = {}
-        names = ("level", "disturbance", "clock", "remaining", "forecast", "peak")
-        for name, size in zip(names, sizes, strict=True):
-            self.fields[name], start = slice(start, start + size), start + size
-        self.size = start
-        starts = [field.start for field in self.fields.values()]
-        self.starts = records([starts], **dict.fromkeys(names, "i8"))  # for the simulators' kernels
-        if not len(self.peak_scale):
-            del self.fields["peak"]
+        self.size = 0
+        for name, size in (sizes | {n: each.size for n, each in self.extras.items()}).items():
+            self.fields[name] = slice(self.size, self.size + size)
+            self.size += size
+        starts = [self.fields[name].start for name in sizes]
+        self.starts = records([starts], **dict.fromkeys(sizes, "i8"))  # for the simulators' kernels
+
+    @property
+    def peak_scale(self) -> Array:
+        """The MW that each peak's entry shows as 0. No purchase shows as −1."""
+        return self._shown["peak"].scale[1] if "peak" in self._shown else np.zeros(0)
 
     def space(self) -> Box:
         """A new observation space."""
@@ -95,7 +125,10 @@ class Observer:
             reach[np.isinf(reach)] = _FAR
             bound[self.fields["disturbance"]] = reach
             bound[self.fields["forecast"]] = np.tile(reach[self.forecasted], self.reach)
-        bounds[1, self.size - len(self.peak_scale) :] = _FAR
+        for name, entry in self._shown.items():
+            centre, spread = entry.scale
+            for bound, end in zip(bounds, (entry.low, entry.high), strict=True):
+                bound[self.fields[name]] = np.clip(np.abs(end - centre) / spread, 1, _FAR)
         return Box(-bounds[0].astype(np.float32), bounds[1].astype(np.float32), dtype=np.float32)
 
     @cached_property
@@ -103,12 +136,12 @@ class Observer:
         """A name for each entry."""
         forecasted = [self.disturbances[d] for d in self.forecasted]
         return [
-            *(f"level/{s.name or i}" for i, s in enumerate(self.scenario.storages)),
+            *_names(self._shown["level"]),
             *(f"disturbance/{name}" for name in self.disturbances),
             *(f"clock/{name}" for name in self.scenario.clock),
             "remaining",
             *(f"forecast/{k + 1}/{name}" for k in range(self.reach) for name in forecasted),
-            *(f"peak/{m.name or i}" for i, m in enumerate(self.scenario.peak_markets)),
+            *(name for entry in self.extras.values() for name in _names(entry)),
         ]
 
     def check(self, observation: Array) -> Array:
@@ -123,8 +156,7 @@ class Observer:
 
     def level(self, observation: Array) -> Array:
         """The levels, MWh."""
-        level = self.level_centre + self.level_spread * observation[..., self.fields["level"]]
-        return np.minimum(np.maximum(level, self.min_level, out=level), self.capacity, out=level)
+        return self._entry("level", observation)
 
     def disturbance(self, observation: Array) -> Array:
         """The present disturbances."""
@@ -161,15 +193,41 @@ class Observer:
         return values
 
     def peak(self, observation: Array) -> Array:
-        """The highest purchase so far at each market that has a peak price, MW."""
-        shown = observation[..., self.size - len(self.peak_scale) :]
-        return np.maximum(shown * self.peak_scale + self.peak_scale, 0)
+        """The highest purchase so far for each of the scenario's `peaks`, MW."""
+        if "peak" not in self._shown:
+            return np.zeros((*observation.shape[:-1], 0))
+        return self._entry("peak", observation)
 
-    def decode(self, observation: Array) -> Observation | PeakObservation:
-        """Turn one observation, or a batch, back into physical units."""
+    def period(self, observation: Array) -> Array:
+        """A period of the scenario's calendar in which the same charges apply as now and next."""
+        observed = {name: self._entry(name, observation) for name in self.extras}
+        for term in self.terms.present:
+            if (period := term.period(observed)) is not None:
+                return period
+        return (self.slot(observation) - self._first_slot) % self.slots
+
+    @cached_property
+    def _first_slot(self) -> int:
+        return int(self.scenario.calendar.slot(0))
+
+    def state(self, observation: Array) -> dict[str, Array]:
+        """The terms' entries by name, as a `Dispatcher` and a plan take them."""
+        inferred: dict[str, Array] = {}
+        if self.extras:
+            is_timed = len(self.terms.timed_places) > 0
+            timed = self.terms.timed(self.period(observation) if is_timed else None)
+            for term in self.terms.present:
+                inferred |= term.infer(timed, self.remaining(observation))
+        return inferred | {name: self._entry(name, observation) for name in self._shown}
+
+    def decode(self, observation: Array) -> Any:
+        """Turn one observation, or a batch, back into physical units.
+
+        The result is a named tuple with the fields of `Observation`, and then the `extras`.
+        """
         observation = self.check(observation)
-        kind = PeakObservation if len(self.peak_scale) else Observation
-        return kind(*(getattr(self, field)(observation) for field in kind._fields))
+        fields = {name: getattr(self, name)(observation) for name in Observation._fields}
+        return _decoded(fields | {name: self._entry(name, observation) for name in self.extras})
 
     def rescaling(self, to: "Observer") -> tuple[Array, Array]:
         """The gain and the offset of each entry that give it the scales of another observer."""
@@ -185,9 +243,11 @@ class Observer:
             offset[self.fields[field]] = ((self.centre - to.centre) / to.spread)[which]
         gain[self.fields["forecast"]] *= self.damping / to.damping
         offset[self.fields["forecast"]] /= to.damping
-        peaks = slice(self.size - len(self.peak_scale), None)
-        gain[peaks] = self.peak_scale / to.peak_scale
-        offset[peaks] = gain[peaks] - 1
+        for name, entry in self._shown.items():
+            if not entry.relative:
+                (centre, spread), (new_centre, new_spread) = entry.scale, to._shown[name].scale
+                gain[self.fields[name]] = spread / new_spread
+                offset[self.fields[name]] = (centre - new_centre) / new_spread
         return gain, offset
 
     def convert(self, observation: Array, to: "Observer") -> Array:
@@ -195,6 +255,15 @@ class Observer:
         gain, offset = self.rescaling(to)
         return (gain * observation + offset).astype(np.float32)
 
+    def _entry(self, name: str, observation: Array) -> Array:
+        entry = self._shown[name]
+        centre, spread = entry.scale
+        numbers = centre + np.multiply(spread, observation[..., self.fields[name]], dtype=float)
+        return np.minimum(np.maximum(numbers, entry.low, out=numbers), entry.high, out=numbers)
+
     def _unscale(self, scaled: Array) -> Array:
-        values = self.centre + self.spread * scaled
-        return np.minimum(np.maximum(values, self.low, out=values), self.high, out=values)
+        return self._ranges.restore(self.centre + self.spread * scaled)
+
+
+def _names(entry: Entry) -> list[str]:
+    return [f"{entry.name}/{label}" if label else entry.name for label in entry.labels]

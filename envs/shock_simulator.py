@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..dispatch.terms.term import LOST_LOAD
 from ..grid.sampling import episode_key, uniform
 from ..grid.shocks import ShockScenario, release
 from ..support.arrays import Array
@@ -86,6 +87,8 @@ def _meet(e: _Shocks, i: int, action: float, out: Array) -> None:
         out[_CLIPPED] = abs(request - given)
     out[SHED], out[_POWER] = shock - given, -given
     out[COST] = e.discount[i] * out[SHED] ** e.exponent
+    if len(out) > _WIDTH:  # the accounts were asked for
+        out[_WIDTH + LOST_LOAD] = out[COST]
     out[REWARD] = (e.savings * e.discount[i] * shock**e.exponent - out[COST]) / e.cost_scale
     out[_PRICE] = e.exponent * out[SHED] ** (e.exponent - 1)
     e.level[i] -= given
@@ -100,8 +103,9 @@ def _run(e: _Shocks, mask: Array, level: Array, action: Array, seen: Array, resu
     for k in range(len(results)):
         results[k] = 0.0
     at, size = e.fields[0], len(seen) // len(e.copy)
+    width = len(results) // len(e.copy)
     for i in range(len(e.copy)):
-        out, own = results[i * _WIDTH : (i + 1) * _WIDTH], seen[i * size :]
+        out, own = results[i * width : (i + 1) * width], seen[i * size :]
         if len(action) and e.copy[i].t < e.horizon:
             _meet(e, i, action[i], out)
         elif len(action) or mask[i]:
@@ -152,8 +156,8 @@ class ShockSimulator(Simulator):
             raise InputError("reset: shocks have no clock, so start has no meaning")
         return np.zeros(0)
 
-    def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
-        _run.call(self._shocks, mask, level, np.zeros(0), seen, results)
+    def _begin(self, mask: Array, start: Array, given: Array, seen: Array, results: Array) -> None:
+        _run.call(self._shocks, mask, given, np.zeros(0), seen, results)
 
     def _advance(self, action: Array, seen: Array, results: Array) -> bool:
         finite = bool(np.isfinite(action).all())

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
+from ..dispatch.terms.term import LINES
 from ..grid.features import AnyScenario
 from ..grid.process import seed_word
 from ..grid.splits import SPLITS
@@ -47,6 +48,8 @@ class Settings:
         solver: `compiled`, or `library` for HiGHS and Clarabel alone.
         outputs: Add each generator's and market's output, and the emissions, to the info.
         squash_reward: Give asinh of the reward, which tames price spikes and changes the objective.
+        accounts: Add the period's cost by line to the info: energy, reserves, peaks, fixed charges,
+            wear, lost load and settlement.
     """
 
     action_mode: str = "power"
@@ -56,6 +59,7 @@ class Settings:
     solver: str = "compiled"
     outputs: bool = False
     squash_reward: bool = False
+    accounts: bool = False
 
     def __post_init__(self) -> None:
         one_of("action_mode", self.action_mode, ACTION_MODES)
@@ -64,6 +68,7 @@ class Settings:
         one_of("random_start", self.random_start, (False, True))
         one_of("outputs", self.outputs, (False, True))
         one_of("squash_reward", self.squash_reward, (False, True))
+        one_of("accounts", self.accounts, (False, True))
         one_of("solver", self.solver, ("compiled", "library"))
 
 
@@ -72,6 +77,12 @@ class Simulator:
 
     `reset` and `step` return new arrays: the observations, and the results, whose entries
     `columns` names. A copy that has ended starts its next episode at its next step.
+
+    Attributes:
+        state_options: The options of `reset` beyond `start` and `level`, with their unit and the
+            labels of their numbers. The results have each under the same name.
+        measures: The results that the terms want measured, and how an episode's figure follows from
+            the periods' totals: `sum`, `highest` or `mean`.
     """
 
     fallbacks = 0  # the solves that went to the library solver
@@ -98,9 +109,21 @@ class Simulator:
         sizes |= {"price": len(scenario.network.buses), "flow": len(scenario.network.branches)}
         for name, size in sizes.items():
             self.columns[name], width = slice(width, width + size), width + size
-        for name, size in self._optional().items():
+        entries = self.observer.terms.entries.values()
+        more = {
+            each.name: each.size for each in entries if each.reported and each.name not in sizes
+        }
+        more |= self._optional() | ({"accounts": len(LINES)} if settings.accounts else {})
+        for name, size in more.items():
             at = slice(width, width + size) if name != "emissions" else width
             self.columns[name], width = at, width + size
+        self._options = {each.name: each for each in entries if each.option}
+        self.state_options = {
+            name: (each.unit, each.labels)
+            for name, each in self._options.items()
+            if name != "level"
+        }
+        self.measures = {each.name: each.measure for each in entries if each.measure}
         self._action_shape = (*batch, count)
         self._shapes = (*batch, self.observer.size), (*batch, width)
         self._started = np.zeros(self.copies, dtype=bool)
@@ -130,13 +153,14 @@ class Simulator:
     ) -> tuple[Array, Array]:
         """Start new episodes, in the copies of `mask` or in all. One seed gives copy i `seed + i`.
 
-        The options are `start`, an hour, and `level`, in MWh, for all copies or for each.
+        The options are `start`, an hour; `level`, in MWh; and the `state_options`. Each is for all
+        copies or for each.
         """
         options = dict(options or {})
         for key in options:
-            one_of("reset option", key, ("start", "level"))
+            one_of("reset option", key, ("start", *self._options))
         words = self._seed_words(seeds)
-        level = self._levels(options.get("level"))
+        given = self._given_state(options)
         start = self._starts(options.get("start"))
         mask = np.ones(self.copies, bool) if mask is None else np.array(mask, dtype=bool)
         if mask.shape != (self.copies,):
@@ -151,7 +175,7 @@ class Simulator:
             self._started |= mask
             self._ready = bool(self._started.all())
         observation, results = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
-        self._begin(mask, start, level, observation.ravel(), results.ravel())
+        self._begin(mask, start, given, observation.ravel(), results.ravel())
         return observation, results
 
     def step(self, action: Any) -> tuple[Array, Array]:
@@ -221,16 +245,20 @@ class Simulator:
         except (TypeError, ValueError):
             raise InputError(f"reset: {field} must be numbers that fit shape {shape}") from None
 
-    def _levels(self, level: Any) -> Array:
-        """The levels `[copy, storage]` that were asked for, or no rows."""
-        storages = self.scenario.storages
-        if level is None:
-            return np.zeros((0, len(storages)))
-        level = self._for_each("level", level, (self.copies, len(storages)))
-        for storage, ends in zip(storages, np.sort(level, axis=0)[[0, -1]].T, strict=True):
-            for end in ends:
-                number(f"reset: {storage.place}", "level", end, storage.min_level, storage.capacity)
-        return level
+    def _given_state(self, options: Mapping[str, Any]) -> Array:
+        """The state `[copy, number]` that was asked for, with NaN for the rest, or no rows."""
+        terms, storages = self.observer.terms, self.scenario.storages
+        asked = [each for name, each in self._options.items() if options.get(name) is not None]
+        given = np.full((self.copies if asked else 0, terms.size), np.nan)
+        for entry in asked:
+            numbers = self._for_each(entry.name, options[entry.name], (self.copies, entry.size))
+            low, high = (np.broadcast_to(end, entry.size) for end in (entry.low, entry.high))
+            for k, ends in enumerate(np.sort(numbers, axis=0)[[0, -1]].T):
+                owner = "" if entry.owners is None else f": {storages[entry.owners[k]].place}"
+                for end in ends:
+                    number(f"reset{owner}", entry.name, end, low[k], high[k])
+            given[:, terms.places[entry.name]] = numbers
+        return given
 
     def _new_copies(self) -> Array:
         return np.zeros(self.copies, _COPY)
@@ -244,7 +272,7 @@ class Simulator:
         """The first periods `[copy]` that were asked for, or none."""
         raise NotImplementedError
 
-    def _begin(self, mask: Array, start: Array, level: Array, seen: Array, results: Array) -> None:
+    def _begin(self, mask: Array, start: Array, given: Array, seen: Array, results: Array) -> None:
         raise NotImplementedError
 
     def _advance(self, action: Array, seen: Array, results: Array) -> bool:

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from ..dispatch.kernels import peaks, period, tables as dispatch
+from ..dispatch.kernels import period, tables as dispatch
 from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
+from ..dispatch.terms.level import bus_power
 from ..grid import sampling
 from ..support.arrays import Array
 from ..support.jit.bundle import Bundle
+from ..support.jit.callback import call
 from ..support.jit.compiled import Kernel, inline, inner, pick
 from ..support.jit.turns import next_case
 from . import meters
@@ -19,12 +21,16 @@ class State(Bundle):
     """The copies' state, and the rules of their episodes."""
 
     copy: Array  # [copy] its seed, episode, key, period t, and first place in `rows` and slot
-    level: Array  # [copy, storage]
-    first_level: Array
-    idle_level: Array  # where the storages would be had they rested
+    state: Array  # [copy, number] the terms' entries, of which the levels come first
+    idle_state: Array  # what they would be had the storages rested
+    first_state: Array  # [number] at an episode's start
+    first_level: Array  # [copy, storage]
+    observed: Array  # the numbers of the state that are: each one's place, centre and gain
+    reported: Array  # those that are in the results: each one's place
+    timed: Array  # those that follow the calendar
+    timetable: Array  # [period, timed number]
+    timetable_start: int  # its first period
     blur: Array  # [storage] MW that float32 actions and observations cannot tell apart
-    peak: Array  # [copy, market with a peak price]
-    idle_peak: Array
     forecasted: Array  # the disturbances whose forecasts are observed
     knots: Array  # [action or value, knot] in price mode
     at: Array  # these three are those of meters.py
@@ -37,7 +43,7 @@ class State(Bundle):
     rows: Array  # the rows of recorded data that episodes walk, as `grid.splits.Walks` has them
     starts: Array  # the places in `rows` at which an episode may start
     fields: Array  # where each field of the observation starts
-    scaling: Array  # [centre or 1 / spread, storage or disturbance or forecast or peak]
+    scaling: Array  # [centre or 1 / spread, disturbance or forecast]
     clock: Array  # [slot, sine or cosine]
     all_rows: int  # where all rows start in `rows`
     first_slot: int  # of row 0
@@ -75,11 +81,25 @@ def _reveal(d: sampling.Draws, e: State, i: int, slot: int, row: int) -> None:
 
 
 @inline
+def _turn(p: Tables, w: Work, e: State, i: int, row: int) -> None:
+    """Let the terms enter copy i's present period."""
+    copy = e.copy[i]
+    if len(e.timed):
+        now = row if len(e.rows) else copy.slot - e.first_slot + copy.t
+        timed = e.timetable[now - e.timetable_start]
+        for k in range(len(timed)):
+            e.state[i, e.timed[k]] = e.idle_state[i, e.timed[k]] = timed[k]
+    for address in w.on_turn:
+        call(address, (p, w, e.state[i], e.horizon - copy.t))
+        call(address, (p, w, e.idle_state[i], e.horizon - copy.t))
+
+
+@inline
 def _observe(d: sampling.Draws, e: State, i: int, slot: int, row: int, seen: Array) -> None:
-    count, width, at = e.level.shape[1], e.values.shape[1], e.fields[0]
-    for s in range(count):
-        seen[at.level + s] = (e.level[i, s] - e.scaling[0, s]) * e.scaling[1, s]
-    centre, gain = e.scaling[0][count:], e.scaling[1][count:]
+    width, at, state = e.values.shape[1], e.fields[0], e.state[i]
+    for each in e.observed:
+        seen[each.place] = (state[each.number] - each.centre) * each.gain
+    centre, gain = e.scaling[0], e.scaling[1]
     seen[at.clock], seen[at.clock + 1] = e.clock[slot, 0], e.clock[slot, 1]
     seen[at.remaining] = 1 - e.copy[i].t / e.horizon
     for k in range(width):
@@ -94,13 +114,11 @@ def _observe(d: sampling.Draws, e: State, i: int, slot: int, row: int, seen: Arr
         out = seen[at.forecast + (ahead - 1) * width :]
         for k in range(width):
             out[k] = (later[k] - centre[k]) * gain[k]
-    for m in range(e.peak.shape[1]):
-        seen[at.peak + m] = (e.peak[i, m] - centre[width + m]) * gain[width + m]
 
 
 @inner
 def _begin(p: Tables, e: State, i: int) -> None:
-    """Choose copy i's key, window and levels. The draws use counters that no period reaches."""
+    """Choose copy i's key, window and state. The draws use counters that no period reaches."""
     copy = e.copy[i]
     copy.key, copy.t, copy.slot = sampling.episode_key(copy.seed, copy.episode), 0, e.first_slot
     if len(e.starts):
@@ -108,50 +126,44 @@ def _begin(p: Tables, e: State, i: int) -> None:
         copy.row = e.starts[turn % np.uint64(len(e.starts))]
     elif e.random_start:
         copy.slot = int(sampling.uniform(copy.key, -2) * len(e.clock))
+    for k in range(len(e.first_state)):
+        e.state[i, k] = e.idle_state[i, k] = e.first_state[k]
     for s in range(len(p.storage)):
         each, share = p.storage[s], sampling.uniform(copy.key, -3 - s)
         anywhere = each.min_level + share * (each.capacity - each.min_level)
-        e.level[i, s] = anywhere if e.random_start else each.start
-        e.first_level[i, s] = e.idle_level[i, s] = e.level[i, s]
-    for m in range(e.peak.shape[1]):
-        e.peak[i, m] = e.idle_peak[i, m] = 0.0
+        e.state[i, s] = anywhere if e.random_start else each.start
+        e.first_level[i, s] = e.idle_state[i, s] = e.state[i, s]
+
+
+@inline
+def _report(e: State, i: int, out: Array) -> None:
+    for each in e.reported:
+        out[each.place] = e.state[i, each.number]
 
 
 @inline
 def _blank(e: State, i: int, out: Array) -> None:
     for k in range(len(out)):
         out[k] = 0.0
-    for s in range(e.level.shape[1]):
-        out[ARRAYS + s] = e.level[i, s]
-    for m in range(e.peak.shape[1]):
-        out[e.at[0].peak + m] = e.peak[i, m]
+    _report(e, i, out)
 
 
 @inline
-def _rest(p: Tables, w: Work, level: Array, peak: Array) -> None:
-    """Open each storage's limits, and plan the least change that they allow."""
-    for s in range(len(level)):
-        plan = w.plan[s]
-        plan.low, plan.high = period.limits(p, w, s, level[s])
-        plan.change = min(max(0.0, plan.low), plan.high)
-    for m in range(len(peak)):
-        w.peaks[m].peak = peak[m]
+def _open(p: Tables, w: Work, state: Array) -> None:
+    period.set_limits(p, w, state)
+    period.open_period(p, w, state)
 
 
 @inline
-def _close(
-    p: Tables, w: Work, e: State, i: int, level: Array, peak: Array, cost: float, out: Array
-) -> float:
-    """Move the levels and the peaks as dispatched at this `cost`. Return the period's whole."""
-    lost, at = 0.0, e.at[0]
-    for s in range(len(level)):
-        level[s], shortfall = period.next_level(p, w, s, level[s], w.plan[s].change)
-        lost += e.first_level[i, s] - level[s]
-        if at.shortfall:
-            out[at.shortfall + s], cost = shortfall, cost + p.storage[s].shortfall_cost * shortfall
-    for m in range(len(peak)):
-        peak[m] = out[at.peak + m] = peaks.new_peak(p, w, m)
-    out[SETTLEMENT] = e.settlement_price * lost if e.copy[i].t + 1 == e.horizon else 0.0
+def _close(p: Tables, w: Work, e: State, i: int, state: Array, cost: float, out: Array) -> float:
+    """Move the state as dispatched at this `cost`. Return the period's whole cost."""
+    cost += period.close_period(p, w, e.values[i], state)
+    out[SETTLEMENT] = 0.0
+    if e.copy[i].t + 1 == e.horizon:
+        lost = 0.0
+        for s in range(len(p.storage)):
+            lost += e.first_level[i, s] - state[s]
+        out[SETTLEMENT] = e.settlement_price * lost
     return cost + out[SETTLEMENT]
 
 
@@ -175,8 +187,8 @@ def _notable(e: State, s: int, difference: float) -> float:
 def _credit(e: State, i: int) -> float:
     """What copy i holds beyond idle storage, at the price that a shaped reward puts on it."""
     more = 0.0
-    for s in range(e.level.shape[1]):
-        more += e.level[i, s] - e.idle_level[i, s]
+    for s in range(e.first_level.shape[1]):
+        more += e.state[i, s] - e.idle_state[i, s]
     return e.stored_value * more
 
 
@@ -205,13 +217,13 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
     credit = _credit(e, i) if e.shaped else 0.0
     period.reveal(p, w, values)
     if e.savings:
-        _rest(p, w, e.idle_level[i], e.idle_peak[i])
+        _open(p, w, e.idle_state[i])
         idle = _idle_cost(p, w, e, i)
         if math.isnan(idle):
             return False
-        idle = _close(p, w, e, i, e.idle_level[i], e.idle_peak[i], idle, out)
+        idle = _close(p, w, e, i, e.idle_state[i], idle, out)
 
-    _rest(p, w, e.level[i], e.peak[i])
+    _open(p, w, e.state[i])
     for s in range(count):
         plan, each, out[clipped + s] = w.plan[s], p.storage[s], 0.0
         if e.price_mode:
@@ -220,11 +232,11 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
             request = action[s] * pick(action[s] > 0, each.charge_rate, each.discharge_rate)
             out[cut_back + s] = plan.change = min(max(request, plan.low), plan.high)
             out[clipped + s] = _notable(e, s, request - plan.change)
-    status = period.trade(p, w, values, True) if e.price_mode else period.carry_out(p, w, values)
+    status = period.choose(p, w, values, True) if e.price_mode else period.carry_out(p, w, values)
     if status != OPTIMAL:
         return False
 
-    out[COST] = _close(p, w, e, i, e.level[i], e.peak[i], period.cost(p, w), out)
+    out[COST] = _close(p, w, e, i, e.state[i], period.cost(p, w), out)
     gain, last = idle - out[COST], e.copy[i].t + 1 == e.horizon
     if e.shaped:  # the credit starts at 0 and ends at 0, so the return is the savings
         gain += (0.0 if last else e.discount * _credit(e, i)) - credit
@@ -234,13 +246,16 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
     out[FALLBACKS] = w.registers[dispatch.FALLBACKS] - fallbacks
     for s in range(count):
         change = w.plan[s].change
-        out[ARRAYS + s], out[power + s] = e.level[i, s], period.bus_power(p, s, change)
+        out[power + s] = bus_power(p, s, change)
         out[cut_back + s] = 0.0 if e.price_mode else _notable(e, s, out[cut_back + s] - change)
+    _report(e, i, out)
     for bus in range(len(w.price)):
         out[cut_back + count + bus] = w.price[bus]
     period.write_flows(p, w, out, cut_back + count + len(w.price))
     if e.at[0].emissions or len(e.branches):
         meters.read(p, w, e.at[0], e.meters, e.branches, values, out)
+    if e.at[0].accounts:
+        meters.split_cost(p, w, out, e.at[0].accounts)
     return True
 
 
@@ -269,6 +284,7 @@ def step(
             return False
         slot, row = _now(d, e, i)
         _reveal(d, e, i, slot, row)
+        _turn(p, w, e, i, row)
         _observe(d, e, i, slot, row, seen[i * shown : (i + 1) * shown])
         i = next_case(turns, copies, i)
     return True
@@ -276,12 +292,13 @@ def step(
 
 @Kernel
 def reset(
-    p: Tables, d: sampling.Draws, e: State, mask: Array, start: Array, level: Array,
+    p: Tables, w: Work, d: sampling.Draws, e: State, mask: Array, start: Array, given: Array,
     seen: Array, results: Array,
 ) -> None:  # fmt: skip
     """Start the copies of `mask` anew, and observe all.
 
-    A `start` is a place in `rows`, or a period if there is no recorded data.
+    A `start` is a place in `rows`, or a period if there is no recorded data. `given` has no rows,
+    or the state `[copy, number]` to start from, with NaN for the usual.
     """
     shown, width = len(seen) // len(mask), len(results) // len(mask)
     for i in range(len(mask)):
@@ -289,10 +306,14 @@ def reset(
             _begin(p, e, i)
             if len(start):
                 e.copy[i].row, e.copy[i].slot = start[i], e.first_slot + start[i]
-            for s in range(level.shape[1] if len(level) else 0):
-                e.level[i, s] = e.first_level[i, s] = e.idle_level[i, s] = level[i, s]
+            for k in range(given.shape[1] if len(given) else 0):
+                if not math.isnan(given[i, k]):
+                    e.state[i, k] = e.idle_state[i, k] = given[i, k]
+            for s in range(len(p.storage)):
+                e.first_level[i, s] = e.state[i, s]
         slot, row = _now(d, e, i)
         if mask[i]:
             _reveal(d, e, i, slot, row)
+        _turn(p, w, e, i, row)
         _observe(d, e, i, slot, row, seen[i * shown : (i + 1) * shown])
         _blank(e, i, results[i * width : (i + 1) * width])

@@ -19,6 +19,16 @@ class Margin(NamedTuple):
     certain: bool
 
 
+def break_even(storage: Any, price: Any) -> tuple[Any, Any]:
+    """What a MWh of level earns if it is sold at this price, and what it costs if it is bought.
+
+    `storage` is a `Storage`, or anything with arrays of the same names.
+    """
+    selling = price * storage.discharge_efficiency - storage.wear_cost
+    buying = price / storage.charge_efficiency + storage.wear_cost
+    return selling, buying
+
+
 def net_demand_span(scenario: Scenario) -> tuple[float, float]:
     """The least demand that nothing can curtail, and the most that needs supplying, MW."""
     least = most = 0.0
@@ -77,14 +87,9 @@ def storage_margins(scenario: Scenario) -> list[Margin]:
     for storage in scenario.storages:
         low, high, certain = _unlimited_market(scenario, storage.bus) or system
         up, down = 1 / storage.charge_efficiency, storage.discharge_efficiency
-        wear = storage.wear_cost
-        margins.append(
-            Margin(
-                min(low * up, low * down) - wear,
-                max(high * up, high * down) + wear,
-                certain and known,
-            )
-        )
+        least = min(low * up, low * down) - storage.wear_cost
+        most = max(high * up, high * down) + storage.wear_cost
+        margins.append(Margin(least, most, certain and known))
     return margins
 
 
@@ -109,12 +114,15 @@ def price_knots(scenario: Any) -> Array:
     peak rise, and at 1 it charges through it.
     """
     low, high = price_range(scenario)
-    if peaks := [market.peak_price / scenario.period for market in scenario.peak_markets]:
-        public, storages = scenario.public(), scenario.storages
-        prices = [public.span(p) for m in scenario.peak_markets for _, p in public.blocks(m, "buy")]
-        least, most = np.min(prices or 0) + min(peaks), np.max(prices or 0) + max(peaks)
-        holds = min(least * s.discharge_efficiency - s.wear_cost for s in storages)
-        charges = max(most / s.charge_efficiency + s.wear_cost for s in storages)
+    if scenario.peaks:
+        public, storages, markets = scenario.public(), scenario.storages, scenario.peak_markets
+        prices = [public.span(p) for market in markets for _, p in public.blocks(market, "buy")]
+        one_peak = min(peak.charge.price for peak in scenario.peaks)
+        all_peaks = max(sum(charge.price for charge in market.charges) for market in markets)
+        least = np.min(prices or 0) + one_peak / scenario.period
+        most = np.max(prices or 0) + all_peaks / scenario.period
+        holds = min(break_even(storage, least)[0] for storage in storages)
+        charges = max(break_even(storage, most)[1] for storage in storages)
         if charges > high:
             middle = [(0.7, 0.99 * holds)] if high < 0.99 * holds < charges else []
             top = charges + 0.05 * (charges - low)
@@ -123,8 +131,8 @@ def price_knots(scenario: Any) -> Array:
 
 
 def peak_scales(scenario: Any) -> Array:
-    """For each market with a peak price, half of about the most that it can be asked for, MW."""
-    limits = [scenario.span(market.buy_limit)[1] for market in scenario.peak_markets]
+    """For each peak, half of about the most that its market can be asked for, MW."""
+    limits = [scenario.span(peak.market.buy_limit)[1] for peak in scenario.peaks]
     return np.array([max(min(mw, net_demand_span(scenario)[1]), 0) / 2 or 1.0 for mw in limits])
 
 

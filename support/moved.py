@@ -11,6 +11,7 @@ from typing import Any
 
 MOVED = {
     "dispatch.kernels.callback": "support.jit.callback",
+    "dispatch.kernels.peaks": "dispatch.terms.peak_dispatch",
     "dispatch.kernels.turns": "support.jit.turns",
     "evaluation.adapter": "evaluation.policies.adapter",
     "evaluation.calls": "evaluation.policies.calls",

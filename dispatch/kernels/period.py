@@ -1,8 +1,7 @@
-"""The rules of one period: a storage's limits, its two ways to act, and the accounts.
+"""One period: the storages' two ways to act, the dispatch around them, and its cost.
 
-A storage's `change` is u in MW on the level's side. Each has an entry of `Work.plan`: the range
-(`low`, `high`) open to it, the `value` of a stored MWh, and the `change` that results. The
-entry also holds the period's `share` of the rates that is available, and its `use`.
+A storage's `change` is u in MW on the level's side. The scenario's terms join in at the moments
+that terms/term.py lists. They are called by address, so a scenario compiles only those it has.
 """
 
 from typing import Any
@@ -11,10 +10,12 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit.callback import call
-from ...support.jit.compiled import Routine, inline, inner, pick
-from . import peaks
+from ...support.jit.compiled import inline, inner
+from ..terms.level import bus_power, next_level, reach
 from .flow import total
 from .tables import (
+    AGAIN,
+    CLEAR,
     COST,
     FAILED,
     FALLBACKS,
@@ -24,43 +25,58 @@ from .tables import (
     LOW,
     OPTIMAL,
     RELIEVED,
-    REVEAL_MORE,
     SOLVER,
-    WITH_PEAKS,
+    SWITCH,
+    TRADE,
     Tables,
     Work,
-    follow_signal,
 )
-from .topology import switch_lines
 
 
 @inline
 def limits(p: Tables, w: Work, s: int, level: float) -> tuple[float, float]:
-    """The range of change that keeps storage s within its rate and level limits.
-
-    A vehicle cannot give the grid what its use needs, and is not forced to charge for it.
-    """
-    each, plan = p.storage[s], w.plan[s]
-    kept = each.retention * level - plan.use * p.period
-    low = max(-plan.share * each.discharge_rate, (each.min_level - kept) / p.period)
-    low = min(low, 0.0) if each.is_vehicle else low
-    return low, max(low, min(plan.share * each.charge_rate, (each.capacity - kept) / p.period))
+    """Storage s's range of changes, where the level is the only term."""
+    low, high = reach(p, w, s, level)
+    return low, max(low, high)
 
 
 @inline
-def next_level(p: Tables, w: Work, s: int, level: float, change: float) -> tuple[float, float]:
-    """The level after a period, and a vehicle's shortfall. Else the limits take off rounding."""
-    each = p.storage[s]
-    level = each.retention * level + (change - w.plan[s].use) * p.period
-    shortfall = max(each.min_level - level, 0.0) if each.is_vehicle else 0.0
-    return min(max(level, each.min_level), each.capacity), shortfall
+def set_limits(p: Tables, w: Work, state: Array) -> None:
+    """Open each storage's range of changes, and plan the least change in it."""
+    for s in range(len(p.storage)):
+        w.plan[s].low, w.plan[s].high = reach(p, w, s, state[s])
+    for address in w.on_limit:
+        call(address, (p, w, state))
+    for plan in w.plan:
+        plan.high = max(plan.low, plan.high)
+        plan.change = min(max(0.0, plan.low), plan.high)
 
 
 @inline
-def bus_power(p: Tables, s: int, change: float) -> float:
-    """What storage s draws from its bus."""
-    each = p.storage[s]
-    return pick(change > 0, change / each.charge_efficiency, change * each.discharge_efficiency)
+def open_period(p: Tables, w: Work, state: Array) -> None:
+    """Hand the dispatch what it needs of the state."""
+    for address in w.on_open:
+        call(address, (p, w, state))
+
+
+@inline
+def move_storages(p: Tables, w: Work, values: Array, state: Array) -> None:
+    """Make each storage's planned change, and begin the period's `accounts`."""
+    for s in range(len(p.storage)):
+        state[s], w.plan[s].end = next_level(p, w, s, state[s], w.plan[s].change)
+    for line in range(len(w.accounts) if len(w.on_move) + len(w.on_bill) else 0):
+        w.accounts[line] = 0.0
+    for address in w.on_move:
+        call(address, (p, w, values, state))
+
+
+@inline
+def close_period(p: Tables, w: Work, values: Array, state: Array) -> float:
+    """Move the state as dispatched. Return what the terms add to the dispatch's cost."""
+    move_storages(p, w, values, state)
+    for address in w.on_bill:
+        call(address, (p, w, values, state))
+    return total(w.accounts, 0, len(w.accounts)) if len(w.on_move) + len(w.on_bill) else 0.0
 
 
 @inline
@@ -79,24 +95,12 @@ def apply_moves(moves: Array, w: Work, values: Array) -> None:
 
 
 @inline
-def reveal_vehicles(p: Tables, w: Work, values: Array) -> None:
-    """Give each vehicle its availability and its use at these disturbances."""
-    for each in p.vehicles:
-        plan = w.plan[each.storage]
-        plan.share = min(max(follow_signal(each.available, values), 0.0), 1.0)
-        plan.use = max(follow_signal(each.use, values), 0.0)
-
-
-@Routine
-def reveal_more(p: Tables, w: Work, values: Array) -> int:
-    """The part of `reveal` for peak prices, vehicles and lines that can fail."""
-    for b in range(len(p.blocks)):
-        w.widths[b] = w.high[p.blocks[b].column]
-    peaks.waive(p, w)
-    reveal_vehicles(p, w, values)
-    if len(p.switches):
-        switch_lines(p, w, values)
-    return 0
+def reveal_storages(p: Tables, w: Work, values: Array) -> None:
+    """Give each storage its share of its rates, and its drain, at these disturbances."""
+    for s in range(len(w.plan) if len(w.on_reveal) else 0):
+        w.plan[s].drain = 0.0
+    for address in w.on_reveal:
+        call(address, (p, w, values))
 
 
 @inline
@@ -106,11 +110,10 @@ def reveal(p: Tables, w: Work, values: Array) -> None:
         w.cost[j] = p.cost[j]
     for bus in range(len(w.injection)):
         w.injection[bus] = p.injection[bus]
-    for b in range(len(p.blocks)):
-        w.high[p.blocks[b].column] = p.blocks[b].width
     apply_moves(p.moves, w, values)
-    if w.registers[REVEAL_MORE]:
-        call(w.registers[REVEAL_MORE], (p, w, values))
+    reveal_storages(p, w, values)
+    if w.registers[SWITCH]:
+        call(w.registers[SWITCH], (p, w, values))
 
 
 @inline
@@ -145,7 +148,7 @@ def _relief(w: Work, start: int, stop: int) -> float:
 
 
 @inner
-def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: bool) -> int:
+def solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: bool) -> int:
     """Solve with the first n columns, then with the relief if needed, then with the library.
 
     Where the problem is known to be `feasible`, the solver's word that it is not is a failure.
@@ -175,52 +178,11 @@ def _solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible
     return status
 
 
-@Routine
-def solve_with_peaks(p: Tables, w: Work, values: Array, n: int, feasible: bool) -> int:
-    """Settle the shedding without the peak prices, so that none is done to dodge them.
-
-    Nor is any done to charge a storage, whose energy may be bid for at those prices.
-    """
-    storages, barred = len(p.storage), False
-    peaks.waive(p, w)
-    status = _solve(p, w, values, n, 0.0, feasible)
-    if status == OPTIMAL and n == p.first_shed and shed(p, w) > p.tolerance:
-        for s in range(storages):
-            up = p.first_storage + s
-            w.plan[s].spare, w.low[up] = w.low[up], w.high[up]
-        barred = _solve(p, w, values, n, 0.0, False) == OPTIMAL
-        for s in range(storages):
-            w.low[p.first_storage + s] = w.plan[s].spare
-        status = OPTIMAL if barred else _solve(p, w, values, n, 0.0, feasible)
-    if status != OPTIMAL or not (barred or peaks.exceeded(p, w)):
-        return status
-    for k in range(len(w.shedding)):
-        w.shedding[k].settled = w.x[p.first_shed + k]
-    for bus in range(len(w.price)):
-        w.other_price[bus] = w.price[bus]
-    scarce = n == p.first_storage and shed(p, w) > p.tolerance
-    peaks.split(p, w)
-    status = _solve(p, w, values, n, 0.0, True)
-    if status != OPTIMAL or not scarce:
-        return status
-    # A MW more at a bus also moves the settled shedding, and with it the cost. By the symmetry of
-    # second derivatives, that is how the first prices move when the shedding's costs are tilted.
-    size = peaks.tilt(p, w)
-    moved = size > 0 and _solve(p, w, values, n, 0.0, False) == OPTIMAL
-    for bus in range(len(w.price)):
-        w.other_price[bus] = (w.price[bus] - w.other_price[bus]) / size if moved else 0.0
-    peaks.split(p, w)
-    status = _solve(p, w, values, n, 0.0, True)
-    for bus in range(len(w.price)):
-        w.price[bus] += w.other_price[bus]
-    return status
-
-
 @inline
 def _clear(p: Tables, w: Work, values: Array, n: int, feasible: bool) -> int:
-    if len(p.blocks):
-        return call(w.registers[WITH_PEAKS], (p, w, values, n, feasible))
-    return _solve(p, w, values, n, 0.0, feasible)
+    if w.registers[CLEAR]:
+        return call(w.registers[CLEAR], (p, w, values, n, feasible))
+    return solve(p, w, values, n, 0.0, feasible)
 
 
 @inline
@@ -246,10 +208,16 @@ def _objective(p: Tables, w: Work, start: int, stop: int) -> float:
 
 
 @inline
+def relief_cost(p: Tables, w: Work) -> float:
+    """What the last solution's shedding and spill cost an hour."""
+    return _objective(p, w, p.first_shed, len(w.x) if w.registers[RELIEVED] else 0)
+
+
+@inline
 def cost(p: Tables, w: Work) -> float:
-    """What the period costs, with wear and peaks, and without shortfalls or stored energy."""
+    """What the dispatch costs, with wear and peaks, and without stored energy."""
     rate = p.constant + _objective(p, w, 0, p.first_storage)
-    rate += _objective(p, w, p.first_shed, len(w.x) if w.registers[RELIEVED] else 0)
+    rate += relief_cost(p, w)
     for s in range(len(p.storage)):
         rate += p.storage[s].wear_cost * abs(w.plan[s].change)
     return rate * p.period
@@ -294,8 +262,8 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
     while True:
         status = _clear(p, w, values, p.first_shed, feasible)
         s = _burning(p, w) if status == OPTIMAL else -1
-        if s < 0:  # what a storage gives in order to hold a peak goes to unserved load first
-            again = len(p.blocks) and status == OPTIMAL and shed(p, w) > p.tolerance
+        if s < 0:
+            again = w.registers[AGAIN] and status == OPTIMAL
             return hold(p, w, values, True) if again else status
         charging, best = True, np.inf
         for side in (True, False):
@@ -305,6 +273,14 @@ def trade(p: Tables, w: Work, values: Array, feasible: bool) -> int:
                 if objective < best:
                     charging, best = side, objective
         _offer_side(p, w, s, w.plan[s], charging)
+
+
+@inline
+def choose(p: Tables, w: Work, values: Array, feasible: bool) -> int:
+    """As `trade`, or as a term has it that also earns by the storages' changes."""
+    if w.registers[TRADE]:
+        return call(w.registers[TRADE], (p, w, values, feasible))
+    return trade(p, w, values, feasible)
 
 
 @inner
@@ -320,8 +296,7 @@ def carry_out(p: Tables, w: Work, values: Array) -> int:
         rest = min(max(0.0, plan.low), plan.high)
         value = p.big_m if plan.change > rest else -p.big_m
         offer(p, w, s, min(rest, plan.change), max(rest, plan.change), value)
-    peaks.waive(p, w)
-    status = _solve(p, w, values, p.first_shed, 100 * p.big_m, True)
+    status = solve(p, w, values, p.first_shed, 100 * p.big_m, True)
     if status != OPTIMAL:
         return status
     for s in range(len(p.storage)):

@@ -9,7 +9,9 @@ The columns come in this order: links, generators and markets; curtailment; each
 each storage's discharge; shedding; spill. The last two are the relief, which is rarely needed.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit.bundle import Bundle
@@ -18,9 +20,11 @@ from ...support.jit.compiled import inline
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 LOW, HIGH, COST, INJECTION = range(4)  # what a disturbance can move
 # `Work.registers`. Unless the last solve was RELIEVED, no shedding or spill has a value. From
-# SOLVER on they are addresses, or 0 where the problem has no use for one.
-FLOOR, FALLBACKS, ITERATIONS, ISLANDS, RELIEVED, LISTED, UNSORTED = range(7)
-SOLVER, LIBRARY, REVEAL_MORE, WITH_PEAKS, REGISTERS = range(7, 12)
+# SOLVER on they are addresses, or 0 where the problem has no use for one. A term's CLEAR says by
+# AGAIN that, once the storages' changes are chosen, the dispatch must be made anew around them.
+FLOOR, FALLBACKS, ITERATIONS, ISLANDS, RELIEVED, LISTED, UNSORTED, AGAIN = range(8)
+SOLVER, LIBRARY, SWITCH, CLEAR, TRADE, REGISTERS = range(8, 14)
+SIGNAL = np.dtype([("disturbance", "i8"), ("scale", "f8"), ("offset", "f8")], align=True)
 OUT = 1e-6  # what is no more available than this is out. A float32 observation blurs 0
 
 
@@ -33,7 +37,7 @@ def follow_signal(signal: Any, values: Array) -> float:
 
 
 class Tables(Bundle):
-    """What never changes, and all threads share."""
+    """What never changes, and all threads share. Each term adds its `tables`."""
 
     bus: Array  # [column] where it injects
     source: Array  # [link column] where it withdraws
@@ -43,14 +47,12 @@ class Tables(Bundle):
     moves: Array  # how disturbances move bounds, costs and injections
     relief_moves: Array
     storage: Array  # [storage]
-    vehicles: Array  # the storages that can be away or are used
     line: Array  # [line] when all are in service
     switches: Array  # the lines that can be derated or out
     order: Array  # with switches: how to factorise again, see topology.py
     fills: Array
     line_edge: Array
-    blocks: Array  # what the markets with a peak price sell, see peaks.py
-    shed_high: Array  # with such markets: the constant limits of the shedding columns
+    shed_high: Array  # with a term that caps them: the constant limits of the shedding columns
     curved: int  # no column from this one on has a curvature
     first_curtailment: int
     first_storage: int
@@ -63,9 +65,16 @@ class Tables(Bundle):
     relief_high: float
     big_m: float  # far above any ordinary marginal cost
 
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array: ...
+
 
 class Work(Bundle):
-    """One thread's scratch space, which also carries a problem in and its answer out."""
+    """One thread's scratch space, which also carries a problem in and its answer out.
+
+    Each term adds its `scratch`.
+    """
 
     # These four are the present topology. Without switches, all threads share them.
     island: Array  # [bus]
@@ -97,9 +106,18 @@ class Work(Bundle):
     active: Array  # [active row]
     times: Array  # the line search's heaps, see search.py
     events: Array
-    plan: Array  # [storage]
-    peaks: Array  # [market with a peak price] its `peak` so far, and the `price` of a MW more
-    widths: Array  # [block of theirs] MW
-    shedding: Array  # with such markets: [shedding column] what is `settled`, a `cap` and a `tilt`
-    other_price: Array  # with such markets: [bus]
+    plan: Array  # [storage] see terms/level.py
+    shedding: Array  # with such a term: [shedding column] what is `settled`, a `cap` and a `tilt`
+    accounts: Array  # [line] what the terms add to the period's cost
+    # The addresses of the terms' routines for each moment of a period, see terms/term.py.
+    on_turn: Array
+    on_reveal: Array
+    on_limit: Array
+    on_open: Array
+    on_move: Array
+    on_bill: Array
     registers: Array
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array: ...

@@ -9,7 +9,7 @@ A bus that has no edge left by its turn is the last of its island, and becomes t
 from typing import Any
 
 from ...support.arrays import Array
-from ...support.jit.compiled import inline, inner
+from ...support.jit.compiled import Routine, inline, inner
 from .flow import to_angles
 from .tables import ISLANDS, OUT, Tables, Work, follow_signal
 
@@ -24,8 +24,8 @@ def line_limits(switch: Any, values: Array) -> tuple[float, float, bool]:
     return max(-rating, switch.least), min(rating, switch.most), False
 
 
-@inline
-def switch_lines(p: Tables, w: Work, values: Array) -> None:
+@Routine
+def switch_lines(p: Tables, w: Work, values: Array) -> int:
     """Give the lines their limits at these disturbances, and the network its topology."""
     changed = w.registers[ISLANDS] == 0
     for each in p.switches:
@@ -38,6 +38,7 @@ def switch_lines(p: Tables, w: Work, values: Array) -> None:
             )
     if changed:
         _rebuild(p, w)
+    return 0
 
 
 @inline

@@ -1,5 +1,6 @@
 """A whole episode as one problem."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from .. import library
 from ..dispatcher import Dispatcher
+from ..terms.level import is_lossy
 from . import exclusive
 from .lazy import FEW_BUSES, Condenser, LazyProgram
 from .schedule import Schedule
@@ -26,103 +28,110 @@ class BoundedPlan(NamedTuple):
 
 
 class Foresight(Schedule):
-    """Plans an episode whose disturbances are all known."""
+    """Plans an episode whose disturbances are all known.
 
-    def __init__(self, scenario: Scenario) -> None:
+    Args:
+        solver_for: Gives the solver of programs with the matrix of the one that it is handed.
+    """
+
+    def __init__(
+        self, scenario: Scenario, solver_for: Callable[[library.Program], Solver] = solver_for
+    ) -> None:
         super().__init__(Dispatcher(scenario), scenario.horizon)
         self._weights, large = scenario.weights, len(scenario.network.buses) > FEW_BUSES
         self._condenser = Condenser(self, self.matrix) if large else None
+        self._solver_for, self._terms = solver_for, self.dispatcher.problem.terms
+        self._lossy = is_lossy(self.dispatcher.storage)
 
-    def plan(self, values: Array, level: Array, state_cost: Any = 0.0) -> BoundedPlan:
-        """`state_cost[period, state]` is paid on what is held at each period's end.
+    def plan(
+        self, values: Array, level: Array, state_cost: Any = 0.0, periods: Array | None = None
+    ) -> BoundedPlan:
+        """The best plan from these levels.
 
         The convex program may do two things that exclude each other, such as charge and discharge.
         Where that pays, it is solved again with a choice between them.
+
+        Args:
+            state_cost: `[period, state]` is paid on what is held at each period's end.
+            periods: The episode's numbers on the calendar, if the scenario's charges follow it.
         """
+        if periods is None and len(self._terms.timed_places):
+            raise ValueError("This scenario's charges follow the calendar: give its `periods`")
         weights, scale = self._weights, self._weights.max()  # solvers suit costs of natural size
         state = self.dynamics.begin(level)
-        program = self.program(values, state, weights / scale, self.periods - 1)
+        following = None if periods is None else np.append(periods[1:], periods[-1] + 1)
+        program = self.program(values, state, weights / scale, self.periods - 1, periods, following)
         program.cost[self.states] += state_cost / scale
-        solution = library.optimum(program, solve := self._solver(program, values))
+        solve = self._solver(program, values)
+        solution = library.optimum(program, solve)
         bound, x, pairs = solution.objective, solution.x, self._pairs(program, values)
-        if cheats := self._cheats(values, x, pairs):  # or only ties with a plan that does not
-            worn = program.cost.copy()
-            tiny, both = _WEAR * weights[:, None] / scale, slice(self._lossy.sum())
-            worn[pairs.variable[:, both]] += tiny[..., None] * np.sign(pairs.reach[:, both])
-            worn[self.top_ups] += tiny * np.arange(self.periods)[::-1, None]  # as late as can be
-            x = library.optimum(program._replace(cost=worn), solve).x
+
+        cheats = self._cheats(values, x, pairs)
+        if cheats:  # or only ties with a plan that does not
+            x = library.optimum(self._with_ties_broken(program, pairs), solve).x
         if cheats and self._cheats(values, x, pairs):
-            negative, suspect = (
-                solution.duals[self.price_rows[:, self._lossy]] < -1e-7,
-                pairs.broken(x),
-            )
+            suspect = pairs.broken(x)
+            negative = solution.duals[self.price_rows[:, self._lossy]] < -1e-7
             suspect[:, : negative.shape[1]] |= negative
-            power = float(
-                sum(self.dispatcher.storage[f"{way}charge_rate"].sum() for way in ("", "dis"))
-            )
             if self._lossy.sum() <= _MOST_SEARCHED:
+                storage = self.dispatcher.storage
+                power = float(storage["charge_rate"].sum() + storage["discharge_rate"].sum())
                 found, x = exclusive.lower_bound(
                     program, solution, pairs, suspect, self.state_rows, power
                 )
                 bound = max(bound, found)
             x = exclusive.repaired(solve, program, pairs, x, suspect)
-        fixed = self.constant * weights.sum() + weights[-1] * self.dynamics.settlement @ state
+
+        timed = self._terms.timed(periods)
+        constant = self.constant + sum(term.constant_costs(timed) for term in self._terms.present)
+        fixed = (constant * weights).sum() + weights[-1] * self.dynamics.settlement @ state
         return BoundedPlan(scale * bound + fixed, self.change(x[self.columns]))
 
     def _solver(self, program: library.Program, values: Array) -> Solver:
         if self._condenser is None:
-            return solver_for(program)
+            return self._solver_for(program)
         return partial(LazyProgram(self._condenser).solve, values=values)
 
-    @property
-    def _lossy(self) -> Array:
-        storage = self.dispatcher.storage
-        return storage["charge_efficiency"] * storage["discharge_efficiency"] < 1
-
     def _pairs(self, program: library.Program, values: Array) -> exclusive.Pairs:
-        """What the simulator never does at once, of which the lossy storages come first.
+        """What the simulator never does at once, of which the lossy storages come first."""
+        variable, rest, reach = [], [], []
+        for term in self._terms.present:
+            for one, other, applies in term.exclusions(self, values):
+                both = np.stack([one.variables, other.variables], axis=-1)
+                falls = np.array([one.rests_high, other.rests_high])
+                low, high = program.low[both], program.high[both]
+                span = np.where(falls, low - high, high - low)
+                span[..., 0] *= applies
+                variable.append(both)
+                rest.append(np.where(falls, high, low))
+                reach.append(span)
+        return exclusive.Pairs(*(np.hstack(each) for each in (variable, rest, reach)))
 
-        A storage does not charge and discharge. A vehicle that falls short is empty, and gives
-        nothing. Load is not shed while a market that can reach it has more to sell.
-        """
-        problem, topped = self.dispatcher.problem, self.dynamics.topped
-        charge, discharge = self.columns[:, problem.charge], self.columns[:, problem.discharge]
-        vehicles = topped[topped < len(problem.charge)]
-        short, (load, block) = self.top_ups[:, : len(vehicles)], self._within_reach()
-        shed, bought = self.columns[:, problem.shed[load]], self.columns[:, block]
-        sides = (
-            (charge[:, self._lossy], short, short, shed),
-            (discharge[:, self._lossy], self.states[:, vehicles], discharge[:, vehicles], bought),
-        )
-        variable = np.stack([np.hstack(side) for side in sides], axis=-1)
-        low, high = program.low[variable], program.high[variable]
-        falls = np.isin(variable, np.hstack([charge, bought]))
-        reach = np.where(falls, low - high, high - low)
-        if len(load):
-            reach[:, -len(load) :, 0] *= ~self.cheap_loads(self.dispatcher.data(values))[:, load]
-        return exclusive.Pairs(variable, np.where(falls, high, low), reach)
-
-    def _within_reach(self) -> tuple[Array, Array]:
-        """Each shedding column and each block with a peak price that no line can keep apart."""
-        problem = self.dispatcher.problem
-        line, island = problem.wiring.line, problem.wiring.island
-        binding = np.isfinite(line["low"]) | np.isfinite(line["high"])
-        binding[problem.wiring.switchable] = True
-        zone = np.where(
-            np.isin(island, island[line["source"][binding]]), ~np.arange(len(island)), island
-        )
-        blocks = problem.tables.blocks["column"]
-        load, block = np.nonzero(zone[problem.bus[problem.shed], None] == zone[problem.bus[blocks]])
-        return load, blocks[block]
+    def _with_ties_broken(
+        self, program: library.Program, pairs: exclusive.Pairs
+    ) -> library.Program:
+        """The program with a tiny cost on using a lossy storage, and on using anything early."""
+        cost, lossy = program.cost.copy(), slice(self._lossy.sum())
+        tiny = _WEAR * self._weights[:, None] / self._weights.max()
+        cost[pairs.variable[:, lossy]] += tiny[..., None] * np.sign(pairs.reach[:, lossy])
+        for name, own in self.dynamics.layout.variables.items():
+            if own.late:
+                cost[self.variables[name]] += tiny * np.arange(self.periods)[::-1, None]
+        return program._replace(cost=cost)
 
     def _cheats(self, values: Array, x: Array, pairs: exclusive.Pairs) -> bool:
-        """Whether it falls short or sheds needlessly, or costs more with only the net changes."""
+        """Whether the plan gains by anything that the simulator never does.
+
+        Charging and discharging at once is harmless where the net changes do as well.
+        """
         broken = pairs.broken(x)
-        if not (periods := broken.any(axis=1)).any() or broken[:, self._lossy.sum() :].any():
+        periods = broken.any(axis=1)
+        if not periods.any() or broken[:, self._lossy.sum() :].any():
             return bool(periods.any())
-        values, columns = values[periods], x[self.columns[periods]]
-        blocks, change = self.blocks(values), self.change(columns)
-        cost, curvature = (each[:, self.columns[0]] for each in blocks[:2])
-        terms = (cost + curvature * columns / 2) * columns
-        net = self.dispatcher.solve(values, change, change, feasible=False).cost - self.constant
-        return bool((net - terms.sum(axis=1) > 1e-7 * (1 + np.abs(terms).sum(axis=1))).any())
+        columns = x[self.columns[periods]]
+        change = self.change(columns)
+        data, problem = self.dispatcher.data(values[periods]), self.dispatcher.problem
+        costs = problem.tables.period * (data.cost + problem.curvature * columns / 2) * columns
+        net = self.dispatcher.solve(values[periods], change, change, feasible=False)
+        loss = net.cost - self.constant - costs.sum(axis=1)
+        return bool((loss > 1e-7 * (1 + np.abs(costs).sum(axis=1))).any())

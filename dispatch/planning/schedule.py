@@ -7,113 +7,137 @@ from scipy import sparse
 
 from ...support.arrays import Array
 from .. import library
-from ..dispatcher import Data, Dispatcher
-from .dynamics import Dynamics
+from ..dispatcher import Dispatcher
+from ..terms.rows import Given, Numbers
+from .dynamics import Dynamics, places_of
 
 
 class Schedule:
     """The one-period problem `periods` times over, joined by its `dynamics`.
 
-    A period's variables are those of the sparse form, the top-ups and the state at its end. Its
-    rows are those of the sparse form, of the dynamics, and then any of the peaks. `columns`,
-    `angles`, `top_ups`, `states`, `network_rows` and `state_rows` index them, with a row for each
-    period. The objective is in currency, without `constant`.
+    A period's variables are those of the sparse form, the terms' own, and the state at its end. Its
+    rows are those of the sparse form, of the state, and then the terms' own. `columns`, `angles`,
+    `states`, `variables[name]`, `network_rows`, `state_rows` and `term_rows` index them, with a row
+    for each period. The objective is in currency, without `constant`.
     """
 
     def __init__(self, dispatcher: Dispatcher, periods: int) -> None:
         self.dispatcher, self.periods, problem = dispatcher, periods, dispatcher.problem
         self.dynamics = dynamics = Dynamics(problem)
-        form, (count, columns) = problem.sparse_form, dynamics.effect.shape
-        peaks, identity = dynamics.purchases.shape[0], sparse.eye_array(count, format="csr")
-        padded = sparse.eye_array(columns, form.matrix.shape[1])
-        shed = sparse.csr_array((problem.kind == "shed")[None][:peaks].astype(float))
-        self.block = block = sparse.block_array(
-            [
-                [form.matrix, None, None],
-                [-dynamics.effect @ padded, -identity[:, dynamics.topped], identity],
-                [dynamics.purchases @ padded, None, -identity[count - peaks :]],
-                [shed @ padded, None, None],
-            ],
-            format="csr",
-        )
-        height, width, each = form.matrix.shape[0], block.shape[1] - count, np.arange(count)
+        layout, form = dynamics.layout, problem.sparse_form
+        height, width = form.matrix.shape
+        columns, count = len(problem.bus), len(dynamics.low)
+        sizes = {name: each.size for name, each in (layout.variables | layout.states).items()}
+        self._across = places_of(sizes, width)
+        sizes = {name: next(iter(row.values())).shape[0] for name, row in layout.rows.items()}
+        self._down = places_of(sizes, height + count)
+        self.block = block = self._block(height + count + sum(sizes.values()))
+
+        first_state, each = block.shape[1] - count, np.arange(count)
         self.carried = sparse.csr_array(
-            (-dynamics.retention, (height + each, width + each)), shape=block.shape
+            (-dynamics.retention, (height + each, first_state + each)), shape=block.shape
         )
         self.matrix = sparse.csc_array(
             sparse.kron(sparse.eye_array(periods), block, format="csr")
             + sparse.kron(sparse.eye_array(periods, k=-1), self.carried, format="csr")
         )
         rows, variables = (np.arange(periods * n).reshape(periods, n) for n in block.shape)
-        self.columns, self.states = variables[:, :columns], variables[:, width:]
-        self.top_ups = variables[:, form.matrix.shape[1] : width]
+        self.columns, self.states = variables[:, :columns], variables[:, first_state:]
+        self.variables = {name: variables[:, at] for name, at in self._across.items()}
         self.angles = variables[:, columns : columns + len(problem.wiring.island)]
-        self.network_rows = rows[:, :height]
-        self.price_rows, self.state_rows = (
-            rows[:, problem.bus[problem.charge]],
-            rows[:, height + each],
-        )
+        self.network_rows, self.price_rows = rows[:, :height], rows[:, problem.bus[problem.charge]]
+        self.state_rows, self.term_rows = rows[:, height + each], rows[:, height + count :]
         self.constant = problem.tables.constant * problem.tables.period
 
-    def blocks(self, values: Array, state: Any = 0.0) -> library.Program:
-        """Each period's own numbers `[period, variable or row]`, if it starts from `state`."""
+        # The numbers of the terms' variables and of the state, until a term sets others.
+        self._usual = cost, low, high = np.zeros((3, block.shape[1]))
+        low[first_state:], high[first_state:] = dynamics.low, dynamics.high
+        for name, own in layout.variables.items():
+            cost[self._across[name]], high[self._across[name]] = own.cost, own.high
+
+    def _block(self, height: int) -> Any:
+        """The matrix of one period."""
+        dynamics, network = self.dynamics, self.dispatcher.problem.sparse_form.matrix
+        left = {"columns": 0} | {name: at.start for name, at in self._across.items()}
+        parts = [(0, 0, network)]  # each with its first row and its first variable
+        for name, place in dynamics.places.items():
+            top = network.shape[0] + place.start
+            parts.append((top, left[name], sparse.eye_array(place.stop - place.start)))
+            parts += [(top, left[by], -part) for by, part in dynamics.layout.effects[name].items()]
+        for name, row in dynamics.layout.rows.items():
+            parts += [(self._down[name].start, left[by], part) for by, part in row.items()]
+        placed = [(sparse.coo_array(part), top, first) for top, first, part in parts]
+        weights = np.concatenate([part.data for part, _, _ in placed])
+        rows = np.concatenate([part.row + top for part, top, _ in placed])
+        variables = np.concatenate([part.col + first for part, _, first in placed])
+        width = max(at.stop for at in self._across.values())
+        return sparse.csr_array((weights, (rows, variables)), shape=(height, width))
+
+    def blocks(
+        self,
+        values: Array,
+        state: Any = 0.0,
+        periods: Array | None = None,
+        following: Array | None = None,
+    ) -> library.Program:
+        """Each period's own numbers `[period, variable or row]`, if it starts from `state`.
+
+        Args:
+            periods: Their numbers on the calendar, which a scenario with demand charges needs.
+            following: The period that follows each, if not the next.
+        """
         problem, dynamics, count = self.dispatcher.problem, self.dynamics, len(values)
-        (data, more), hours = self.dispatcher.all_data(values), problem.tables.period
-        row_low, row_high, free = problem.sparse_form.at(data.injection, more.lines)
-        added, most = dynamics.inflow(more.use)
+        data, more = self.dispatcher.all_data(values)
+        network_low, network_high, free = problem.sparse_form.at(data.injection, more.lines)
+        columns, angles = places_of({"x": data.cost.shape[1], "θ": free.shape[1]}).values()
+
+        cost, low, high = np.repeat(self._usual[:, None], count, axis=1)
+        curvature = np.zeros(cost.shape)
+        cost[:, columns] = problem.tables.period * data.cost
+        curvature[:, columns] = problem.tables.period * problem.curvature
+        low[:, columns], high[:, columns] = data.low, data.high
+        low[:, angles], high[:, angles] = -free, free
+
+        row_high = np.zeros((count, self.block.shape[0]))
+        height = network_high.shape[1]
+        row_high[:, :height] = network_high
+        added = row_high[:, height : height + len(dynamics.low)]
         added += dynamics.retention * state
 
-        def variables(*parts: Any) -> Array:
-            out, at = np.empty((count, self.carried.shape[1])), 0
-            for part, like in zip(parts, (data.cost, free, most, added), strict=True):
-                out[:, at : (at := at + like.shape[1])] = part
-            return out
-
-        ceilings = np.zeros((count, dynamics.purchases.shape[0]))
-        if ceilings.size:
-            ceilings = np.column_stack([ceilings, self._most_shed(values, data)])
-        return library.Program(
-            variables(hours * data.cost, 0, dynamics.top_up_cost, 0),
-            variables(hours * problem.curvature, 0, 0, 0),
-            variables(data.low, -free, 0, dynamics.low),
-            variables(data.high, free, most, dynamics.high),
-            self.matrix,
-            np.hstack([row_low, added, ceilings - np.inf]),
-            np.hstack([row_high, added, ceilings]),
+        if periods is not None and following is None:
+            following = periods + 1
+        timed = problem.terms.timed
+        given = Given(self.dispatcher, values, data, more.drain, timed(periods), timed(following))
+        numbers = Numbers(
+            cost={name: cost[:, at] for name, at in self._across.items()},
+            high={name: high[:, at] for name, at in self._across.items()},
+            added={name: added[:, at] for name, at in dynamics.places.items()},
+            ceiling={name: row_high[:, at] for name, at in self._down.items()},
         )
+        for term in problem.terms.present:
+            term.fill(given, numbers)
+        no_floor = np.full((count, self.term_rows.shape[1]), -np.inf)
+        row_low = np.hstack([network_low, added, no_floor])
+        return library.Program(cost, curvature, low, high, self.matrix, row_low, row_high)
 
-    def cheap_loads(self, data: Data) -> Array:
-        """Where shedding costs no more than some offer, `[period, shedding column]`."""
-        problem = self.dispatcher.problem
-        offers = (data.cost + problem.curvature * data.high)[:, : problem.tables.first_storage]
-        return data.cost[:, problem.shed] <= offers.max(axis=1, keepdims=True, initial=-np.inf)
-
-    def _most_shed(self, values: Array, data: Data) -> Array:
-        """The most that a period's dispatch sheds under any policy, so that no plan dodges a peak.
-
-        That is what idle storage leaves unserved. Charging adds only load that is worth less than
-        some offer, or that a leaky storage is forced to take.
-        """
-        dispatcher, problem = self.dispatcher, self.dispatcher.problem
-        shed = problem.shed
-        idle = dispatcher.solve(values, detail=True).x[:, shed]
-        cheap, most = self.cheap_loads(data), data.high[:, shed]
-        if cheap.any():
-            full = self.change(data.low)
-            busy = dispatcher.solve(values, full, full, feasible=False, detail=True)
-            then = np.where(np.isfinite(busy.cost)[:, None], busy.x[:, shed], most)
-            idle = np.where(cheap, np.maximum(idle, then), idle)
-        forced = np.isin(problem.device[shed], problem.device[problem.charge])
-        return (idle + forced * most).sum(axis=1)
-
-    def program(self, values: Array, state: Array, weights: Array, last: int) -> library.Program:
+    def program(
+        self,
+        values: Array,
+        state: Array,
+        weights: Array,
+        last: int,
+        periods: Array | None = None,
+        following: Array | None = None,
+    ) -> library.Program:
         """The program for the disturbances `values[period]`, from the initial `state`.
 
         `weights[period]` multiply the costs. Period `last`, if there is one, ends the episode.
+        `periods` and `following` are as in `blocks`.
         """
-        periods = np.arange(self.periods)[:, None]
-        cost, curvature, low, high, _, *rows = self.blocks(values, (periods == 0) * state)
-        cost[:, self.states[0]] = (periods == last) * -self.dynamics.settlement
+        steps = np.arange(self.periods)[:, None]
+        blocks = self.blocks(values, (steps == 0) * state, periods, following)
+        cost, curvature, low, high, _, *rows = blocks
+        cost[:, self.states[0]] = (steps == last) * -self.dynamics.settlement
         cost, curvature = ((each * weights[:, None]).ravel() for each in (cost, curvature))
         low, high, row_low, row_high = map(np.ravel, (low, high, *rows))
         return library.Program(cost, curvature, low, high, self.matrix, row_low, row_high)

@@ -1,1 +1,5 @@
-"""The terms: each piece of physics or of money in one module."""
+"""The terms: each piece of physics or of money in one module. `term.py` says what one may hold."""
+
+from .term import CASH, LINES
+
+__all__ = ["CASH", "LINES"]

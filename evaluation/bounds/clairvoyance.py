@@ -1,8 +1,7 @@
 """The least cost of an episode whose disturbances are all known in advance."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,16 @@ from scipy import sparse
 from ...dispatch import library
 from ...dispatch.planning.dynamics import MODELLED
 from ...dispatch.planning.foresight import BoundedPlan, Foresight
-from ...envs.catalog import Source
+from ...envs.catalog import Source, warn_of_version
 from ...envs.simulator import Simulator
 from ...grid.features import require
 from ...grid.shocks import ShockScenario
 from ...support.arrays import Array
+from ...support.keywords import shared_keywords
 from ..episodes import Episodes, choose_episodes
 from ..rollout import Progress, Result
+
+_OVER_PERIODS: dict[str, Any] = {"sum": np.sum, "highest": np.max, "mean": np.mean}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +28,16 @@ class Foreseen(Result):
 
     `measures["slack"]` is how much more each plan cost there, so the true optimum lies at most that
     far above the bound. `schedule` holds arrays `[episode, period, …]`: each period's `observation`
-    and `action` in power mode, and the `cost`, `power` and `level` of its info.
+    and `action` in power mode, and the `cost`, `accounts`, `power` and `level` of its info, with
+    what the scenario's other terms report, such as `peak`. `measures` has their figures too.
     """
 
     schedule: dict[str, Array] = field(default_factory=dict, repr=False)
 
 
+@shared_keywords
 def clairvoyant(
     source: Source,
-    /,
     episodes: int | None = None,
     seed: int = 0,
     *,
@@ -48,27 +51,28 @@ def clairvoyant(
         episodes: How many, as for `evaluate`.
         seed: Episode i is that of `reset(seed=seed + i)`.
         starts: The episodes' first hours, in place of the test split's.
-        **options: Those of the scenario and the environment.
+        **options: Those of the scenario and the environment, such as `version`.
 
     Returns:
         A result like that of `evaluate`, whose `costs` are lower bounds. The true least cost lies
         at most `measures["slack"]` above each. Its `schedule` holds the plans' `observation`,
         `action`, `cost`, `power` and `level`, each as `[episode, period, …]`, for imitation
-        learning.
+        learning. Where there are demand charges, it also holds each `peak` so far.
     """
-    return foresee(choose_episodes(source, episodes, seed, starts, **options), keep=True)
+    chosen = choose_episodes(source, episodes, seed, starts, **options)
+    warn_of_version(source, options, chosen.scenario)
+    return foresee(chosen, keep=True)
 
 
 def foresee(episodes: Episodes, progress: Progress | None = None, keep: bool = False) -> Foreseen:
     """Solve each episode as one problem, and carry out its plan. `keep` the schedule or not."""
     scenario, bounds, parts = episodes.scenario, [], []
-    require("The clairvoyant bound", scenario, ("shocks", *MODELLED))
-    plan = _PLANNERS[scenario.step_name](scenario)
-    simulator: Any
-    for simulator, observation, results in episodes.blocks():
+    plan = _planner(scenario)
+    with_accounts = replace(episodes, settings=replace(episodes.settings, accounts=keep))
+    for simulator, observation, results in with_accounts.blocks():
         changes = []
         for copy, level in enumerate(simulator.info(results)["level"]):
-            bound, change = plan(simulator.future(copy), level)
+            bound, change = plan(simulator, copy, level)
             bounds.append(bound)
             changes.append(change)
             if progress:
@@ -77,7 +81,32 @@ def foresee(episodes: Episodes, progress: Progress | None = None, keep: bool = F
     schedule = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     slack = schedule["cost"] @ scenario.weights - bounds
     slack[slack <= 1e-6 * (np.abs(schedule["cost"]) @ scenario.weights + 1e-2)] = 0  # rounding
-    return Foreseen(np.array(bounds), {"slack": slack}, schedule=schedule if keep else {})
+    measures = {"slack": slack}
+    for name, how in simulator.measures.items() if keep else ():
+        measures[name] = _OVER_PERIODS[how](schedule[name].sum(axis=-1), axis=1)
+    return Foreseen(np.array(bounds), measures, schedule=schedule if keep else {})
+
+
+def least_costs(episodes: Episodes, **foresight: Any) -> Array:
+    """The bounds alone, without carrying the plans out. `foresight` are options of `Foresight`."""
+    plan, bounds = _planner(episodes.scenario, **foresight), []
+    for simulator, _, results in episodes.blocks():
+        levels = enumerate(simulator.info(results)["level"])
+        bounds += [plan(simulator, copy, level).bound for copy, level in levels]
+    return np.array(bounds)
+
+
+def _planner(scenario: Any, **foresight: Any) -> Callable[[Any, int, Array], BoundedPlan]:
+    """What plans the episode of a simulator's copy, from its levels."""
+    require("The clairvoyant bound", scenario, ("shocks", *MODELLED))
+    if isinstance(scenario, ShockScenario):
+        return lambda simulator, copy, level: _least_blackouts(
+            scenario, simulator.future(copy), level
+        )
+    planner = Foresight(scenario, **foresight)
+    return lambda simulator, copy, level: planner.plan(
+        simulator.future(copy), level, periods=simulator.calendar_periods(copy)
+    )
 
 
 def _carry_out(
@@ -86,7 +115,8 @@ def _carry_out(
     """Make the `changes[period, copy, storage]`."""
     rates = np.array([(s.max_charge, s.max_discharge) for s in simulator.scenario.storages]).T
     actions = (changes / np.where(changes > 0, *np.where(rates > 0, rates, np.inf))).clip(-1, 1)
-    names = ("observation", "action", "cost", "power", "level") if keep else ("cost",)
+    reported = [name for name, each in simulator.observer.terms.entries.items() if each.reported]
+    names = ("observation", "action", "cost", "accounts", "power", *reported) if keep else ("cost",)
     rows: dict[str, list[Array]] = {name: [] for name in names}
     for action in actions:
         after, results = simulator.step(action)
@@ -118,9 +148,3 @@ def _least_blackouts(scenario: ShockScenario, future: Sequence[Array], level: Ar
     objective = cp.Minimize(discounts @ cp.power(y[:count], power))
     cost = float(cp.Problem(objective, [matrix @ y <= tops, y <= high]).solve(solver=cp.CLARABEL))
     return BoundedPlan(cost, (y.value[:count] - shocks)[:, None])
-
-
-_PLANNERS: dict[str, Any] = {
-    "period": lambda scenario: Foresight(scenario).plan,
-    "shock": lambda scenario: partial(_least_blackouts, scenario),
-}

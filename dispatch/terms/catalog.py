@@ -1,0 +1,93 @@
+"""All terms, and those of one scenario side by side. A new term is added to `TERMS`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...support.arrays import Array
+from ...support.errors import InputError
+from .dates import Dates
+from .fixed import FixedCharges
+from .level import Level
+from .peaks import Peaks
+from .term import Entry, Term
+from .vehicles import Vehicles
+
+# In the order of their routines, of their fields in the observation and of their states in a plan.
+TERMS: tuple[type[Term], ...] = (
+    Level,
+    Vehicles,
+    Peaks,
+    Dates,
+    FixedCharges,
+)
+_MOST_YEARS = 100  # that a timetable covers
+
+
+class Terms:
+    """The terms that a scenario has, in `present`. Its state is all their `entries` end to end.
+
+    Attributes:
+        places: Where each entry is in the state.
+        timed_places: The positions of the timed entries, which are the columns of a timetable.
+    """
+
+    def __init__(self, scenario: Any) -> None:
+        self._scenario = scenario
+        self.present = [term for kind in TERMS if (term := kind(scenario)).present]
+        self.entries = {entry.name: entry for term in self.present for entry in term.entries()}
+        self.places, self.size = _end_to_end(self.entries)
+        timed = {name: entry for name, entry in self.entries.items() if entry.timed}
+        self._columns, count = _end_to_end(timed)
+        self.timed_places = self.positions(timed)
+        self._first, self._table = 0, np.zeros((0, count))
+
+    def positions(self, names: Any) -> Array:
+        """The positions in the state of all numbers of these entries."""
+        everything = np.arange(self.size)
+        return np.concatenate([everything[:0], *(everything[self.places[n]] for n in names)])
+
+    def join(self, numbers: Mapping[str, Any]) -> Array:
+        """One state, from the numbers of every entry."""
+        state = np.empty(self.size)
+        for name, place in self.places.items():
+            state[place] = numbers[name]
+        return state
+
+    def routines(self, moment: str) -> list[Any]:
+        """Those that the terms have for this moment of a period."""
+        return [term.routines[moment] for term in self.present if moment in term.routines]
+
+    def timetable(self, stop: int) -> tuple[int, Array]:
+        """A first period, at least a day before 0, and the timed entries from it up to `stop`."""
+        if self._columns and stop > self._first + len(self._table):
+            calendar, year = self._scenario.calendar, 366 * self._scenario.slots
+            if stop > _MOST_YEARS * year:
+                raise InputError(
+                    f"Scenario {self._scenario.name!r}: its charges follow the calendar, so an "
+                    f"episode must lie within {_MOST_YEARS} years of its start"
+                )
+            stop = max(stop, min(2 * len(self._table), stop + year))  # so that it seldom grows
+            firsts, stops = calendar.month_bounds([-self._scenario.slots, stop])
+            periods = np.arange(firsts[0], stops[1])
+            found = {k: v for term in self.present for k, v in term.timed(periods).items()}
+            table = np.hstack([found[name] for name in self._columns], dtype=float)
+            self._first, self._table = int(periods[0]), np.ascontiguousarray(table)
+        return self._first, self._table
+
+    def timed(self, periods: Array | None) -> dict[str, Array]:
+        """The timed entries `[..., number]` in these periods of the calendar, if any are given."""
+        if periods is None or not self._columns:
+            return {}
+        first, table = self.timetable(int(np.max(periods, initial=0)) + 1)
+        rows = table[periods - first]
+        return {name: rows[..., at] for name, at in self._columns.items()}
+
+
+def _end_to_end(entries: Mapping[str, Entry]) -> tuple[dict[str, slice], int]:
+    places, size = {}, 0
+    for name, entry in entries.items():
+        places[name] = slice(size, size + entry.size)
+        size += entry.size
+    return places, size

@@ -1,0 +1,99 @@
+"""Storages that can be away, or whose energy is used.
+
+`available` scales both rates, and `use` drains the level. What the level cannot cover is the
+shortfall, which costs `shortfall_cost`:
+
+    shortfall = max(min_level − (retention · level + (change − use) · hours), 0)
+
+A vehicle cannot give the grid what its use needs, and is not forced to charge for it.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from ...support.arrays import Array
+from ...support.jit.compiled import Routine
+from ..kernels.tables import SIGNAL, Tables, Work, follow_signal
+from .rows import Exclusion, Given, Layout, Numbers, Side, Variables
+from .term import LOST_LOAD, Entry, Term, storage_labels
+
+if TYPE_CHECKING:
+    from ..planning.schedule import Schedule
+    from ..problem import Problem
+
+
+@Routine
+def reveal(p: Tables, w: Work, values: Array) -> int:
+    for each in p.vehicles:
+        plan = w.plan[each.storage]
+        plan.share = min(max(follow_signal(each.available, values), 0.0), 1.0)
+        plan.drain += max(follow_signal(each.use, values), 0.0)
+    return 0
+
+
+@Routine
+def limit(p: Tables, w: Work, state: Array) -> int:
+    for each in p.vehicles:
+        plan = w.plan[each.storage]
+        plan.low = min(plan.low, 0.0)
+    return 0
+
+
+@Routine
+def move(p: Tables, w: Work, values: Array, state: Array) -> int:
+    for each in p.vehicles:
+        storage = p.storage[each.storage]
+        shortfall = max(storage.min_level - w.plan[each.storage].end, 0.0)
+        state[each.at] = shortfall
+        w.accounts[LOST_LOAD] += storage.shortfall_cost * shortfall
+    return 0
+
+
+class Vehicles(Term):
+    features = ("vehicles",)
+    routines: ClassVar = {"reveal": reveal, "limit": limit, "move": move}
+    tables: ClassVar = {
+        "vehicles": {"storage": "u4", "at": "u4", "available": SIGNAL, "use": SIGNAL}
+    }
+
+    def __init__(self, scenario: Any) -> None:
+        super().__init__(scenario)
+        self._own = np.flatnonzero([each.is_vehicle for each in scenario.storages])
+
+    def entries(self) -> list[Entry]:
+        labels = storage_labels(self.scenario)
+        owners = np.arange(len(labels))
+        return [Entry("shortfall", "MWh", labels, reported=True, measure="sum", owners=owners)]
+
+    has_state = False  # a shortfall is reported, and not carried on
+
+    def fill_tables(self, problem: "Problem") -> dict[str, Any]:
+        at, storages = problem.terms.places["shortfall"].start, self.scenario.storages
+        rows = [
+            (s, at + s, problem.signal(storages[s].available), problem.signal(storages[s].use))
+            for s in self._own
+        ]
+        return {"vehicles": rows}
+
+    def lay_out(self, problem: "Problem", plan: Layout) -> None:
+        storage = problem.tables.storage
+        cost = storage["shortfall_cost"][self._own]
+        plan.variables["shortfall"] = Variables(len(self._own), cost, late=True)
+        own_level = sparse.eye_array(len(storage), format="csr")[:, self._own]
+        plan.effects["level"]["shortfall"] = own_level
+
+    def fill(self, given: Given, plan: Numbers) -> None:
+        """At most, an empty vehicle falls short by its use and its leak."""
+        each = given.dispatcher.storage[self._own]
+        leak = np.maximum((1 - each["retention"]) * each["min_level"], 0)
+        used = self.scenario.period * given.drain[:, self._own]
+        plan.high["shortfall"][:] = np.maximum(leak + used, 0)
+
+    def exclusions(self, schedule: "Schedule", values: Array) -> list[Exclusion]:
+        """A vehicle that falls short is empty, and gives nothing."""
+        short = Side(schedule.variables["shortfall"])
+        level = schedule.variables["level"][:, self._own]
+        discharge = schedule.columns[:, schedule.dispatcher.problem.discharge[self._own]]
+        return [Exclusion(short, Side(level)), Exclusion(short, Side(discharge))]
