@@ -5,30 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from ..dispatch.terms import LINES
 from ..envs.simulator import Simulator
 from ..support.arrays import Array
 from .episodes import Episodes
 
 Watcher = Callable[[dict[str, Array]], None]  # is shown each period's info of the first episode
+_ALWAYS = ("cost", "shed", "curtailed", "cycles", "clipped", "cut_back", "fallbacks")
 
 
 class Tally:
-    """The cost and the measures of a simulator's episodes, period by period."""
+    """The cost, its lines and the measures of a simulator's episodes, period by period."""
 
     def __init__(self, simulator: Simulator) -> None:
-        names: tuple[str, ...] = (
-            "cost",
-            "shed",
-            "curtailed",
-            "cycles",
-            "clipped",
-            "cut_back",
-            "fallbacks",
-        )
-        names += tuple(
-            name for name in ("emissions", "peak", "shortfall") if name in simulator.columns
-        )
+        self._of_terms = simulator.measures
+        emissions = ["emissions"] * ("emissions" in simulator.columns)
+        names = (*_ALWAYS, *emissions, *self._of_terms)
         self.sums = {name: np.zeros(simulator.copies) for name in names}
+        self.accounts = np.zeros((simulator.copies, len(LINES)))
         scenario, observer = simulator.scenario, simulator.observer
         self.periods, self._weights, self._hours = 0, scenario.weights, scenario.period
         size = (observer.capacity - observer.min_level).sum() or np.inf
@@ -42,6 +36,7 @@ class Tally:
     def add(self, info: dict[str, Array]) -> None:
         sums = self.sums
         sums["cost"] += self._weights[self.periods] * info["cost"]
+        self.accounts += self._weights[self.periods] * info["accounts"]
         sums["cycles"] -= (np.minimum(info["power"], 0) * self._cycles_per_mw).sum(axis=-1)
         sums["fallbacks"] += info["fallbacks"]
         for name in ("shed", "curtailed"):
@@ -50,10 +45,12 @@ class Tally:
             sums[name] += info[name].any(axis=-1) / len(self._weights)
         if "emissions" in sums:
             sums["emissions"] += info["emissions"]
-        if "peak" in sums:
-            sums["peak"][:] = info["peak"].sum(axis=-1)
-        if "shortfall" in sums:
-            sums["shortfall"] += info["shortfall"].sum(axis=-1)
+        for name, rule in self._of_terms.items():
+            total = info[name].sum(axis=-1)
+            if rule == "highest":
+                np.maximum(sums[name], total, out=sums[name])
+            else:
+                sums[name] += total / len(self._weights) if rule == "mean" else total
         self.periods += 1
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..dispatch.terms import LINES
 from ..envs.catalog import Source, warn_of_version
 from ..support.arrays import Array
 from ..support.jit import events
@@ -35,10 +36,12 @@ class Result:
             `cycles` (the energy discharged over the storages' total range), `clipped` and
             `cut_back` (the share of periods in which any request was) and `fallbacks`. Where the
             scenario has them, there are also `emissions` (tonnes), `peak` (MW, summed over the
-            markets with a peak price) and `shortfall` (MWh).
+            peak charges), `shortfall` and `overflow` (MWh), and `reserve` (mean MW sold).
         decision_time: Seconds per decision and episode, without the first call of the policy and
             any call that compiles; NaN if that leaves none.
         training_time: The policy's, in CPU seconds, if it has one.
+        accounts: `costs` by line. The cash lines are `energy`, `reserves`, `peaks` and `fixed`, and
+            the modelled ones `wear`, `lost_load` and `settlement`. A bound has none.
         seen: For each episode, whether the policy's training could see any of its recorded data.
         note: What to know when reading these costs.
     """
@@ -47,6 +50,7 @@ class Result:
     measures: dict[str, Array] = field(default_factory=dict, repr=False)
     decision_time: float = 0.0
     training_time: float | None = field(default=None, kw_only=True)
+    accounts: dict[str, Array] = field(default_factory=dict, kw_only=True, repr=False)
     seen: Array = field(default_factory=lambda: np.zeros(0, bool), kw_only=True, repr=False)
     note: str = field(default="", kw_only=True)
 
@@ -99,8 +103,8 @@ def evaluate(
         **options: Those of the scenario and the environment, such as `fold` and `version`.
 
     Returns:
-        Each episode's cost as `costs`, their `mean`, and other `measures`. Its
-        `score(idle, clairvoyant)` sets the mean between those of two other results.
+        Each episode's cost as `costs`, their `mean`, their lines as `accounts`, and `measures`.
+        Its `score(idle, clairvoyant)` sets the mean between those of two other results.
 
     Raises:
         NotApplicable: The policy is not defined on this scenario, or was trained on another fold.
@@ -126,10 +130,12 @@ def measure(
 ) -> Result:
     """As `run`, for a caller that shows the note itself."""
     batches: Any = simulator_batches
+    episodes = replace(episodes, settings=replace(episodes.settings, accounts=True))
     if isinstance(policy, Adapter):
         episodes = replace(episodes, scenario=policy.scenario)
         batches = wrapped_batches if policy.has_wrappers else batches
-    parts, clock, done, horizon = [], _Clock(), 0, episodes.scenario.horizon
+    parts, accounts = [], []
+    clock, done, horizon = _Clock(), 0, episodes.scenario.horizon
     with events.notice(events.COMPILING_OR_LOADING, clock.discard):
         for batch in batches(episodes, policy, watch):
             state, first = None, True
@@ -143,14 +149,22 @@ def measure(
                     share = batch.tallies[0].periods / horizon
                     progress((done + batch.count * share) / episodes.count)
             parts += [tally.sums for tally in batch.tallies]
+            accounts += [tally.accounts for tally in batch.tallies]
             done += batch.count
     sums = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     spent: Any = getattr(policy, "training_time", None)
     seconds = float(spent) if isinstance(spent, Real) and 0 < float(spent) < math.inf else None
     seen = seen_episodes(policy, episodes)
     notes = overlap_note(policy, episodes, seen), getattr(policy, "note", None)
-    note = " ".join(filter(None, notes))
-    return Result(sums.pop("cost"), sums, clock.mean, training_time=seconds, seen=seen, note=note)
+    return Result(
+        sums.pop("cost"),
+        sums,
+        clock.mean,
+        training_time=seconds,
+        accounts=dict(zip(LINES, np.concatenate(accounts).T, strict=True)),
+        seen=seen,
+        note=" ".join(filter(None, notes)),
+    )
 
 
 class _Clock:

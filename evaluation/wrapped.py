@@ -29,7 +29,7 @@ class _EpisodeEnv(StorageEnv):
         own, trained = episodes.settings, agent.setup.settings or episodes.settings
         settings = replace(trained, action_mode=agent.action_mode, split=own.split)
         settings = replace(settings, random_start=own.random_start, solver=own.solver)
-        settings = replace(settings, outputs=own.outputs or trained.outputs)
+        settings = replace(settings, outputs=own.outputs or trained.outputs, accounts=True)
         super().__init__(episodes.scenario, **asdict(settings))
         self.spec = EnvSpec("storagegym/Evaluation", "storagegym.envs.single:StorageEnv")
         if agent.converts:

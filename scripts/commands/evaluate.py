@@ -1,5 +1,6 @@
 """`storagegym evaluate`."""
 
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -16,6 +17,20 @@ from ..console import (
     progress_bar,
     scenario_options,
 )
+
+
+def _lines(accounts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The cash and the modelled part of the cost, each with those of its lines that are not 0."""
+    from ...dispatch.terms import CASH
+
+    means = {name: costs.mean() for name, costs in accounts.items()}
+    rounding = 1e-9 * max(map(abs, means.values()))
+    for part, is_cash in (("cash", True), ("modelled", False)):
+        own = {k: x for k, x in means.items() if (k in CASH) == is_cash and abs(x) > rounding}
+        if own:
+            yield f"  {part}", f"{sum(own.values()):.6g}"
+        for name, mean in own.items():
+            yield f"    {name.replace('_', ' ')}", f"{mean:.6g}"
 
 
 def run(
@@ -51,6 +66,7 @@ def run(
         best = foresee(chosen, progress)
     rows = [
         ("cost", f"{result.mean:.6g}"),
+        *_lines(result.accounts),
         ("score", f"{result.score(idle, best):.3f}"),
         ("cost of idle", f"{idle.mean:.6g}"),
         ("cost of clairvoyant", f"{best.mean:.6g}"),

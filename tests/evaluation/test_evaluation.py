@@ -10,6 +10,7 @@ import storagegym as sg
 from helpers import battery_at_prices, command, trajectory
 from storagegym.envs.catalog import VersionWarning
 from storagegym.evaluation import episodes, rollout
+from storagegym.scripts.commands.evaluate import _lines
 
 
 @pytest.mark.parametrize(
@@ -116,3 +117,28 @@ def test_the_version_and_the_fold_can_be_asked_for(tmp_path, capsys):
     printed = " ".join(capsys.readouterr().out.split())
     assert "costs per 30 minutes" in printed
     assert "cost 1.5 " in printed
+
+
+def test_the_lines_of_a_cost_by_hand():
+    """Over two hours, a 3 MW load has a 2 MW connection at 50, and gets 0.5 MW from a battery."""
+    market = sg.Market(1, 50, buy_limit=2, peak_price=30, daily_charge=24)
+    devices = market, sg.Load(1, 3), sg.Storage(1, 4, 0.5, wear_cost=6)
+    scenario = sg.Scenario(sg.Network(), devices, horizon=2, lost_load=400, settlement_price=20)
+    lines = {"energy": 2 * 50, "reserves": 0, "peaks": 2 * 30 / 2, "fixed": 24 / 24}
+    lines |= {"wear": 0.5 * 6, "lost_load": 0.5 * 400, "settlement": 1 * 20 / 2}
+    for wrap in (None, gym.Wrapper):
+        agent = sg.Agent(lambda obs: -np.ones((len(obs), 1)), action_mode="power", wrap=wrap)
+        result = sg.evaluate(scenario, agent, 2)
+        assert {name: each[1] for name, each in result.accounts.items()} == pytest.approx(lines)
+        assert result.costs == pytest.approx([sum(lines.values())] * 2)
+    assert list(_lines(result.accounts)) == [
+        *[("  cash", "131"), ("    energy", "100"), ("    peaks", "30"), ("    fixed", "1")],
+        *[("  modelled", "213"), ("    wear", "3"), ("    lost load", "200")],
+        ("    settlement", "10"),
+    ]
+
+
+@pytest.mark.parametrize("name", ["Feeder-v1", "Reliability-v1", "Colocated-v1"])
+def test_the_lines_sum_to_the_cost(name):
+    result = sg.evaluate(name, "random", 3, horizon=12)
+    assert sum(result.accounts.values()) == pytest.approx(result.costs)
