@@ -23,7 +23,9 @@ class Outcome(NamedTuple):
     power: Array  # MW drawn from the bus
     level: Array  # MWh at the period's end
     price: Array  # at the bus
-    state: dict[str, Array]  # of the other terms, at the period's end
+    state: dict[
+        str, Array
+    ]  # of the other terms, as the next period begins, which may be in a new month
 
 
 class Plant:
@@ -60,8 +62,9 @@ class Plant:
         """Dispatch the period, which holds the action within the storages' and network's limits."""
         self._set(action_mode, reading)
         simulator = self._simulator(action_mode)
-        info = simulator.info(simulator.step(action)[1])
-        state = {name: info[name] for name in self.states}
+        following, results = simulator.step(action)
+        info, seen = simulator.info(results), self.observer.state(following[None])
+        state = {name: seen[name][0] for name in self.states}
         return Outcome(info["power"], info["level"], info["price"][self._buses], state)
 
     def action_for(self, change: Array) -> Array:
@@ -102,7 +105,9 @@ class Plant:
     def _simulator(self, action_mode: str) -> NetworkSimulator:
         if action_mode not in self._simulators:
             settings = Settings(action_mode, reward="cost")
-            self._simulators[action_mode] = _Live(self._on_wall_clock, settings, None, Scales())
+            self._simulators[action_mode] = NetworkSimulator(
+                self._on_wall_clock, settings, None, Scales()
+            )
         return self._simulators[action_mode]
 
     def _set(self, action_mode: str, reading: Reading) -> Array:
@@ -116,27 +121,3 @@ class Plant:
 def _wall_hours(time: datetime, dated: bool) -> float:
     hours = (time.replace(tzinfo=None) - EARLIEST) / timedelta(hours=1)
     return hours if dated else hours % 24
-
-
-class _Live(NetworkSimulator):
-    @property
-    def state_options(self) -> dict[str, tuple[str, list[str]]]:
-        labels = [market.name or str(i) for i, market in enumerate(self.scenario.peak_markets)]
-        return {"peak": ("MW", labels)} if labels else {}
-
-    def reset(self, seeds=None, options=None, mask=None):  # type: ignore
-        peak = options.pop("peak", 0)
-        self._seen, results = super().reset(seeds, options)
-        self._state.peak[:] = peak
-        return self._seen, results
-
-    def impose(self, values: Array, remaining: int) -> Array:
-        e, o, seen = self._state, self.observer, self._seen
-        e.values[:] = values
-        e.copy["t"] = self.scenario.horizon - remaining
-        e.copy["slot"] -= e.copy["t"]
-        seen[o.fields["disturbance"]] = (values[0] - o.centre) * (1 / o.spread)
-        seen[o.fields["remaining"]] = 1 - e.copy["t"] / self.scenario.horizon
-        if e.peak.size:
-            seen[o.fields["peak"]] = (e.peak[0] - o.peak_scale) * (1 / o.peak_scale)
-        return seen
