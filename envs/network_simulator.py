@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..dispatch import radial
 from ..dispatch.problem import Problem
 from ..dispatch.threads import SolverPool
 from ..grid import margins, sampling
@@ -54,6 +55,7 @@ class NetworkSimulator(Simulator):
         situations = (length + 1 if length else observer.slots) * self.process.outcomes
         stateless = not any(term.has_state for term in terms.present)
         kept = settings.reward != "cost" and stateless and situations <= _MOST_SITUATIONS
+        solves_idle = settings.reward != "cost" and not kept and self._solvers.compiled
         each, room = self._solvers.problem.tables.storage, observer.capacity - observer.min_level
         turns = 2 * np.pi * np.arange(observer.slots) / observer.slots
         self._state = stepping.State(
@@ -64,6 +66,7 @@ class NetworkSimulator(Simulator):
             **self._timetable(length + observer.slots),
             **{k: np.zeros((self.copies, len(observer.centre))) for k in ("values", "ahead")},
             idle_costs=np.full(int(situations) if kept else 0, np.nan),
+            **radial.tables(self._solvers.problem, wanted=solves_idle),
             shown=np.ascontiguousarray(shown).reshape(len(shown), -1),
             blur=1e-6 * (each["charge_rate"] + each["discharge_rate"] + room / scenario.period),
             forecasted=ahead,

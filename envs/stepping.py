@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..dispatch.kernels import period, tables as dispatch
+from ..dispatch.kernels import period, radial, tables as dispatch
 from ..dispatch.kernels.tables import OPTIMAL, Tables, Work
 from ..dispatch.terms.level import bus_power
 from ..grid import sampling
@@ -38,6 +38,8 @@ class State(Bundle):
     branches: Array
     values: Array  # [copy, disturbance]
     idle_costs: Array  # [situation] NaN until a copy meets it. Empty if situations are too many
+    tree: Array  # these two are those of radial.py, or empty
+    merit_orders: Array
     shown: Array  # [layer, row · forecasted] the observed forecasts, if a table can hold them
     ahead: Array  # scratch space for a forecast
     rows: Array  # the rows of recorded data that episodes walk, as `grid.splits.Walks` has them
@@ -201,7 +203,8 @@ def _idle_cost(p: Tables, w: Work, e: State, i: int) -> float:
     if kept and not math.isnan(e.idle_costs[situation]):
         return e.idle_costs[situation]
     fallbacks = w.registers[dispatch.FALLBACKS]
-    if period.hold(p, w, e.values[i], True) != OPTIMAL:
+    settled = radial.hold(p, w, e.tree, e.merit_orders)
+    if not settled and period.hold(p, w, e.values[i], True) != OPTIMAL:
         return math.nan
     cost = period.cost(p, w)
     if kept and w.registers[dispatch.FALLBACKS] == fallbacks:  # a fallback shows in the results
@@ -238,6 +241,8 @@ def _operate(p: Tables, w: Work, e: State, i: int, action: Array, out: Array) ->
 
     out[COST] = _close(p, w, e, i, e.state[i], period.cost(p, w), out)
     gain, last = idle - out[COST], e.copy[i].t + 1 == e.horizon
+    if len(e.tree) and abs(gain) < p.tolerance:  # the two ways to dispatch round differently
+        gain = 0.0
     if e.shaped:  # the credit starts at 0 and ends at 0, so the return is the savings
         gain += (0.0 if last else e.discount * _credit(e, i)) - credit
         gain *= e.discount ** e.copy[i].t if e.discount < 1 else 1.0

@@ -147,15 +147,21 @@ def _relief(w: Work, start: int, stop: int) -> float:
     return total(w.x, start, stop) if w.registers[RELIEVED] else 0.0
 
 
+@inline
+def drop_relief(p: Tables, w: Work) -> None:
+    """Take the last solution's shedding and spill out of `x`."""
+    for j in range(p.first_shed, len(w.x) if w.registers[RELIEVED] else 0):
+        w.x[j] = 0.0
+    w.registers[RELIEVED] = False
+
+
 @inner
 def solve(p: Tables, w: Work, values: Array, n: int, surcharge: float, feasible: bool) -> int:
     """Solve with the first n columns, then with the relief if needed, then with the library.
 
     Where the problem is known to be `feasible`, the solver's word that it is not is a failure.
     """
-    for j in range(p.first_shed, len(w.x) if w.registers[RELIEVED] else 0):
-        w.x[j] = 0.0
-    w.registers[RELIEVED] = False
+    drop_relief(p, w)
     while True:
         status = call(w.registers[SOLVER], (p, w, n))
         enough = status == OPTIMAL
