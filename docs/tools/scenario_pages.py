@@ -91,7 +91,8 @@ def _action(env: StorageEnv) -> str:
     return (
         f"An entry from −1 to 1 for each storage, {len(storages)} in all. It is a share of the "
         'storage\'s rate limit, and a positive one charges. With `action_mode="price"` it is the '
-        f"value of a stored MWh, from {_span(values)}.\n\n{table}"
+        f"value of a stored MWh, from {_span(values)}. [Actions](../environments.md#actions) has "
+        f"all the modes.\n\n{table}"
     )
 
 
@@ -119,12 +120,12 @@ def page(name: str, suite: str, scores: str) -> str:
     env, build = StorageEnv(name), builder(name)
     parameters = inspect.signature(build).parameters.values()
     options = [f"`{each.name}={each.default!r}`" for each in parameters if each.name not in FIXED]
-    about = {"classic": "[Scenarios](../scenarios.md)", "field": "[The suite `field`](../field.md)"}
+    about = {"classic": "[Scenarios](../scenarios.md)", "field": "[Field scenarios](../field.md)"}
     facts = [
         ["Make it", f'`gym.make("storagegym/{name}")`'],
         ["Parts", _parts(env)],
         ["Its own options", ", ".join(options) or "None"],
-        ["Costs and data", about[suite]],
+        ["Costs and data", about[suite.partition("-")[0]]],
     ]
     parts = [
         "<!-- `make pages` writes this page from the code and the published results. -->\n",
@@ -137,7 +138,7 @@ def page(name: str, suite: str, scores: str) -> str:
         f"## Action\n\n{_action(env)}",
         f"## Reward\n\n{_reward(env)}",
         scores
-        and "## Scores\n\nA score of 0 is idle storage, and 1 is perfect foresight. "
-        f"[Leaderboards](../leaderboard.md#reading-the-tables) explains the columns.\n{scores}",
+        and "## Scores\n\nSee [the score](../evaluation.md#the-score) and "
+        f"[the other columns](../leaderboard.md#reading-the-tables).\n{scores}",
     ]
     return "\n".join(filter(None, parts))
