@@ -14,6 +14,7 @@ from ..grid.features import AnyScenario
 from ..grid.process import Process
 from ..grid.scenario import Scenario
 from ..grid.splits import windows
+from ..readers.remarks import WARNING
 from ..readers.series.periods import span
 from ..support.arrays import Array
 from ..support.errors import InputError, NotApplicable
@@ -157,7 +158,21 @@ def _idle_rows(scenario: Scenario) -> list[Row]:
     cost = f"{idle.total + 0.0:.7g} an hour"
     if scenario.period != 1:
         cost += f", or {idle.total * scenario.period + 0.0:.7g} a period"
-    return [("Idle cost", f"{cost}, on {where}")]
+    rows = [("Idle cost", f"{cost}, on {where}")]
+    lines = [f"{name.replace('_', ' ')} {part:.5g}" for name, part in idle.lines.items() if part]
+    return rows + [("Of that, an hour", ", ".join(lines))] * (len(lines) > 1)
+
+
+def remarks(scenario: Scenario) -> list[str]:
+    """The readers' notes, and one where an episode weighs a month's charges too much."""
+    notes = [note for note in scenario.notes if not note.startswith(WARNING)]
+    days = scenario.horizon / scenario.slots
+    if days < 28 and any(peak.charge.billed == "month" for peak in scenario.peaks):
+        notes.append(
+            f"An episode of {days:.3g} days pays a month's whole demand charges, so its cost has "
+            f"them about {365 / 12 / days:.2g} times over. `storagegym bill` gives the real bill."
+        )
+    return notes
 
 
 def _in_service(scenario: Scenario, values: Array) -> Array:

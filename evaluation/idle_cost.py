@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dispatch.terms import LINES
 from ..envs.network_simulator import NetworkSimulator
 from ..envs.simulator import Scales, Settings
 from ..grid.devices import Storage
@@ -18,10 +19,15 @@ _BATCH = 2000  # episodes that run side by side
 class IdleCost(NamedTuple):
     """The mean cost of an hour, and the periods that it is the mean of."""
 
-    total: float
+    lines: dict[str, float]  # by line of the accounts
     episodes: int
     horizon: int
     sampled: bool  # whether the episodes are only some of those that the data holds
+
+    @property
+    def total(self) -> float:
+        """The sum of the lines."""
+        return sum(self.lines.values())
 
 
 def periods_to_solve(scenario: Scenario, effort: float) -> tuple[int, int]:
@@ -35,7 +41,10 @@ def periods_to_solve(scenario: Scenario, effort: float) -> tuple[int, int]:
 
 
 def idle_cost(scenario: Scenario, effort: float) -> IdleCost:
-    """Run whole episodes, one after another through the data, as an evaluation runs them."""
+    """Run whole episodes, one after another through the data, as an evaluation runs them.
+
+    Charges by the month need whole months, so with those all the data is one episode.
+    """
     scenario = replace(scenario, forecast_horizon=0)
     if not scenario.storages:  # a simulator needs one, and only a peak links the periods
         nothing = Storage(scenario.network.buses[0], capacity=0, charge_rate=0)
@@ -44,20 +53,24 @@ def idle_cost(scenario: Scenario, effort: float) -> IdleCost:
             scenario, devices=(*scenario.devices, nothing), horizon=horizon, reserves=()
         )
     count, affordable = periods_to_solve(scenario, effort)
+    by_month = {peak.charge.billed for peak in scenario.peaks} == {"month"}
+    if by_month and scenario.recorded_periods and affordable == count and not scenario.parts:
+        scenario = replace(scenario, horizon=count)
     firsts = _first_periods(scenario, count)
     kept = min(len(firsts), max(affordable // scenario.horizon, 1))
     chosen = np.sort(np.random.default_rng(0).choice(firsts, kept, replace=False))
 
-    total = 0.0
+    settings, totals = Settings(split="test", accounts=True), np.zeros(len(LINES))
     for seed in range(0, kept, _BATCH):
         starts = chosen[seed : seed + _BATCH] * scenario.period
-        simulator = NetworkSimulator(scenario, Settings(split="test"), len(starts), Scales())
+        simulator = NetworkSimulator(scenario, settings, len(starts), Scales())
         simulator.reset(seed, {"start": starts})
         rest = np.zeros((len(starts), len(scenario.storages)))
         for _ in range(scenario.horizon):
-            total += simulator.info(simulator.step(rest)[1])["cost"].sum()
+            totals += simulator.info(simulator.step(rest)[1])["accounts"].sum(axis=0)
     hours = kept * scenario.horizon * scenario.period
-    return IdleCost(total / hours, kept, scenario.horizon, kept < len(firsts))
+    lines = dict(zip(LINES, (totals / hours).tolist(), strict=True))
+    return IdleCost(lines, kept, scenario.horizon, kept < len(firsts))
 
 
 def _first_periods(scenario: Scenario, count: int) -> Array:

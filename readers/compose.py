@@ -28,7 +28,7 @@ from .series.options import read_duration, read_zone
 from .series.periods import span
 from .series.stamps import DAY
 from .tariffs.tariff import Tariff
-from .uses import averaged_peaks, running_totals
+from .uses import averaged_peaks, running_totals, uses_of
 
 SETTINGS = (
     *("name", "horizon", "forecast_horizon", "discount", "lost_load", "spill_cost"),
@@ -105,7 +105,8 @@ def build_scenario(
     if timeline.first is not None:
         settings |= _dates(timeline, settings.get("first_hour", timeline.first_hour))
     for name, tariff in tariffs.items():
-        added |= tariff.disturbances(name, _calendar(timeline, settings), timeline.count, notes)
+        prices = tariff.disturbances(name, _calendar(timeline, settings), timeline.count, notes)
+        added |= {key: each for key, each in prices.items() if uses_of(key, devices)}
     if test is not None:
         settings["test_periods"] = _test_periods(test, timeline)
     for key in {"horizon", "forecast_horizon"} & set(settings):

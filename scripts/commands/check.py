@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...readers.remarks import WARNING
-from ..console import SetOption, parse_options, print_table
+from ..console import FoldOption, SetOption, VersionOption, print_table, scenario_options
 
 
 def run(
@@ -14,6 +13,8 @@ def run(
         str, typer.Argument(metavar="FILE", help="A TOML file, a MATPOWER case or an id.")
     ],
     options: SetOption = None,
+    version: VersionOption = None,
+    fold: FoldOption = None,
 ) -> None:
     """Validate a scenario and describe it."""
     from ...envs.catalog import make_scenario
@@ -23,13 +24,14 @@ def run(
     from ...readers.cases.matpower import read_matpower
 
     case = Path(file).suffix.lower() in (".m", ".mat")
-    scenario = make_scenario(read_matpower(file) if case else file, **parse_options(options))
+    chosen = scenario_options(options, version=version, fold=fold)
+    scenario = make_scenario(read_matpower(file) if case else file, **chosen)
     rows, remarks = description.contents(scenario), []
     if isinstance(scenario, Scenario):
         scenario = scenario.for_split("test")  # all the data is solved, the test's too
         idle, source = description.survey(scenario)
         rows += description.operation(scenario, idle, source)
-        remarks += [f"Note: {note}" for note in scenario.notes if not note.startswith(WARNING)]
+        remarks += [f"Note: {note}" for note in description.remarks(scenario)]
         remarks += [f"Warning: {doubt}" for doubt in doubts(scenario, idle)]
     print_table((scenario.name, ""), rows, left=(0, 1))
     for remark in remarks:

@@ -1,5 +1,7 @@
 """What `check` says a scenario costs, against sums by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +23,19 @@ def test_idles_cost_has_the_peak_charge_and_a_unit(storages):
     scenario = sg.build_scenario(None, devices, horizon=48, period="30min")
     hourly = 3 * 40 + 3 * 600 / 24
     assert rows_of(scenario)["Idle cost"].startswith(f"{hourly:g} an hour, or {hourly / 2:g} a")
+
+
+def test_a_monthly_charge_counts_once_a_month():
+    load = pd.Series(2.0, pd.date_range("2025-01-01", "2025-02-28 23:00", freq="h"))
+    load["2025-02-10 09:00"] = 7
+    market = sg.Market(1, 10, demand_charges=[sg.DemandCharge(900)], fixed_charge=50)
+    devices = [sg.Load(1, sg.Signal("load")), market, BATTERY]
+    scenario = sg.build_scenario(None, devices, {"load": load})
+    bill = 10 * load.sum() + 900 * (2 + 7) + 2 * 50
+    rows = rows_of(scenario)
+    assert float(rows["Idle cost"].split()[0]) == pytest.approx(bill / len(load))
+    assert f"peaks {8100 / len(load):.5g}" in rows["Of that, an hour"]
+    assert "about 4.3 times over" in description.remarks(replace(scenario, horizon=168))[-1]
 
 
 def test_a_link_is_congested_by_the_limit_of_its_direction():

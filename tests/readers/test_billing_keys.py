@@ -109,7 +109,8 @@ def test_net_metering_is_refused_where_the_site_has_power_to_export(read, change
     read(text, dgrules="Net Metering")
     with pytest.raises(InputError, match=r"\[\[market\]\] number 1: .* 'Net Metering'"):
         read(text.replace(*change), dgrules="Net Metering")
-    read(text.replace(*change) + "sell_price = 5", dgrules="Net Metering")
+    site = read(text.replace(*change) + "sell_price = 5", dgrules="Net Metering")
+    assert list(site.disturbances) == ["load", "tariff"]
 
 
 @pytest.mark.parametrize(

@@ -268,6 +268,8 @@ def test_no_value_of_any_key_gives_a_traceback(read, tmp_path):
                         continue
                     if head == "[series.y]" != changed:
                         usual = {"values": [1, 4]}
+                    if head == "[network]" != changed:  # quicker than the case
+                        usual = {"buses": [10, 20]}
                     table = usual | ({key: value} if head == changed else {})
                     lines += [head, *(f"{k} = {v}" for k, v in table.items())]
                 try:

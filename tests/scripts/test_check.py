@@ -123,7 +123,7 @@ def test_a_line_that_is_derated_or_out(write, capsys):
         "evaluate {} idle",
         "leaderboard {} --policies idle --jobs 0 --out {}.out",
         "size {} idle --capital-cost 1 --out {}.out",
-        "train {} --seeds x --out {}.out",  # which is refused before any training
+        "train {} --seeds 0,0 --out {}.out",  # which is refused before any training
     ],
     ids=lambda line: line.split()[0],
 )
