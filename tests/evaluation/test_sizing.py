@@ -1,11 +1,15 @@
 import dataclasses
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import storagegym as sg
-from helpers import battery_at_prices
+from helpers import battery_at_prices, eventful_scenario
 from storagegym.evaluation import sizing
+from storagegym.evaluation.episodes import choose_episodes
 from storagegym.evaluation.sizing import resized
+from storagegym.evaluation.sweep import Sweep
 
 
 @pytest.fixture
@@ -63,8 +67,56 @@ def test_levels_of_either_sign_are_stretched():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [((-1,), "capital_cost"), ((1, [1, 2]), "2 figures for 5"), ((1, 0), "0 for every storage")],
+    [
+        ((-1,), "capital_cost"),
+        ((), "either investment"),
+        ((1, [1, 2]), "2 figures for 5"),
+        ((1, 0), "0 for every storage"),
+    ],
 )
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(sg.InputError, match=message):
         sg.size_storage("Star-v0", "greedy", *arguments)
+
+
+@pytest.mark.usefixtures("one_validation_episode")
+def test_savings_a_year_and_payback_by_hand():
+    """5 MWh earn 200 in four hours, and the next 5 half as much."""
+    scenario, a_year = battery_at_prices([10, 20, 40, 50]), 200 * 8760 / 4
+    found = sg.size_storage(
+        scenario=scenario, policy="clairvoyant", investment=400_000, interest=0.1, episodes=1
+    )
+    assert found.capital_cost == pytest.approx(400_000 * 0.162745 / 8760, rel=1e-5)  # from tables
+    assert found.capacities == pytest.approx([5], abs=0.05)
+    assert found.savings == pytest.approx({"clairvoyant": a_year, "mpc": a_year}, rel=0.01)
+    assert found.payback["mpc"] == pytest.approx(5 * 400_000 / a_year, rel=0.01)
+    same = sg.size_storage(scenario, "clairvoyant", found.capital_cost, interest=0.1, episodes=1)
+    assert same.investment == pytest.approx(found.investment)
+
+
+def test_a_warm_sweep_gives_the_bounds_of_cold_solves():
+    episodes = choose_episodes(eventful_scenario(3), 3)
+    sweep, count = Sweep(episodes, "clairvoyant", True), len(episodes.scenario.storages)
+    for sizes in np.random.default_rng(0).uniform(1, 30, (4, count)):
+        cold = sg.clairvoyant(resized(episodes.scenario, sizes, True), 3)
+        assert sweep.costs(sizes) == pytest.approx(cold.costs, rel=1e-7)
+
+
+def test_a_monthly_charge_counts_twelve_times_a_year_though_episodes_are_weeks():
+    """Each day has one hour of 1 MW more, so a MWh up to 23/24 saves the charge for a MW."""
+    times = pd.date_range("2025-01-01", "2025-03-05 23:00", freq="h")
+    demand = pd.Series(1.0 + (times.hour == 23), times)
+    market = sg.Market(1, 10, demand_charges=[sg.DemandCharge(1000)])
+    devices = sg.Load(1, sg.Signal("demand")), market, sg.Storage(1, 1, 1, initial_level=0)
+    site = sg.build_scenario(None, devices, {"demand": demand}, version=1)
+    assert site.horizon == 168
+
+    def size(a_year):
+        return sg.size_storage(site, "clairvoyant", most=0.5, investment=10 * a_year, beside="idle")
+
+    assert size(15_000).capacities == [0]
+    found = size(9000)
+    assert found.capacities == [0.5]
+    assert found.savings == pytest.approx({"clairvoyant": 6000, "idle": 0}, rel=0.01)
+    assert found.payback == pytest.approx({"clairvoyant": 7.5, "idle": np.inf}, rel=0.01)
+    assert "2025-01 to 2025-02" in found.notes[-1]

@@ -1,0 +1,1 @@
+"""A site's bill, month by month, with and without its storage."""
