@@ -8,6 +8,7 @@ from .dispatch.opf import PowerFlow as PowerFlow, dc_opf as dc_opf
 from .envs.catalog import make_scenario as make_scenario
 from .envs.compact import CompactObservation as CompactObservation
 from .envs.multiagent.parallel import aec_env as aec_env, parallel_env as parallel_env
+from .evaluation.bills.statement import bill as bill
 from .evaluation.blackouts import blackouts as blackouts, policy_cost as policy_cost
 from .evaluation.bounds.clairvoyance import Foreseen as Foreseen, clairvoyant as clairvoyant
 from .evaluation.policies.entries import make_policy as make_policy
