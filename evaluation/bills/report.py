@@ -58,7 +58,10 @@ def save_plot(path: Path, runs: dict[str, Run], month: str) -> None:
     axes["month"].xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%d"))
     hours = HourLocator(range(0, 24, 4))
     axes["day"].xaxis.set(major_locator=hours, major_formatter=DateFormatter("%H:%M"))
-    for key, title in (("month", f"Purchases in {month}, by day"), ("day", f"Its highest day, {day}")):
+    for key, title in (
+        ("month", f"Purchases in {month}, by day"),
+        ("day", f"Its highest day, {day}"),
+    ):
         axes[key].set_title(title, size=10)
         axes[key].set_ylabel(f"bought, {unit}")
         axes[key].margins(x=0)
