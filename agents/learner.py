@@ -17,12 +17,13 @@ from ..controllers.learned.marginal import Marginal
 from ..envs.calibration import TRAINING_SEED, make_simulator
 from ..envs.features import make_features
 from ..envs.simulator import Settings
+from ..envs.storage_view import measure_view
 from ..grid import margins
 from ..grid.features import require
 from ..support.arrays import Array
 from .settings import Recipe
 from .torch_state import one_thread, optimizer_arrays, restore_optimizer
-from .training_env import FleetEnv, TrainingEnv
+from .training_env import FleetEnv, SharedEnv, TrainingEnv
 
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
@@ -45,8 +46,13 @@ class Learner:
             first.settlement_price if recipe.stored_value is None else recipe.stored_value
         ) or 0.0
         settings = Settings(recipe.action_mode, "savings", "fit", random_start=True)
-        self.env: TrainingEnv | FleetEnv
-        if recipe.view == "fleet":
+        self.env: TrainingEnv | FleetEnv | SharedEnv
+        if recipe.action_mode == "relative":
+            simulator = make_simulator(first, settings, recipe.copies)
+            self._view = measure_view(first, sees_system=recipe.view == "storage")
+            rewards = recipe.credit or "team", bool(recipe.squash_reward), recipe.reward_scale
+            self.env = SharedEnv(simulator, self._view, *rewards)
+        elif recipe.view == "fleet":
             require("The view fleet", first, Marginal.models)
             self._view, settings = measure_inputs(first), replace(settings, reward="cost")
             simulators = [make_simulator(each, settings, recipe.copies) for each in scenarios]
@@ -62,7 +68,11 @@ class Learner:
 
     @one_thread()  # the first weights' rounding depends on the threads too
     def _build(self) -> Any:
-        r, set_up = self.recipe, {"net_arch": list(self.recipe.layers)}
+        r = self.recipe
+        set_up: dict[str, Any] = {"net_arch": list(r.layers)}
+        if r.weight_decay:
+            set_up["optimizer_class"] = torch.optim.AdamW
+            set_up["optimizer_kwargs"] = {"weight_decay": r.weight_decay, "eps": 1e-5}
         common: dict[str, Any] = {"gamma": r.gamma, "batch_size": r.batch, "device": "cpu"}
         common |= {"policy": "MlpPolicy", "env": self.env, "seed": self.seed % 2**32}
         if r.on_policy:

@@ -29,6 +29,8 @@ _RETURN = 80  # about what a return would be if every period had the usual gain
 _REACH = 1.6  # of the price range from the usual price, in spreads
 # Each storage's period is a sample. So beyond this many storages, fewer periods are needed.
 _AGENTS, _STORAGES = 5, 10  # for shared PPO, and for marginal
+_FEW = 10  # storages, for which one more solve each is cheap
+_SLOW = 24  # hours to fill the storages
 _SIZES = ("steps", "rollout_steps", "batch")
 
 
@@ -69,6 +71,8 @@ def choose_recipe(
     usual = _OF_ALGORITHM[algorithm]
     if derived:
         tuned = _derived(scenario, algorithm, changes)
+    if changes.get("action_mode") == "relative" or (derived and _drifts(scenario, changes)):
+        tuned = _relative(scenario, algorithm)
     if "price_range" in scenario.options and not isinstance(
         scenario.price_range, DefaultRange | None
     ):
@@ -82,6 +86,48 @@ def _settings(kind: type) -> set[str]:
     return {field.name for field in fields(kind)} - {"algorithm"}
 
 
+def _hours_to_fill(scenario: AnyScenario) -> float:
+    size = sum(each.capacity - each.min_level for each in scenario.storages)
+    return size / (sum(each.max_charge for each in scenario.storages) or 1.0)
+
+
+def _periods_ahead(scenario: AnyScenario) -> float:
+    """The periods that a return sums."""
+    return max(max(40, 6 * _hours_to_fill(scenario)) / scenario.period, 2)
+
+
+def _drifts(scenario: AnyScenario, changes: Mapping[str, Any]) -> bool:
+    """Whether relative mode suits: recorded prices drift, and random ones keep their range."""
+    other_mode = changes.keys() & {"action_mode", "price_range", "stored_value", "train_on"}
+    other_view = changes.get("view", "storage") != "storage"
+    recorded = scenario.recorded_periods > 0
+    return recorded and _hours_to_fill(scenario) <= _SLOW and not (other_mode or other_view)
+
+
+def _relative(scenario: AnyScenario, algorithm: str) -> dict[str, Any]:
+    """One network for all storages, in relative mode. Each storage's period is a sample."""
+    count = len(scenario.storages)
+    credit = "difference" if count <= _FEW else "price"
+    if count == 1 or scenario.features.keys() & {"reserves"}:  # which no nodal price pays for
+        credit = "team"
+    found: dict[str, Any] = {
+        "action_mode": "relative",
+        "view": "local" if algorithm == "mappo" else "storage",
+        "credit": credit,
+        "squash_reward": True,
+        "reward_scale": round(12 / _periods_ahead(scenario), 4),
+        "gamma": round(1 - 1 / _periods_ahead(scenario), 6),
+        "checkpoints": 10,
+    }
+    if algorithm in ("ppo", "mappo"):
+        samples, at_once = 500_000, 128
+        found |= {"noise": 0.25, "final_noise": 0.06, "weight_decay": 0.5}
+        found |= {"rollout": 32, "batch": 1024, "gae_lambda": round(0.8**scenario.period, 3)}
+    else:
+        samples, at_once = 300_000, 32
+    return found | {"steps": samples // count, "copies": max(at_once // count, 4)}
+
+
 def _derived(scenario: AnyScenario, algorithm: str, changes: Mapping[str, Any]) -> dict[str, Any]:
     """What follows from the storages, and from the nodal prices in the training data."""
     storages, (centre, spread) = scenario.storages, usual_prices(scenario)
@@ -90,10 +136,7 @@ def _derived(scenario: AnyScenario, algorithm: str, changes: Mapping[str, Any]) 
     low, middle, high = (
         float(f"{(centre + k * spread) * efficiency - wear:.3g}") for k in (-_REACH, 0, _REACH)
     )
-    size = sum(each.capacity - each.min_level for each in storages)
-    hours = size / (sum(each.max_charge for each in storages) or 1.0)
-    gain = usual_gain(scenario)
-    ahead = max(max(40, 6 * hours) / scenario.period, 2)  # the periods that a return sums
+    hours, ahead, gain = _hours_to_fill(scenario), _periods_ahead(scenario), usual_gain(scenario)
     scale = _RETURN / min(ahead, scenario.horizon) * (scenario.cost_scale or gain) / gain
     found: dict[str, Any] = {
         "reward_scale": float(f"{scale:.3g}"),
@@ -103,7 +146,7 @@ def _derived(scenario: AnyScenario, algorithm: str, changes: Mapping[str, Any]) 
         found |= {"price_range": (low, high)}
         found |= {"stored_value": middle} if scenario.settlement_price is None else {}
     # A storage that takes days to fill seldom sets a price, so most of its offers act alike.
-    if "price_range" not in scenario.options or hours > 24:
+    if "price_range" not in scenario.options or hours > _SLOW:
         found |= {"action_mode": "power"}
     if algorithm in ("ppo", "mappo"):
         found |= {"noise": 0.4, "final_noise": 0.08, "steps": 2_000_000}

@@ -5,10 +5,12 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..controllers.learned.agent import ALGORITHMS
+from ..envs.simulator import ACTION_MODES
 from ..support.checks import number, one_of, whole
 from ..support.errors import InputError
 
 CENTRAL_VIEWS, SHARED_VIEWS = ("full", "compact"), ("local", "neighbours", "summary", "fleet")
+RELATIVE_VIEWS = ("storage", "local")  # with and without the system's signals
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,27 @@ class Recipe:
     epochs: int = 4
     gae_lambda: float = 0.9
     train_on: Mapping[str, Any] | None = None
+    weight_decay: float | None = None
+    credit: str | None = None
+    squash_reward: bool | None = None
 
     def __post_init__(self) -> None:
         one_of("algorithm", self.algorithm, ALGORITHMS)
-        one_of("action_mode", self.action_mode, ("power", "price"))
-        views = SHARED_VIEWS if self.algorithm == "mappo" else CENTRAL_VIEWS
-        one_of(f"view of {self.algorithm}", self.view, views)
+        one_of("action_mode", self.action_mode, ACTION_MODES)
+        if self.action_mode == "relative":
+            one_of("view of relative mode", self.view, RELATIVE_VIEWS)
+            one_of("credit", self.credit or "team", ("team", "price", "difference"))
+            one_of("squash_reward", self.squash_reward or False, (False, True))
+            unused = "price_range", "stored_value"
+        else:
+            views = SHARED_VIEWS if self.algorithm == "mappo" else CENTRAL_VIEWS
+            one_of(f"view of {self.algorithm}", self.view, views)
+            unused = "credit", "squash_reward"
+        for name in unused:
+            if getattr(self, name) is not None:
+                raise InputError(f"The recipe: {self.action_mode} mode has no {name}")
+        if self.weight_decay is not None:
+            number("The recipe", "weight_decay", self.weight_decay, 0)
         _check_common(self, "copies", "rollout", "epochs")
         for name in ("reward_scale", "noise"):
             number("The recipe", name, getattr(self, name), positive=True)

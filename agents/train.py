@@ -21,7 +21,7 @@ from ..support.keywords import shared_keywords
 from ..support.runs import WEIGHTS, read_arrays, write_arrays
 from .folder import claim, stored_recipe
 from .recipes import choose_recipe
-from .settings import as_json
+from .settings import Recipe, as_json
 from .summary import baselines, draw
 from .training import fit, require_training_extra
 
@@ -97,6 +97,9 @@ def train(
         return Trained(folder, result.mean, baselines(episodes, result.costs, tuned_rules))
 
     chosen = choose_recipe(scenario, algorithm, recipe, name)
+    if isinstance(chosen, Recipe) and stored and stored.get("action_mode") in ("power", "price"):
+        kept = {"action_mode": stored["action_mode"]} if chosen.action_mode == "relative" else {}
+        chosen = choose_recipe(scenario, chosen.algorithm, kept | dict(recipe or {}), name)
     if stored and "fingerprint" not in stored and "price_range" not in (recipe or {}):
         about_prices: Any = {"price_range": stored.get("price_range")}
         chosen = replace(chosen, **about_prices) if chosen.algorithm != "marginal" else chosen

@@ -12,8 +12,10 @@ from ..envs.features import Features
 from ..envs.multiagent.profit import Profit
 from ..envs.results import DONE, REWARD
 from ..envs.simulator import Simulator
+from ..envs.storage_view import StorageView
 from ..support.arrays import Array
 from ..support.errors import InputError
+from .credit import Difference
 from .vec_env import StorageVecEnv
 
 
@@ -115,3 +117,50 @@ class FleetEnv(_ByAgent):
     def _see(self, observation: Array, results: Array) -> Array:
         self._observation, self._level = observation, self.simulator.info(results)["level"]
         return self._view.rows(observation)
+
+
+class SharedEnv(_ByAgent):
+    """Each storage is an agent in relative mode, on a `StorageView`.
+
+    Its reward is its credit for the period, plus the change of its level at the usual price, over
+    what it earns at full rate when the price is one usual spread out.
+
+    Args:
+        credit: `price` for its profit at its nodal price, `difference` for a `Difference`, or
+            `team` to give each storage the reward of all together.
+        squash: Whether the reward is replaced by its asinh, before it is multiplied by `scale`.
+    """
+
+    def __init__(
+        self, simulator: Any, arrays: Mapping[str, Array], credit: str, squash: bool, scale: float
+    ) -> None:
+        observer, scenario = simulator.observer, simulator.scenario
+        self._view, self._relative = StorageView(observer, arrays), observer
+        self._credit, self._squash, self._scale = credit, squash, scale
+        self._profit, self._difference = Profit(observer.plain), Difference(observer.plain)
+        rates = [max(each.max_charge, each.max_discharge) or 1 for each in scenario.storages]
+        self._usual_gain = np.array(rates) * scenario.period * observer.usual.spread
+        super().__init__(simulator, len(rates), self._view.size)
+
+    def _reward(self, results: Array) -> Array:
+        info, usual_price = self.simulator.info(results), self._relative.usual.centre
+        ends = results[0, DONE] and self._terminates
+        price = (self.scenario.settlement_price or 0.0) if ends else usual_price
+        stored = self.scenario.step_discount * price * info["level"] - usual_price * self._level
+        if self._credit == "team":
+            saved = results[:, REWARD] * self.simulator.cost_scale + info["settlement"]
+            team = (saved + stored.sum(axis=1)) / self._usual_gain.sum()
+            reward = team.repeat(len(self._usual_gain))
+        else:
+            reward = ((self._earned(info) + stored) / self._usual_gain).ravel()
+        return self._scale * (np.arcsinh(reward) if self._squash else reward)
+
+    def _earned(self, info: dict[str, Array]) -> Array:
+        if self._credit == "price":
+            return self._profit.of_period(self._observation, info)
+        value = self._relative.value(self._observation, self._act(self._actions))
+        return self._difference.of_period(self._relative.to_plain(self._observation), value, info)
+
+    def _see(self, observation: Array, results: Array) -> Array:
+        self._observation, self._level = observation, self.simulator.info(results)["level"]
+        return self._view(observation)

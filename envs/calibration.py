@@ -69,7 +69,8 @@ def sample_prices(scenario: AnyScenario) -> tuple[Array, Array]:
     count = int(np.clip(_EFFORT / (len(scenario.network.buses) + 10) ** 1.5, 24, 4096))
     known, settings = for_training(scenario, 1), Settings(random_start=True)
     if scenario.peak_markets:  # a first period always sets a peak, and others seldom do
-        plain = (replace(d, peak_price=0) if isinstance(d, Market) else d for d in known.devices)
+        free: dict[str, Any] = {"peak_price": 0, "demand_charges": ()}
+        plain = (replace(d, **free) if isinstance(d, Market) else d for d in known.devices)
         known = replace(known, devices=tuple(plain))
     simulator = _SIMULATORS[scenario.step_name](known, settings, count, Scales())
     values = simulator.observer.disturbance(simulator.reset(TRAINING_SEED)[0])

@@ -15,8 +15,8 @@ from .multiagent.local import LocalViews
 from .observation import Observer
 from .simulator import Settings
 
-_BLOCKS = (0, 1, 3, 6, 10, 16, 24)  # a forecast is seen as its means between these hours
-_FEW = 8  # up to this many disturbances are also seen one by one
+BLOCKS = (0, 1, 3, 6, 10, 16, 24)  # a forecast is seen as its means between these hours
+FEW = 8  # up to this many disturbances are also seen one by one
 
 
 class Features(NamedTuple):
@@ -49,14 +49,14 @@ def make_features(name: str, scenario: AnyScenario, action_mode: str = "power") 
     if scenario.end_matters and not observer.shows_discount:
         shown.append(entries[:, observer.fields["remaining"]])
     totals = _totals(observer)
-    few = name == "compact" and len(observer.centre) <= _FEW
+    few = name == "compact" and len(observer.centre) <= FEW
     if few or not totals.size:
         shown.append(entries[:, observer.fields["disturbance"]])
     else:  # a vehicle's own state says nothing of the system's surplus
         own = (q for s in scenario.storages for q in (s.available, s.use) if isinstance(q, Signal))
         which = sorted({observer.disturbances.index(each.disturbance) for each in own})
         shown.append(entries[:, observer.fields["disturbance"]][:, which])
-    shown.append(entries[:, observer.fields.get("peak", slice(0))])
+    shown += [entries[:, observer.fields[name]] for name in observer.extras]
     if relative:
         shown.append(_relative_prices(observer, entries))
     deviation = (sample @ totals).std(axis=0)
@@ -102,7 +102,7 @@ def _totals(observer: Observer) -> Array:
     }
     surplus = (injections[:-1] - injections[-1]).sum(axis=1)
     signals = np.column_stack([surplus, np.eye(count)[:, sorted(prices)]])
-    edges = {min(round(hours / scenario.period), observer.reach) for hours in _BLOCKS}
+    edges = {min(round(hours / scenario.period), observer.reach) for hours in BLOCKS}
     blocks = list(pairwise(sorted(edges)))
     columns = np.zeros((observer.size, 1 + len(blocks), signals.shape[1]))
     columns[observer.fields["disturbance"], 0] = signals

@@ -15,14 +15,32 @@ from .inputs import FleetView
 ALGORITHMS = ("ppo", "sac", "td3", "mappo")
 
 
+class Perceptron:
+    """The layers `weight_i[input, output]` and `bias_i`, from 0 on.
+
+    PPO's hidden layers use tanh and its output is clipped. SAC's and TD3's use ReLU, and their
+    output tanh.
+    """
+
+    def __init__(self, algorithm: str, arrays: Mapping[str, Array]) -> None:
+        depth = sum(name.startswith("weight_") for name in arrays)
+        self._layers = [(arrays[f"weight_{i}"], arrays[f"bias_{i}"]) for i in range(depth)]
+        self._squashed = algorithm in ("sac", "td3")
+        self.inputs, self.outputs = len(self._layers[0][0]), len(self._layers[-1][1])
+
+    def __call__(self, x: Array) -> Array:
+        for weight, bias in self._layers[:-1]:
+            x = np.maximum(x @ weight + bias, 0) if self._squashed else np.tanh(x @ weight + bias)
+        x = x @ self._layers[-1][0] + self._layers[-1][1]
+        return (np.tanh(x) if self._squashed else x.clip(-1, 1)).astype(float)
+
+
 class SavedAgent(Controller):
     """A view, then a multilayer perceptron. One trained in price mode runs in both modes.
 
     `arrays` holds `view` and `view_offset`, or the scales of a view of any fleet;
-    `weight_i[input, output]` and `bias_i` from 0 on; and
-    for price mode the `price_range` that its outputs −1 and 1, or its `price_actions`, stand for.
-    PPO's hidden layers use
-    tanh and its output is clipped. SAC's and TD3's use ReLU, and their output tanh.
+    those of a `Perceptron`; and for price mode the `price_range` that its outputs −1 and 1, or its
+    `price_actions`, stand for.
     """
 
     def __init__(
@@ -37,15 +55,13 @@ class SavedAgent(Controller):
         if self._range is None and action_mode == "price":
             raise NotApplicable("This agent was trained in power mode, and has no prices to give")
         super().__init__(scenario, action_mode or ("power" if self._range is None else "price"))
-        depth = sum(name.startswith("weight_") for name in arrays)
-        self._layers = [(arrays[f"weight_{i}"], arrays[f"bias_{i}"]) for i in range(depth)]
-        self._squashed = algorithm in ("sac", "td3")
+        self._network = Perceptron(algorithm, arrays)
         self._view: Any
         if "view" not in arrays:
             self._view = FleetView(self.observer, arrays).rows
             return
         self._view = Features(arrays["view"], arrays["view_offset"])
-        own = len(arrays["view"]), len(arrays["view_offset"]) * len(self._layers[-1][1])
+        own = len(arrays["view"]), len(arrays["view_offset"]) * self._network.outputs
         if own != (self.observer.size, len(scenario.storages)):
             raise NotApplicable(
                 f"This agent sees {own[0]} entries and runs {own[1]} storages, and this "
@@ -54,12 +70,7 @@ class SavedAgent(Controller):
 
     def output(self, observation: Array) -> Array:
         """The network's action `[case, storage]`."""
-        x = self._view(observation)
-        for weight, bias in self._layers[:-1]:
-            x = np.maximum(x @ weight + bias, 0) if self._squashed else np.tanh(x @ weight + bias)
-        x = x @ self._layers[-1][0] + self._layers[-1][1]
-        x = np.tanh(x) if self._squashed else x.clip(-1, 1)
-        return x.reshape(len(observation), -1).astype(float)
+        return self._network(self._view(observation)).reshape(len(observation), -1)
 
     def value(self, observation: Array) -> Array:
         assert self._range is not None

@@ -19,6 +19,7 @@ from ..base import Controller
 from ..catalog import make_controller
 from .agent import ALGORITHMS, SavedAgent
 from .marginal import Marginal
+from .relative_agent import RelativeAgent
 
 
 def make_agent(
@@ -30,6 +31,8 @@ def make_agent(
         return planner.load(arrays)
     if algorithm == "marginal":
         return Marginal(scenario, action_mode, arrays)
+    if "usual_prices" in arrays:
+        return RelativeAgent(scenario, action_mode, algorithm, arrays)
     return SavedAgent(scenario, action_mode, algorithm, arrays)
 
 

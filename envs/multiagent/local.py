@@ -33,7 +33,7 @@ class LocalViews:
     | `disturbance` | those of its buses, then of its neighbours, then the public ones |
     | `clock`, `remaining` | as in the whole observation |
     | `forecast` | the same disturbances but for outages, for each period ahead |
-    | `peak` | with peak prices: as in the whole observation |
+    | `peak` and the other `extras` | all but those of other agents' storages |
     | `reference`, `spread`, `price`, `recent`, `outlook` | in relative mode: its own storages' |
     | `identity` | 1 for this agent and 0 for each other |
 
@@ -189,9 +189,16 @@ class LocalViews:
             "disturbance": np.where(seen < 0, seen, seen + len(homes)),
             **{name: np.tile(at[name], (len(agents), 1)) for name in ("clock", "remaining")},
             "forecast": np.hstack([seen[:, :0], *ahead]),
-            **{name: np.tile(at[name], (len(agents), 1)) for name in at.keys() & {"peak"}},
+            **{name: self._extra(at[name], each.owners) for name, each in observer.extras.items()},
             **{name: self._own(at[name].reshape(len(homes), -1)) for name in FIELDS if name in at},
         }
+
+    def _extra(self, entries: Array, owners: Array | None) -> Array:
+        """Entries that belong to storages are their agents' alone. All see the others."""
+        if owners is None:
+            return np.tile(entries, (len(self.storages), 1))
+        owned = list(zip(entries.tolist(), owners, strict=True))
+        return _padded([[entry for entry, s in owned if s in own] for own in self.storages])
 
     def _own(self, entries: Array) -> Array:
         """From entries `[storage, entry]` to those of each agent's storages."""

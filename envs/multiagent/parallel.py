@@ -75,8 +75,9 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
-        """Start an episode. Options other than `start` and `level` are ignored."""
-        known = {key: value for key, value in (options or {}).items() if key in ("start", "level")}
+        """Start an episode. Options that the Gymnasium environment does not take are ignored."""
+        taken = "start", "level", *self._whole.simulator.state_options
+        known = {key: value for key, value in (options or {}).items() if key in taken}
         self._state, info = self._whole.reset(seed=seed, options=known)
         self._first_level = info["level"].copy()
         self.agents, self.episode, self.period = list(self.possible_agents), self.episode + 1, 0

@@ -26,7 +26,11 @@ class Profit:
         wear = np.maximum(power * self._wear_in, -power * self._wear_out)
         weight = self._observer.scenario.period * self._observer.discount(observation)
         earned = (0.0 - info["price"][..., self._bus] * power - wear) * weight
-        return earned - self._shortfall_cost * info["shortfall"] if "shortfall" in info else earned
+        return earned - self.shortfall_cost(info)
+
+    def shortfall_cost(self, info: dict[str, Any]) -> Array:
+        """What the use that each level did not cover has cost."""
+        return self._shortfall_cost * info.get("shortfall", 0.0)
 
     def settlement(self, first_level: Array, last_level: Array) -> Array:
         """What the energy gained over the episode is worth."""

@@ -13,6 +13,7 @@ from storagegym.agents import training
 from storagegym.agents.learner import Learner
 from storagegym.agents.recipes import choose_recipe
 from storagegym.controllers.learned.agent import ALGORITHMS, SavedAgent
+from storagegym.controllers.learned.loading import make_agent
 from storagegym.envs.registry import SCENARIOS
 
 ON_POLICY = {"steps": 40_000, "copies": 32, "batch": 512, "rollout": 32, "layers": [32]}
@@ -140,7 +141,7 @@ def test_every_scenario_has_a_recipe_that_runs(name):
         recipe = choose_recipe(scenario, algorithm, TINY | {"steps": 96}, name)
         learner, algorithm = Learner(scenario, recipe, 0), recipe.algorithm
         learner.train_leg(0)
-        actor = SavedAgent(scenario, None, algorithm, learner.actor())
+        actor = make_agent(scenario, None, algorithm, learner.actor())
         assert np.isfinite(sg.evaluate(scenario, actor, 2).mean)
 
 
