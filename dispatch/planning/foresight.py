@@ -110,13 +110,15 @@ class Foresight(Schedule):
     def _with_ties_broken(
         self, program: library.Program, pairs: exclusive.Pairs
     ) -> library.Program:
-        """The program with a tiny cost on using a lossy storage, and on using anything early."""
+        """The program with a tiny cost on using a lossy storage, and on the terms' own ties."""
         cost, lossy = program.cost.copy(), slice(self._lossy.sum())
         tiny = _WEAR * self._weights[:, None] / self._weights.max()
         cost[pairs.variable[:, lossy]] += tiny[..., None] * np.sign(pairs.reach[:, lossy])
         for name, own in self.dynamics.layout.variables.items():
             if own.late:
                 cost[self.variables[name]] += tiny * np.arange(self.periods)[::-1, None]
+        for name, own_states in self.dynamics.layout.kept_high.items():
+            cost[self.variables[name][:, own_states]] -= tiny
         return program._replace(cost=cost)
 
     def _cheats(self, values: Array, x: Array, pairs: exclusive.Pairs) -> bool:

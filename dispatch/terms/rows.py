@@ -40,13 +40,15 @@ class Variables(NamedTuple):
 class Layout:
     """The states, variables and rows of one period, by name. Terms write into it.
 
-    `effects[state][variable]` and `rows[name][variable or state]` are sparse matrices.
+    `effects[state][variable]` and `rows[name][variable or state]` are sparse matrices. Among equal
+    plans, the best keeps the states `kept_high[name]` as high as can be.
     """
 
     def __init__(self) -> None:
         self.states: dict[str, States] = {}
         self.variables: dict[str, Variables] = {}
         self.effects: dict[str, dict[str, Any]] = {}
+        self.kept_high: dict[str, Array] = {}
         self.rows: dict[str, dict[str, Any]] = {}
 
 
