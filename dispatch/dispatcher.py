@@ -14,7 +14,7 @@ from .kernels.tables import FAILED, FLOOR, OPTIMAL, Tables, Work
 from .kernels.topology import line_limits
 from .problem import Problem
 from .terms.peak_dispatch import new_peak
-from .terms.term import LINES
+from .terms.term import LINES, RESERVES
 from .threads import SolverPool
 
 _NONE = np.zeros((0, 0))
@@ -185,6 +185,10 @@ class Dispatcher:
         """The levels after such a period, and the shortfalls, MWh."""
         found = self.after(change, values, level=level)
         return found["level"], found.get("shortfall", np.zeros(found["level"].shape))
+
+    def reserve_income(self, level: Array, change: Any, values: Array) -> Array:
+        """What the reserves earn in such a period, `[case]`."""
+        return -self.after(change, values, level=level)["accounts"][:, RESERVES]
 
     def solve(
         self,

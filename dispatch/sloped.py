@@ -21,7 +21,9 @@ class SlopedOffers:
 
     def __init__(self, scenario: Scenario) -> None:
         blocks = [_block(each) for _ in range(2 * _BLOCKS - 1) for each in scenario.storages]
-        self._dispatcher = Dispatcher(replace(scenario, devices=(*scenario.devices, *blocks)))
+        devices = (*scenario.devices, *blocks)
+        self._dispatcher = Dispatcher(replace(scenario, devices=devices, reserves=()))
+        self._whole = Dispatcher(scenario) if scenario.reserves else None
 
     def middles(self, low: Array, high: Array) -> Array:
         """The change at the middle of each block, `[case, block, storage]`."""
@@ -29,15 +31,37 @@ class SlopedOffers:
         return rest[:, None] + widths * (np.arange(2 * _BLOCKS) % _BLOCKS + 0.5)[:, None]
 
     def solve(self, values: Array, low: Array, high: Array, value: Array, **more: Any) -> Dispatch:
-        """As `Dispatcher.solve`, with a `value[case, block, storage]`."""
+        """As `Dispatcher.solve`, with a `value[case, block, storage]`.
+
+        Given the `level`, each block's value also counts what it does to the reserve income.
+        """
         rest, widths = _widths(low, high)
+        level = more.pop("level", None)  # the blocks have none
+        if self._whole is not None and level is not None:
+            value = value + _reserve_slopes(self._whole, values, level, rest, widths)
         ends = np.minimum(widths, 0), np.maximum(widths, 0)
         for end in ends:  # a change that a storage is forced to make goes with its first block
             end[:, 0] += rest
         flat = (each.reshape(len(values), -1) for each in (*ends, value))
-        more.pop("level", None)  # the blocks have none
         found = self._dispatcher.solve(values, *flat, **more)
         return found._replace(change=found.change.reshape(widths.shape).sum(axis=1))
+
+
+def _reserve_slopes(
+    dispatcher: Dispatcher, values: Array, level: Array, rest: Array, widths: Array
+) -> Array:
+    """The income gained for each MWh of a block, while the other storages rest."""
+    blocks, storages = widths.shape[1:]
+    far_ends = widths * (np.arange(blocks) % _BLOCKS + 1)[:, None]
+    steps = np.concatenate([0 * far_ends[:, :1], far_ends], axis=1)  # [case, edge, storage]
+    change = rest[:, None, None] + steps[..., None] * np.eye(storages)
+    tries = (1 + blocks) * storages
+    income = dispatcher.reserve_income(
+        level.repeat(tries, axis=0), change.reshape(-1, storages), values.repeat(tries, axis=0)
+    ).reshape(steps.shape)
+    near_ends = np.where(np.arange(blocks) % _BLOCKS, np.arange(blocks), 0)
+    mwh = widths * dispatcher.problem.tables.period
+    return (income[:, 1:] - income[:, near_ends]) / np.where(mwh == 0, np.inf, mwh)
 
 
 def _block(storage: Storage) -> Storage:

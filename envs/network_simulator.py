@@ -30,7 +30,7 @@ class NetworkSimulator(Simulator):
     def __init__(
         self, scenario: Scenario, settings: Settings, copies: int | None, scales: Scales
     ) -> None:
-        later = {"warranty", "reserves"}
+        later = {"warranty"}
         require("The simulator", scenario, scenario.features.keys() - later)
         super().__init__(scenario, settings, copies, scales)
         # The forecasts of a training episode would otherwise reach into the test weeks beside it.

@@ -66,10 +66,10 @@ class Foresight(Schedule):
         solution = library.optimum(program, solve)
         bound, x, pairs = solution.objective, solution.x, self._pairs(program, values)
 
-        cheats = self._cheats(values, x, pairs)
+        cheats = self._cheats(program, values, x, pairs)
         if cheats:  # or only ties with a plan that does not
             x = library.optimum(self._with_ties_broken(program, pairs), solve).x
-        if cheats and self._cheats(values, x, pairs):
+        if cheats and self._cheats(program, values, x, pairs):
             suspect = pairs.broken(x)
             negative = solution.duals[self.price_rows[:, self._lossy]] < -1e-7
             suspect[:, : negative.shape[1]] |= negative
@@ -121,7 +121,9 @@ class Foresight(Schedule):
             cost[self.variables[name][:, own_states]] -= tiny
         return program._replace(cost=cost)
 
-    def _cheats(self, values: Array, x: Array, pairs: exclusive.Pairs) -> bool:
+    def _cheats(
+        self, program: library.Program, values: Array, x: Array, pairs: exclusive.Pairs
+    ) -> bool:
         """Whether the plan gains by anything that the simulator never does.
 
         Charging and discharging at once is harmless where the net changes do as well.
@@ -134,6 +136,18 @@ class Foresight(Schedule):
         change = self.change(columns)
         data, problem = self.dispatcher.data(values[periods]), self.dispatcher.problem
         costs = problem.tables.period * (data.cost + problem.curvature * columns / 2) * columns
+        if self._needs_both(program, x):
+            return True
         net = self.dispatcher.solve(values[periods], change, change, feasible=False)
         loss = net.cost - self.constant - costs.sum(axis=1)
         return bool((loss > 1e-7 * (1 + np.abs(costs).sum(axis=1))).any())
+
+    def _needs_both(self, program: library.Program, x: Array) -> bool:
+        """Whether a term's row holds only as long as a storage charges and discharges at once."""
+        problem, storage, net = self.dispatcher.problem, self.dispatcher.storage, x.copy()
+        change = self.change(x[self.columns])
+        charged, discharged = np.maximum(change, 0), np.maximum(-change, 0)
+        net[self.columns[:, problem.charge]] = -charged / storage["charge_efficiency"]
+        net[self.columns[:, problem.discharge]] = discharged * storage["discharge_efficiency"]
+        excess = (self.matrix @ net - program.row_high)[self.term_rows]
+        return bool((excess > 1e-7).any())

@@ -11,6 +11,7 @@ from .dates import Dates
 from .fixed import FixedCharges
 from .level import Level
 from .peaks import Peaks
+from .reserves import Reserves
 from .term import Entry, Term
 from .vehicles import Vehicles
 
@@ -21,6 +22,7 @@ TERMS: tuple[type[Term], ...] = (
     Peaks,
     Dates,
     FixedCharges,
+    Reserves,
 )
 _MOST_YEARS = 100  # that a timetable covers
 

@@ -1,0 +1,190 @@
+"""Reserves: in each period, storages are paid for the headroom that they have left at their buses.
+
+With r[k] MW of each product k that a storage sells in one direction, and `draw` for what it takes
+from its bus:
+
+    up:    Σ r ≤ discharge rate + draw,   Σ r · duration ≤ (level' − min_level) · efficiency
+    down:  Σ r ≤ charge rate − draw,      Σ r · duration ≤ (capacity − level') / efficiency
+
+All storages together sell at most a product's `limit`, and none at a price of 0 or less. Within
+that they sell what earns the most (`reserve_sales.py`). In price mode the dispatch weighs the
+income against energy (`reserve_trade.py`).
+"""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...support.arrays import Array
+from ...support.jit.compiled import Routine
+from ..kernels.tables import SIGNAL, Tables, Work
+from .reserve_sales import read_prices, sell, set_headroom
+from .reserve_trade import MOST_EDGES, trade
+from .rows import Given, Layout, Numbers, Variables
+from .term import RESERVES, Entry, Term
+
+if TYPE_CHECKING:
+    from ..problem import Problem
+
+
+@Routine
+def open_period(p: Tables, w: Work, state: Array) -> int:
+    for s in range(len(p.storage)):
+        w.sellers[s].level = state[s]
+    return 0
+
+
+@Routine
+def move(p: Tables, w: Work, values: Array, state: Array) -> int:
+    read_prices(p, w, values)
+    for s in range(len(p.storage)):
+        set_headroom(p, w, s, state[s], w.plan[s].change)
+    for product in p.reserves:
+        state[product.at] = 0.0
+    for pool in range(len(p.pools)):
+        w.accounts[RESERVES] -= sell(p, w, pool) * p.period
+        for k in range(p.pools[pool].first_product, p.pools[pool].stop_product):
+            state[p.reserves[p.pooled[k].product].at] += w.pooled[k].sold
+    return 0
+
+
+class Reserves(Term):
+    """An *offer* is one storage's of one product. A *pool* holds offers that bear on each other."""
+
+    features = ("reserves",)
+    routines: ClassVar = {"open": open_period, "trade": trade, "move": move}
+    tables: ClassVar = {
+        "reserves": {"price": SIGNAL, "duration": "f8", "limit": "f8", "at": "u4"},
+        # A pool is `alike` if its products have one duration, and each storage sells them all.
+        "pools": {
+            "up": "?", "alike": "?",
+            **dict.fromkeys(("first_product", "stop_product", "first_member", "stop_member"), "i8"),
+            **dict.fromkeys(("first_offer", "stop_offer"), "i8"),
+        },
+        "pooled": {"product": "i8"},  # each pool's products in turn
+        "members": {"storage": "i8"},  # its storages
+        "offers": {"product": "i8", "member": "i8"},  # its offers, counted within the pool
+        "sellers": {"up": "i8", "down": "i8"},  # [storage] its pool in each direction, or −1
+    }  # fmt: skip
+    scratch: ClassVar = {
+        "reserve_prices": {"price": "f8"},
+        "pooled": {"sold": "f8"},
+        "sellers": dict.fromkeys(
+            (
+                *("up_power", "up_energy", "down_power", "down_energy"),
+                *("level", "low", "high", "value", "change", "price"),
+            ),
+            "f8",
+        ),
+        "edges": {"change": "f8", "income": "f8", "tried": "?"},
+        "tableau": {"entry": "f8"},
+        "labels": {"variable": "i8"},
+    }
+
+    def __init__(self, scenario: Any) -> None:
+        super().__init__(scenario)
+        products = scenario.reserves
+        offers = [
+            (k, s) for k, each in enumerate(products) for s in each.sellers(scenario.storages)
+        ]
+        self._product, self._storage = np.array(offers, dtype=int).reshape(-1, 2).T
+        self._up = np.array([each.direction == "up" for each in products], bool)[self._product]
+        self._duration = np.array([each.duration for each in products], float)[self._product]
+        self._limited = np.flatnonzero([each.limit < math.inf for each in products])
+
+    def entries(self) -> list[Entry]:
+        labels = tuple(str(each.name or k) for k, each in enumerate(self.scenario.reserves))
+        return [Entry("reserve", "MW", labels, reported=True, measure="mean")]
+
+    has_state = False  # what was sold is reported, and not carried on
+
+    def fill_tables(self, problem: "Problem") -> dict[str, Any]:
+        products, at = self.scenario.reserves, problem.terms.places["reserve"].start
+        tables: dict[str, Any] = {name: [] for name in self.tables}
+        for k, each in enumerate(products):
+            tables["reserves"].append(
+                (problem.signal(each.price), each.duration, each.limit, at + k)
+            )
+        tables["sellers"] = np.full((len(self.scenario.storages), 2), -1)
+        for pool, own in enumerate(self._pools()):
+            pooled, product = np.unique(self._product[own], return_inverse=True)
+            members, member = np.unique(self._storage[own], return_inverse=True)
+            up = bool(self._up[own[0]])
+            alike = np.ptp(self._duration[own]) == 0 and len(own) == len(pooled) * len(members)
+            spans = []
+            for name, rows in (
+                ("pooled", pooled[:, None]),
+                ("members", members[:, None]),
+                ("offers", np.column_stack([product, member])),
+            ):
+                spans += [len(tables[name]), len(tables[name]) + len(rows)]
+                tables[name] += rows.tolist()
+            tables["pools"].append((up, alike, *spans))
+            tables["sellers"][members, int(not up)] = pool
+        return tables
+
+    def _pools(self) -> list[Array]:
+        """The offers of each pool. They are joined by a storage's headroom or a product's limit."""
+        shares = sparse.vstack([self._by_storage(True), self._by_storage(False), self._by_limit()])
+        count, pool = connected_components(shares.T @ shares, directed=False)
+        return [np.flatnonzero(pool == each) for each in range(count)]
+
+    def _by_storage(self, up: bool, weights: Any = 1.0) -> Any:
+        """`[storage, offer]`: the weights of each storage's offers in one direction."""
+        own = np.flatnonzero(self._up == up)
+        entries = np.broadcast_to(weights, self._up.shape)[own], (self._storage[own], own)
+        return sparse.csr_array(entries, shape=(len(self.scenario.storages), len(self._up)))
+
+    def _by_limit(self) -> Any:
+        """`[product with a limit, offer]`: its offers."""
+        return sparse.csr_array((self._limited[:, None] == self._product) * 1.0)
+
+    def scratch_sizes(self, problem: "Problem") -> dict[str, int]:
+        p = problem.tables
+        mixed = p.pools[~p.pools["alike"]]
+        rows = 2 * (mixed["stop_member"] - mixed["first_member"])
+        rows += mixed["stop_product"] - mixed["first_product"]
+        columns = mixed["stop_offer"] - mixed["first_offer"]
+        return {
+            "reserve_prices": len(p.reserves),
+            "pooled": len(p.pooled),
+            "sellers": len(p.storage),
+            "edges": MOST_EDGES,
+            "tableau": int(((rows + 1) * (columns + 1)).max(initial=0)),
+            "labels": int((rows + columns).max(initial=0)),
+        }
+
+    def lay_out(self, problem: "Problem", plan: Layout) -> None:
+        storage, columns = problem.tables.storage, sparse.eye_array(len(problem.bus), format="csr")
+        given = columns[problem.charge] + columns[problem.discharge]  # to the bus, which is −draw
+        delivered = sparse.diags_array(storage["discharge_efficiency"])
+        taken = sparse.diags_array(1 / storage["charge_efficiency"])
+        plan.variables["reserve"] = Variables(len(self._up))
+        plan.rows["up_power"] = {"reserve": self._by_storage(True), "columns": given}
+        plan.rows["down_power"] = {"reserve": self._by_storage(False), "columns": -given}
+        up_hours, down_hours = (self._by_storage(up, self._duration) for up in (True, False))
+        plan.rows["up_energy"] = {"reserve": up_hours, "level": -delivered}
+        plan.rows["down_energy"] = {"reserve": down_hours, "level": taken}
+        plan.rows["reserve_limit"] = {"reserve": self._by_limit()}
+
+    def fill(self, given: Given, plan: Numbers) -> None:
+        problem, storage = given.dispatcher.problem, given.dispatcher.storage
+        products = problem.tables.reserves
+        charge_rate = -given.data.low[:, problem.charge]
+        discharge_rate = given.data.high[:, problem.discharge]
+        plan.ceiling["up_power"][:] = discharge_rate
+        plan.ceiling["down_power"][:] = charge_rate
+        plan.ceiling["up_energy"][:] = -storage["min_level"] * storage["discharge_efficiency"]
+        plan.ceiling["down_energy"][:] = storage["capacity"] / storage["charge_efficiency"]
+        plan.ceiling["reserve_limit"][:] = products["limit"][self._limited]
+
+        signal = products["price"][self._product]
+        # A constant follows disturbance −1, which is this column of zeros.
+        values = np.column_stack([given.values, np.zeros(len(given.values))])
+        price = signal["offset"] + signal["scale"] * values[:, signal["disturbance"]]
+        most = (charge_rate + discharge_rate)[:, self._storage]
+        plan.cost["reserve"][:] = -self.scenario.period * price
+        plan.high["reserve"][:] = np.where(price > 0, most, 0.0)
