@@ -8,7 +8,6 @@ from ..dispatch import radial
 from ..dispatch.problem import Problem
 from ..dispatch.threads import SolverPool
 from ..grid import margins, sampling
-from ..grid.features import require
 from ..grid.parts import locate, names_at
 from ..grid.process import Process
 from ..grid.scenario import Scenario
@@ -30,8 +29,6 @@ class NetworkSimulator(Simulator):
     def __init__(
         self, scenario: Scenario, settings: Settings, copies: int | None, scales: Scales
     ) -> None:
-        later = {"warranty"}
-        require("The simulator", scenario, scenario.features.keys() - later)
         super().__init__(scenario, settings, copies, scales)
         # The forecasts of a training episode would otherwise reach into the test weeks beside it.
         hides = scenario.conventions.hides_test_data and scenario.recorded_periods > 0

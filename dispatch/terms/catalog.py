@@ -14,6 +14,7 @@ from .peaks import Peaks
 from .reserves import Reserves
 from .term import Entry, Term
 from .vehicles import Vehicles
+from .warranty import Warranty
 
 # In the order of their routines, of their fields in the observation and of their states in a plan.
 TERMS: tuple[type[Term], ...] = (
@@ -23,6 +24,7 @@ TERMS: tuple[type[Term], ...] = (
     Dates,
     FixedCharges,
     Reserves,
+    Warranty,
 )
 _MOST_YEARS = 100  # that a timetable covers
 
