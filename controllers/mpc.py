@@ -26,7 +26,7 @@ _FEW_PERIODS, _FEW_STORAGES = 48, 100
 class Planner(NetworkController):
     """What both forms of model predictive control share."""
 
-    models = ("memory", "outages", "limits", "fuel", "peak", "vehicles")
+    models = ("memory", "outages", "limits", "fuel", "peak", "vehicles", "inflow")
     _largest_batch = 128  # in an evaluation, since each case keeps a program of its own
     _horizon: RecedingHorizon | TreeHorizon
 

@@ -113,9 +113,11 @@ class Storage(Device):
             and with `bus` the power at the bus, as on a data sheet.
         cycle_limit: A warranty's full cycles a day, on average over an episode. Discharge may lower
             the level by at most that many times its range for each day. By default there is none.
+        inflow: MW that reach the level from outside, as a river fills a reservoir. What does not
+            fit overflows at no cost. With `charge_rate=0` it is a plain reservoir.
     """
 
-    ranges: ClassVar = {"available": SHARE, "use": NOT_NEGATIVE}
+    ranges: ClassVar = {"available": SHARE, "use": NOT_NEGATIVE, "inflow": NOT_NEGATIVE}
 
     capacity: float
     charge_rate: float
@@ -132,6 +134,7 @@ class Storage(Device):
     shortfall_cost: float | None = None
     rated_at: str = "level"
     cycle_limit: float | None = None
+    inflow: Quantity = 0.0
 
     def __post_init__(self) -> None:
         place = self.place

@@ -9,6 +9,7 @@ from ...support.arrays import Array
 from ...support.errors import InputError
 from .dates import Dates
 from .fixed import FixedCharges
+from .inflow import Inflow
 from .level import Level
 from .peaks import Peaks
 from .reserves import Reserves
@@ -20,6 +21,7 @@ from .warranty import Warranty
 TERMS: tuple[type[Term], ...] = (
     Level,
     Vehicles,
+    Inflow,
     Peaks,
     Dates,
     FixedCharges,

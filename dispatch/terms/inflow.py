@@ -1,0 +1,84 @@
+"""An inflow: MW that reach a level from outside, as a river fills a reservoir.
+
+    overflow = max(retention · level + (change + inflow) · hours − capacity, 0)
+
+A period's inflow can be used in that period. What does not fit overflows at no cost, so a full
+storage is never forced to discharge. It does not charge while it overflows.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from ...support.arrays import Array
+from ...support.jit.compiled import Routine
+from ..kernels.tables import SIGNAL, Tables, Work, follow_signal
+from .rows import Exclusion, Given, Layout, Numbers, Side, Variables
+from .term import Entry, Term, storage_labels
+
+if TYPE_CHECKING:
+    from ..planning.schedule import Schedule
+    from ..problem import Problem
+
+
+@Routine
+def reveal(p: Tables, w: Work, values: Array) -> int:
+    for each in p.inflows:
+        w.plan[each.storage].drain -= max(follow_signal(each.inflow, values), 0.0)
+    return 0
+
+
+@Routine
+def limit(p: Tables, w: Work, state: Array) -> int:
+    for each in p.inflows:
+        plan = w.plan[each.storage]
+        plan.high = max(plan.high, 0.0)
+    return 0
+
+
+@Routine
+def move(p: Tables, w: Work, values: Array, state: Array) -> int:
+    for each in p.inflows:
+        state[each.at] = max(w.plan[each.storage].end - p.storage[each.storage].capacity, 0.0)
+    return 0
+
+
+class Inflow(Term):
+    features = ("inflow",)
+    routines: ClassVar = {"reveal": reveal, "limit": limit, "move": move}
+    tables: ClassVar = {"inflows": {"storage": "u4", "at": "u4", "inflow": SIGNAL}}
+    has_state = False  # an overflow is reported, and not carried on
+
+    def __init__(self, scenario: Any) -> None:
+        super().__init__(scenario)
+        self._own = np.flatnonzero([each.inflow != 0 for each in scenario.storages])
+
+    def entries(self) -> list[Entry]:
+        labels = storage_labels(self.scenario)
+        owners = np.arange(len(labels))
+        return [Entry("overflow", "MWh", labels, reported=True, measure="sum", owners=owners)]
+
+    def fill_tables(self, problem: "Problem") -> dict[str, Any]:
+        at, storages = problem.terms.places["overflow"].start, self.scenario.storages
+        return {"inflows": [(s, at + s, problem.signal(storages[s].inflow)) for s in self._own]}
+
+    def lay_out(self, problem: "Problem", plan: Layout) -> None:
+        own_level = sparse.eye_array(len(self.scenario.storages), format="csr")[:, self._own]
+        plan.variables["overflow"] = Variables(len(self._own))
+        plan.effects["level"]["overflow"] = -own_level
+        plan.kept_high["level"] = self._own  # no water is let go early
+
+    def fill(self, given: Given, plan: Numbers) -> None:
+        """At most, all that reaches a full storage overflows. A leak lifts a level below 0."""
+        each = given.dispatcher.storage[self._own]
+        lifted = np.maximum((each["retention"] - 1) * each["capacity"], 0)
+        arrived = -self.scenario.period * given.drain[:, self._own]
+        plan.high["overflow"][:] = np.maximum(lifted + arrived, 0)
+
+    def exclusions(self, schedule: "Schedule", values: Array) -> list[Exclusion]:
+        """A storage that overflows is full, and does not charge."""
+        overflow = Side(schedule.variables["overflow"])
+        level = schedule.variables["level"][:, self._own]
+        charge = schedule.columns[:, schedule.dispatcher.problem.charge[self._own]]
+        return [Exclusion(overflow, Side(each, rests_high=True)) for each in (level, charge)]
