@@ -93,8 +93,11 @@ def lower_bound(
 def repaired(
     solve: Solver, program: library.Program, pairs: Pairs, x: Array, suspect: Array
 ) -> Array:
-    """The best solution in which each suspect or broken pair keeps to the side that x uses more."""
-    low, high = program.low.copy(), program.high.copy()
+    """The best solution in which each suspect or broken pair keeps to the side that x uses more.
+
+    That may break further pairs, and end up worse than x. Then x stands, if it is a solution.
+    """
+    low, high, given = program.low.copy(), program.high.copy(), x
     fixed = suspect & (pairs.used(x).max(axis=-1) > 1e-6) | pairs.broken(x)
     for _ in range(2 * _ROUNDS):
         lesser = fixed[..., None] & (np.arange(2) == pairs.used(x).argmin(axis=-1)[..., None])
@@ -105,7 +108,11 @@ def repaired(
         x, fixed = solution.x, pairs.broken(solution.x)
         if not fixed.any():
             break
-    return x
+    sums = program.matrix @ given
+    is_feasible = np.all((sums > program.row_low - 1e-6) & (sums < program.row_high + 1e-6))
+    before, after = ((program.cost + program.curvature * each / 2) @ each for each in (given, x))
+    is_better = before < after - 1e-7 * abs(after)
+    return given if is_feasible and is_better and not pairs.broken(given).any() else x
 
 
 def _cuts(counts: Array, first: int = 0) -> list[int]:
