@@ -76,7 +76,8 @@ def test_every_released_call_still_binds(released):
 def test_every_released_command_keeps_its_flags(released):
     now = release.commands()
     for name, flags in released["commands"].items():
-        assert {word: now[name].get(word) for word in flags} == flags, name
+        for word, (required, default) in flags.items():  # a required one may become optional
+            assert now[name].get(word) in ([required, default], [False, default]), (name, word)
         assert not any(takes[0] for word, takes in now[name].items() if word not in flags), name
 
 
