@@ -200,3 +200,7 @@ def test_a_forecast_is_shown_over_the_root_of_its_reach_and_decoded_whole():
     present = seen[:, observer.fields["disturbance"]].ravel()
     assert seen[0, observer.fields["forecast"]] == pytest.approx(present[1:10] / 3, abs=1e-6)
     assert observer.forecast(seen[0]).ravel() == pytest.approx(price[151:160], rel=1e-6)
+    # Version 0 has no damping, and other scales.
+    seen_there, _, there = rest(dataclasses.replace(scenario, version=0), {"start": 150})
+    assert observer.convert(seen, there) == pytest.approx(seen_there, abs=1e-5)
+    assert there.convert(seen_there, observer) == pytest.approx(seen, abs=1e-5)
