@@ -51,7 +51,8 @@ def contents(scenario: AnyScenario) -> list[Row]:
         ("Devices", counted(kinds)),
     ]
     if storages:
-        rows.append(("Storage", f"{energy:g} MWh, {sum(s.charge_rate for s in storages):g} MW"))
+        power = sum(each.charge_rate or each.max_discharge for each in storages)
+        rows.append(("Storage", f"{energy:g} MWh, {power:g} MW"))
     rows += terms(scenario)
     rows += _series(scenario)
     if length := scenario.recorded_periods:
@@ -160,7 +161,9 @@ def _idle_rows(scenario: Scenario) -> list[Row]:
         cost += f", or {idle.total * scenario.period + 0.0:.7g} a period"
     rows = [("Idle cost", f"{cost}, on {where}")]
     lines = [f"{name.replace('_', ' ')} {part:.5g}" for name, part in idle.lines.items() if part]
-    return rows + [("Of that, an hour", ", ".join(lines))] * (len(lines) > 1)
+    if any(part for name, part in idle.lines.items() if name != "energy"):
+        rows.append(("Of that, an hour", ", ".join(lines)))
+    return rows
 
 
 def remarks(scenario: Scenario) -> list[str]:

@@ -9,6 +9,7 @@ import pytest
 
 import storagegym as sg
 from storagegym.evaluation import description
+from storagegym.grid.plain import from_plain, to_plain
 from storagegym.readers.tariffs.read import read_tariff
 from storagegym.support.errors import InputError
 from storagegym.support.fingerprint import fingerprint
@@ -49,6 +50,18 @@ def test_the_stored_file_opens_whole():
     assert depot.reserves == (sg.Reserve("up", sg.Signal("standing_by"), 4, 0.4, ["battery"]),)
     assert (depot.storages[0].cycle_limit, depot.network.links[0].max_reverse) == (1.5, 0.5)
     assert (depot.version, depot.test_periods) == (1, ((4, 12),))
+
+
+def test_it_survives_as_plain_json():
+    depot = sg.make_scenario(DEPOT)
+    stored = json.loads(json.dumps(to_plain(depot)))
+    assert fingerprint(from_plain(stored, "depot")) == fingerprint(depot)
+
+
+def test_an_inflow_is_a_power_that_check_lists(read):
+    text = SITE.replace("[[load]]", 'unit = "kW"\n[[load]]') + "buy_price = 1"
+    site = read(text.replace("charge_rate = 1", 'charge_rate = 1\ninflow = "load"'))
+    assert dict(description.contents(site))["Inflow"].endswith("0.001 to 0.002 MW")
 
 
 def test_check_describes_it():
