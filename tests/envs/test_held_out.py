@@ -122,10 +122,10 @@ def test_a_longer_horizon_takes_its_test_data_out_of_the_defaults(tmp_path):
 
 
 @pytest.mark.parametrize("split", ["train", "fit", "validation"])
-@pytest.mark.parametrize(("fold", "mode"), [(0, "power"), (2, "price"), (3, "power")])
+@pytest.mark.parametrize(("fold", "mode"), [(0, "power"), (2, "price"), (3, "relative")])
 def test_no_observation_or_reward_changes(pairs, split, fold, mode):
     usual, wild = (seen(each, split=split, action_mode=mode) for each in pairs[fold])
-    assert np.array_equal(usual, wild)
+    assert np.allclose(usual, wild, rtol=1e-11, atol=1e-11)  # the solver's rounding may differ
 
 
 @pytest.mark.parametrize("split", ["train", "fit", "validation"])

@@ -174,7 +174,9 @@ def test_only_a_price_range_that_the_user_gave_overrules_the_recipes():
     """A recipe takes 1.6 times the span of the 10th to the 90th percentile, about its middle."""
     prices = timed(np.random.default_rng(0).uniform(0, 100, 2000))
     default, given = (
-        choose_recipe(replace(trading(prices, **options), version=1), "ppo").price_range
+        choose_recipe(
+            trading(prices, version=1, **options), "ppo", {"action_mode": "price"}
+        ).price_range
         for options in ({}, {"price_range": (0, 60)})
     )
     assert default == pytest.approx((50 - 1.6 * 40, 50 + 1.6 * 40), abs=5)
