@@ -111,7 +111,9 @@ class Controller:
         action = self._action(observation.reshape(-1, self.observer.size))
         return action.astype(np.float32).reshape(*observation.shape[:-1], -1), state
 
-    def remember(self, observation: Array, state: Any = None) -> Any:
+    def remember(
+        self, observation: Array, state: Any = None, episode_start: Array | None = None
+    ) -> Any:
         """The state that `predict` would return for these observations, without a decision."""
         return state
 

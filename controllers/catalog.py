@@ -25,6 +25,7 @@ CONTROLLERS = {
     "tesm-tuned": "rules.tuned:TunedTESM",
     "dp": "dp.controller:DP",
     "mpc": "mpc:MPC",
+    "mpc-tuned": "tuned_mpc.controller:TunedMPC",
     "sddp": "sddp.controller:SDDP",
 }
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..dispatch.dispatcher import Dispatcher
+from ..dispatch.planning.dynamics import Dynamics
 from ..dispatch.planning.linear import linearised
 from ..dispatch.planning.receding import RecedingHorizon
 from ..dispatch.planning.tree import Ending, Plan, TreeHorizon
@@ -17,10 +18,29 @@ from .forecasts import Forecaster
 CHORDS = 24  # for a quadratic cost
 PIECES = 8  # of the final level
 FULLNESS = (np.arange(PIECES) + 0.5) / PIECES  # at the middle of each piece
-_FAR_OFF = 10**12  # periods, that are left in live operation
+FAR_OFF = 10**12  # periods, that are left in live operation
 # Up to these sizes, HiGHS solves the plan. The compiled simplex is several times as fast at any
 # size, but picks others among equally good plans, which would move the released scores.
 _FEW_PERIODS, _FEW_STORAGES = 48, 100
+
+
+def equal_pieces(dynamics: Dynamics, level_value: Array, cases: int) -> Ending:
+    """An ending in which only the levels have a value, `[case, storage, piece]`."""
+    width, value = np.zeros((2, cases, len(dynamics.low), PIECES))
+    width += ((dynamics.high - dynamics.low) / PIECES)[:, None]
+    value[:, : dynamics.change.shape[0]] = level_value
+    return Ending(width, value)
+
+
+def break_even(dispatcher: Dispatcher, dynamics: Dynamics, values: Array) -> tuple[Array, Array]:
+    """What a stored MWh earns and costs at `values[case, period]` with idle storage.
+
+    Both are `[case, storage, period]`.
+    """
+    cases, periods, count = values.shape
+    prices = dispatcher.solve(values.reshape(cases * periods, count), detail=True).price
+    selling, buying = (each.reshape(cases, periods, -1).mT for each in dynamics.break_even(prices))
+    return selling, buying
 
 
 class Planner(NetworkController):
@@ -45,31 +65,8 @@ class Planner(NetworkController):
 
     def _remaining(self, observation: Array) -> Array:
         if self.endless:  # it falls as the day goes by, so that a plan starts from the last one
-            return _FAR_OFF - self.observer.slot(observation)
+            return FAR_OFF - self.observer.slot(observation)
         return self.observer.remaining(observation)
-
-    def _ending(self, level_value: Array, cases: int) -> Ending:
-        """Equal pieces, of which those of the levels have a value `[case, storage, piece]`."""
-        dynamics = self._horizon.schedule.dynamics
-        width, value = np.zeros((2, cases, len(dynamics.low), PIECES))
-        width += ((dynamics.high - dynamics.low) / PIECES)[:, None]
-        value[:, : len(self.charge_rate)] = level_value
-        return Ending(width, value)
-
-    def _break_even(self, values: Array) -> tuple[Array, Array]:
-        """What a stored MWh earns and costs at `values[case, period]` with idle storage.
-
-        Both are `[case, storage, piece]`: a high quantile over the periods for the lowest piece,
-        and a lower one for each higher piece.
-        """
-        cases, periods, count = values.shape
-        prices = self.dispatcher.solve(values.reshape(cases * periods, count), detail=True).price
-        ranks = ((1 - FULLNESS) * periods).astype(int)
-        selling, buying = (
-            np.sort(each.reshape(cases, periods, -1), axis=1)[:, ranks].swapaxes(1, 2)
-            for each in self._horizon.schedule.dynamics.break_even(prices)
-        )
-        return selling, buying
 
 
 class MPC(Planner):
@@ -128,9 +125,13 @@ class MPC(Planner):
         now = self.observer.disturbance(observation)[:, None]
         values = np.concatenate([now, self._forecast.definite(observation)], axis=1)
         final = self._value_left(values) if self._final_value is None else self._final_value
-        ending, state = self._ending(final, len(observation)), self._state(observation)
+        ending = equal_pieces(self._horizon.schedule.dynamics, final, len(observation))
+        state = self._state(observation)
         return self._horizon.first_changes(self._remaining(observation), values, state, ending)
 
     def _value_left(self, values: Array) -> Array:
         """The value `[case, storage, piece]` of what is left, from the prices at these values."""
-        return np.maximum(self._break_even(values)[0], 0) + NUDGE * (1 + (1 - FULLNESS))
+        selling = break_even(self.dispatcher, self._horizon.schedule.dynamics, values)[0]
+        shares = 1 - FULLNESS
+        ranked = np.sort(selling)[..., (shares * selling.shape[2]).astype(int)]
+        return np.maximum(ranked, 0) + NUDGE * (1 + shares)

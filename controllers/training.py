@@ -13,6 +13,7 @@ from ..grid.features import AnyScenario
 from ..grid.splits import windows
 from ..support.arrays import Array
 from ..support.errors import NotApplicable
+from .base import Controller
 
 
 class Trial(NamedTuple):
@@ -69,7 +70,27 @@ class TrainingEpisodes:
             np.zeros((episodes, len(scenario.storages))),
         )
         seen += [simulator.step(rest)[0] for _ in range(scenario.horizon - 1)]
-        return simulator.observer.convert(np.array(seen), observer)
+        return self._shown_to(observer, simulator.observer, np.array(seen))
+
+    def costs(self, controller: Controller, episodes: range) -> Array:
+        """What each of these episodes costs under a controller that keeps a state."""
+        own, state = Observer(self.scenario), None
+
+        def act(observation: Array) -> Array:
+            nonlocal state
+            seen = self._shown_to(controller.observer, own, observation)
+            action, state = controller.predict(seen, state, np.full(len(seen), state is None))
+            return action
+
+        return self.run(act, episodes).costs[:, 0]
+
+    @staticmethod
+    def _shown_to(observer: Observer, own: Observer, observation: Array) -> Array:
+        """The same observations for an observer with other scales and another horizon."""
+        shown = own.convert(observation, observer)
+        remaining = observer.fields["remaining"]
+        shown[..., remaining] *= own.scenario.horizon / observer.scenario.horizon
+        return shown
 
     def run(
         self,

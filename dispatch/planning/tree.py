@@ -44,6 +44,7 @@ class _Start(NamedTuple):
 
     lines: tuple[int, ...]
     status: Array
+    remaining: int
 
 
 class _Form(NamedTuple):
@@ -89,42 +90,48 @@ class TreeHorizon:
         self._starts: dict[int, _Start] = {}
 
     @property
-    def size(self) -> int:
-        """The rows and variables of a period, without the lines' limits."""
-        return self._sums.shape[0] + len(self._kept)
+    def effort(self) -> int:
+        """About how much work a period of a plan is. A state, or a line that binds, is 15."""
+        lines = min(self._condenser.line_rows.size, 10)
+        return len(self._kept) + 15 * (len(self._states) + lines)
 
     def forget(self, case: int) -> None:
         """Drop a case's basis, so that an episode does not depend on the one before."""
         self._starts.pop(case, None)
 
     def first_changes(self, remaining: Array, values: Array, state: Array, ending: Ending) -> Array:
-        """The present changes `[case, storage]`, MW, with `remaining` periods in each episode.
+        """The present changes `[case, storage]`, MW. The arguments are those of `solve`."""
+        return self.solve(remaining, values, state, ending)[0]
+
+    def solve(
+        self, remaining: Array, values: Array, state: Array, ending: Ending
+    ) -> tuple[Array, Array]:
+        """Each case's present changes, and the value `[case, state]` of a unit more after them.
 
         `values[case]` has a row for the present period, and then each future's rows in turn. The
-        `ending` counts only if the episode goes on after the plan.
+        `ending` counts only if the episode's `remaining` periods go beyond the plan.
         """
-        count, step = len(values), max(_CHUNK // (len(self._lead) * self.size), 1)
-        columns = np.empty((count, len(self._change)))
+        count, step = len(values), max(_CHUNK // (len(self._lead) * self.effort), 1)
+        columns, value = np.empty((count, len(self._change))), np.empty(state.shape)
         for first in range(0, count, step):
             at = slice(first, first + step)
             left = Ending(ending.width[at], ending.value[at])
             numbers, rows = self._numbers(remaining[at], values[at], state[at], left)
             for case, own in enumerate(zip(numbers, rows, strict=True), first):
-                x, duals = self._solve(case, *own)
-                columns[case] = x[: columns.shape[1]]
+                x, duals = self._solve(case, remaining[case], *own)
+                columns[case], value[case] = x[: columns.shape[1]], -duals[self._state_rows]
                 if case == 0:
-                    self._last = x, duals, remaining[0]
-        return columns @ self._change
+                    self._last = x, value[0], remaining[0]
+        return columns @ self._change, value
 
     def last_plan(self) -> Plan:
         """That of the first case."""
-        x, duals, remaining = self._last
+        x, value, remaining = self._last
         periods = self._split(x)[0]
         later = periods[1:].reshape(self.futures, self.ahead, periods.shape[1]).mean(axis=0)
         expected = np.vstack([periods[:1], later])[:remaining]
         change = expected[:, : len(self._change)] @ self._change
-        value = -duals[self._state_rows[: len(self._levels)]]
-        return Plan(change, expected[:, self._levels], value)
+        return Plan(change, expected[:, self._levels], value[: len(self._levels)])
 
     def _numbers(
         self, remaining: Array, values: Array, state: Array, ending: Ending
@@ -173,11 +180,14 @@ class TreeHorizon:
             start = stop
         return views
 
-    def _solve(self, case: int, numbers: Array, bounds: Array) -> tuple[Array, Array]:
+    def _solve(
+        self, case: int, remaining: int, numbers: Array, bounds: Array
+    ) -> tuple[Array, Array]:
         """The variables and the duals of the periods' rows, with every line within its limits."""
         if case in self._starts:
-            lines, status = self._starts[case]
-            status = status[self._form(lines).later]
+            lines, status, before = self._starts[case]
+            if remaining != before:
+                status = status[self._form(lines).later]
         else:
             lines, status = (), self._form(()).simplex.first_statuses()
         periods = len(self._lead)
@@ -189,7 +199,7 @@ class TreeHorizon:
             x, duals = form.simplex.solve(posed, status)
             new = self._overloaded(x, bounds, lines) if self._has_lines else ()
             if not new:
-                self._starts[case] = _Start(lines, status)
+                self._starts[case] = _Start(lines, status, remaining)
                 return x, duals[self.futures * len(self._states) :]
             lines += new
             status = np.append(status, np.full(len(new) * periods, BASIC, np.int8))

@@ -139,18 +139,37 @@ def _tableau_row(a: Matrix, b: Basis, s: Iterate, p: int, sign: float) -> int:
 
 
 @inner
+def _candidates(b: Basis, s: Iterate, touched: int, excess: float) -> int:
+    """List the variables that could enter, and return how many.
+
+    None is listed that is dearer than one which could take up the whole excess alone.
+    """
+    count, dearest = 0, math.inf
+    for j in s.touched[:touched]:
+        way = 1.0 - 2.0 * b.status[j]  # 1 from the lower bound, and −1 from the upper
+        size, cost = way * s.row[j], way * s.reduced[j]
+        if (b.status[j] != BASIC) & (size > PIVOT) & (cost <= dearest * size):
+            each = s.candidates[count]
+            each.variable, each.size, each.cost = j, size, cost
+            count += s.low[j] < s.high[j]
+            if size * (s.high[j] - s.low[j]) >= excess:
+                dearest = min(dearest, (max(cost, 0.0) + s.tolerance[_DUAL]) / size)
+    kept = 0
+    for c in range(count):
+        each, to = s.candidates[c], s.candidates[kept]
+        to.variable, to.size, to.cost = each.variable, each.size, each.cost
+        kept += each.cost <= dearest * each.size
+    return kept
+
+
+@inner
 def _entering(a: Matrix, b: Basis, s: Iterate, touched: int, excess: float) -> int:
     """The variable that enters, or −1 if none can.
 
     Variables take up the excess in the order of what that costs. Those that reach their other bound
     on the way flip to it, and their moves are left in the vector.
     """
-    count = 0
-    for j in s.touched[:touched]:
-        way = 1.0 if b.status[j] == AT_LOW else -1.0
-        each = s.candidates[count]
-        each.variable, each.size, each.cost = j, way * s.row[j], way * s.reduced[j]
-        count += (b.status[j] != BASIC) & (each.size > PIVOT) & (s.low[j] < s.high[j])
+    count = _candidates(b, s, touched, excess)
     while count:
         limit = math.inf
         for c in range(count):

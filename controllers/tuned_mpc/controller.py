@@ -1,0 +1,193 @@
+"""Model predictive control on a fitted forecast and sampled futures."""
+
+from copy import copy
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...dispatch.dispatcher import Dispatcher
+from ...dispatch.planning.linear import linearised
+from ...dispatch.planning.tree import TreeHorizon
+from ...grid.sampling import WITHHELD
+from ...grid.scenario import Scenario
+from ...support.arrays import Array
+from ...support.checks import number, whole
+from ...support.errors import InputError
+from ...support.jit.compiled import working_time
+from ..base import NUDGE
+from ..mpc import FULLNESS, PIECES, Planner, equal_pieces
+from ..training import TrainingEpisodes
+from . import tuning
+from .futures import DAYS, Futures
+from .leftover import Leftover
+from .memory import Memory
+from .tuning import Margins
+
+_CHORDS = 48  # for a quadratic cost
+_IMPATIENCE = 0.9999  # a discount for each hour, so that a sure gain goes before an equal later one
+_DECISION_EFFORT = 38_000  # the futures, times their periods, times a period's `effort`
+_TRIAL_EFFORT = 1.6e7  # that of all decisions with which one setting is tried
+_LEAST_FUTURES, _MOST_FUTURES = 2, 24
+_LEAST_TRIALS, _MOST_TRIALS = 4, 40  # episodes
+
+
+class Learned(NamedTuple):
+    futures: Futures
+    leftover: Leftover
+    margins: Margins
+    seconds: float
+
+
+class TunedMPC(Planner):
+    """Plans one present decision against several futures, and learns the rest from training data.
+
+    At its first decision it fits a forecast, and a value for the energy that a plan leaves. Then it
+    tries out those of the last four arguments that were not given, where that is cheap enough.
+
+    Args:
+        look_ahead: The periods of each future. By default a day.
+        futures: How many. By default from 2 to 24, and fewer the larger a plan is.
+        spread: Multiplies the errors by which the futures differ from the forecast.
+        margin: A plan is paid this share of a stored MWh's usual value for each hour it is held.
+        trip_margin: The same for a vehicle.
+        peak_exponent: A plan bears (its length / the time left to bill) ** this of a peak's price.
+    """
+
+    name, searches = "mpc-tuned", True
+    _horizon: TreeHorizon
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        action_mode: str = "power",
+        look_ahead: int | None = None,
+        futures: int | None = None,
+        spread: float | None = None,
+        margin: float | None = None,
+        trip_margin: float | None = None,
+        peak_exponent: float | None = None,
+    ) -> None:
+        super().__init__(scenario, action_mode)
+        name, slots = self.name, self.observer.slots
+        given = zip(Margins._fields, (spread, margin, trip_margin, peak_exponent), strict=True)
+        self._given = {key: number(name, key, each, 0) for key, each in given if each is not None}
+        ahead = slots if look_ahead is None else whole(name, "look_ahead", look_ahead, 1)
+        ahead = min(ahead, scenario.horizon)
+        self._planner = Dispatcher(linearised(self.scenario, _CHORDS))
+        if futures is None:
+            effort = ahead * TreeHorizon(self._planner, 0, 1, PIECES).effort
+            futures = min(max(round(_DECISION_EFFORT / effort), _LEAST_FUTURES), _MOST_FUTURES)
+        futures = whole(name, "futures", futures, 1)
+        self._horizon = TreeHorizon(self._planner, ahead, futures, PIECES, _IMPATIENCE)
+        self._is_vehicle = np.array([storage.is_vehicle for storage in scenario.storages])
+        self._episodes: TrainingEpisodes | None = None
+        self._memory: Memory | None = None
+        self.history = 3 * slots if self._is_recorded else 0
+
+    def train_on(self, episodes: TrainingEpisodes) -> None:
+        """Keep the episodes to learn from."""
+        self._episodes = episodes
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The options that give the same controller without a search."""
+        horizon = self._horizon
+        sizes = {"look_ahead": horizon.ahead, "futures": horizon.futures}
+        return sizes | self._learned.margins._asdict()
+
+    @property
+    def training_time(self) -> float:
+        """The CPU seconds of all that it learned, without compiling."""
+        return self._learned.seconds
+
+    def remember(
+        self, observation: Array, state: Any = None, episode_start: Array | None = None
+    ) -> Memory:
+        cases = self.observer.check(observation).reshape(-1, self.observer.size)
+        if state is not None and len(state.age) != len(cases):
+            raise InputError(
+                f"{self.name} got the state of {len(state.age)} cases with {len(cases)} "
+                "observations. Pass state=None to start anew"
+            )
+        fresh = None if episode_start is None else np.ravel(episode_start).astype(bool)
+        return self._learned.futures.remember(cases, state, fresh)
+
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        """As for any controller. Hand the state back, or the forecast cannot follow its errors."""
+        self._begin(episode_start)
+        self._memory = state = self.remember(observation, state, episode_start)
+        try:
+            return super().predict(observation, state)
+        finally:
+            self._memory = None
+
+    def change(self, observation: Array) -> Array:
+        learned, horizon, cases = self._learned, self._horizon, len(observation)
+        margins = learned.margins
+        memory = self.remember(observation) if self._memory is None else self._memory
+        futures = learned.futures(observation, memory, margins.spread)
+        now = self.observer.disturbance(observation)[:, None]
+        later = futures.reshape(cases, horizon.futures * horizon.ahead, -1)
+        values = np.concatenate([now, later], axis=1)
+
+        shares = np.where(self._is_vehicle, margins.trip_margin, margins.margin)
+        horizon.holding = shares * learned.leftover.usual
+        left = learned.leftover(futures.mean(axis=1)) + NUDGE * (2 - FULLNESS)
+        ending, remaining = (
+            equal_pieces(horizon.dynamics, left, cases),
+            self._remaining(observation),
+        )
+        # The periods after the plan gain from a higher peak too, so they refund their share of it.
+        borne = np.minimum((horizon.ahead + 1) / remaining, 1) ** margins.peak_exponent
+        prices = [market.peak_price for market in self.scenario.peak_markets]
+        ending.value[:, len(shares) :] = np.outer(1 - borne, prices)[..., None]
+        return horizon.first_changes(remaining, values, self._state(observation), ending)
+
+    @property
+    def _is_recorded(self) -> bool:
+        return any(each.kind == WITHHELD for each in self.scenario.disturbances.values())
+
+    @cached_property
+    def _learned(self) -> Learned:
+        if self._episodes is None:
+            raise InputError(f"{self.name} has no training episodes. Build it with make_policy")
+        began, horizon = working_time(), self._horizon
+        futures = Futures(self.observer, horizon.ahead, horizon.futures, self._episodes)
+        leftover = Leftover(self._planner, self.dispatcher, self.observer, futures)
+        guess = tuning.first_guess(bool(self.scenario.peak_markets), self._is_recorded)
+        learned = Learned(futures, leftover, guess._replace(**self._given), 0.0)
+        margins = self._search(learned, self._episodes)
+        return learned._replace(margins=margins, seconds=working_time() - began)
+
+    def _search(self, learned: Learned, data: TrainingEpisodes) -> Margins:
+        """Try out the settings that bear on this scenario, if enough episodes are affordable."""
+        horizon, has_peaks = self._horizon, bool(self.scenario.peak_markets)
+        matters = {
+            "margin": not self._is_vehicle.all(),
+            "trip_margin": self._is_vehicle.any(),
+            "peak_exponent": has_peaks,
+            "spread": horizon.futures > 1,
+        }
+        names = [name for name in matters if matters[name] and name not in self._given]
+        data = data.of_length(min(self.scenario.horizon, DAYS * self.observer.slots))
+        episode = data.scenario.horizon * horizon.futures * horizon.ahead * horizon.effort
+        effort = _TRIAL_EFFORT * (2 if has_peaks or self._is_vehicle.any() else 1)
+        count = min(int(effort / episode), _MOST_TRIALS)
+        if count < _LEAST_TRIALS or not names:
+            return learned.margins
+
+        def run(margins: Margins) -> Array:
+            trial = copy(self)
+            trial._learned, trial.endless = learned._replace(margins=margins), False
+            return data.costs(trial, range(count))
+
+        found = tuning.search(learned.margins, names, run)
+        self._begin(np.ones(count, bool))
+        return found

@@ -1,0 +1,165 @@
+"""Futures to plan against: a fitted forecast, plus the errors that it made on training episodes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...envs.observation import Observer
+from ...grid.devices import Market, Quantity, Signal
+from ...grid.sampling import OUTAGE, WITHHELD
+from ...support.arrays import Array
+from ..forecasts import Forecaster
+from ..training import TrainingEpisodes
+from . import memory as memories
+from .memory import Memory
+from .regression import Regression
+
+_EFFORT = 2e6  # forecasts of one series and lead, on which the fit rests
+_LEAST_EPISODES, _MOST_EPISODES = 24, 200
+DAYS = 7  # of a training episode
+_WILD = 0.01  # the share of errors at each end that are moved in to the rest
+
+
+class Futures:
+    """Learns from training episodes, and then turns observations into futures.
+
+    A future takes its errors from one training episode, for all series together and at the same
+    time of day. It moves on through that episode as time does, so it changes little between plans.
+    The errors are shifted so that the futures' mean is the forecast.
+
+    Only recorded series get a fitted forecast, since that of any other is its exact mean. Outages
+    and switched lines keep the forecast of `mpc` in every future.
+
+    Args:
+        ahead: The periods of each future.
+        count: How many futures there are.
+
+    Attributes:
+        seen: The observations `[period, episode, entry]` that it learned from.
+    """
+
+    def __init__(self, observer: Observer, ahead: int, count: int, data: TrainingEpisodes) -> None:
+        self.ahead, self.count, self._observer = ahead, count, observer
+        scenario = observer.scenario
+        self._given = Forecaster(scenario, observer, ahead)
+        kinds = np.array([each.kind for each in scenario.disturbances.values()])
+        switches = self._followed(line.available for line in scenario.network.lines)
+        varies = ~switches & (kinds != OUTAGE)
+        lacks_forecast = self._given.periods < ahead
+        self._uncertain = np.flatnonzero(varies)
+        self._fitted = np.flatnonzero(varies & ((kinds == WITHHELD) | lacks_forecast))
+
+        cost = DAYS * 24 * ahead * len(self._fitted)
+        episodes = min(int(_EFFORT / cost), _MOST_EPISODES) if cost else 0
+        week = data.of_length(DAYS * observer.slots)
+        self.seen = seen = week.observe(max(episodes, count, _LEAST_EPISODES), observer)
+        values = observer.disturbance(seen)
+        prices = (p for m in scenario.of(Market) for p in (m.buy_price, m.sell_price))
+        never_negative = (values.min(axis=(0, 1)) >= 0) & ~self._followed(prices)
+        self._floor = np.where(never_negative, np.maximum(observer.low, 0), observer.low)
+        usual = _usual(values[..., self._fitted], observer.slot(seen), observer.slots)
+        self._regression = Regression(usual, ahead)
+        if len(self._fitted):
+            self._fit(seen, values)
+        if count > 1:
+            self._errors = self._measure_errors(seen[:, :count], values[:, :count])
+
+    def remember(
+        self, observation: Array, old: Memory | None, fresh: Array | None = None
+    ) -> Memory:
+        """The memory after these observations. That of a `fresh` case starts anew."""
+        slot, given = self._observer.slot(observation), self._shown(observation)
+        now = self._observer.disturbance(observation)[:, self._fitted]
+        if old is None or (fresh is not None and fresh.any()):
+            new = memories.blank(slot, now, given, self._regression.usual)
+            old = new if old is None or fresh is None else memories.chosen(fresh, new, old)
+        return memories.updated(old, slot, now, given)
+
+    def forecast(self, observation: Array, memory: Memory) -> tuple[Array, Array]:
+        """The forecast `[case, ahead − 1, disturbance]`, and the scale of its errors."""
+        mean = self._given.definite(observation)
+        if (lacking := self.ahead - mean.shape[1]) > 0:
+            now = self._observer.disturbance(observation)[:, None]
+            mean = np.concatenate([mean, now.repeat(lacking, axis=1)], axis=1)
+        scale = np.ones((len(mean), 1, mean.shape[2]))
+        if len(self._fitted):
+            corrected = self._regression(memory, self._shown(observation))
+            mean[..., self._fitted], scale[..., self._fitted] = corrected
+        return mean, scale
+
+    def __call__(self, observation: Array, memory: Memory, spread: float = 1.0) -> Array:
+        """The futures `[case, future, ahead − 1, disturbance]`, with errors times `spread`."""
+        mean, scale = self.forecast(observation, memory)
+        futures, slots = mean[:, None].repeat(self.count, axis=1), self._observer.slots
+        if self.count > 1:
+            day = (memory.age - memory.slot + slots - 2) // slots % len(self._errors)
+            scale = spread * scale[:, None, :, self._uncertain]
+            futures[..., self._uncertain] += scale * self._errors[day, memory.slot]
+        return futures.clip(self._floor, self._observer.high)
+
+    def first_forecast(self, observation: Array) -> Array:
+        """The forecast of one who remembers nothing."""
+        mean = self.forecast(observation, self.remember(observation, None))[0]
+        return mean.clip(self._floor, self._observer.high)
+
+    def _followed(self, quantities: Iterable[Quantity]) -> Array:
+        """For each disturbance, whether any of these follows it."""
+        names = [each.disturbance for each in quantities if isinstance(each, Signal)]
+        return np.isin(self._observer.disturbances, names)
+
+    def _shown(self, observation: Array) -> Array:
+        if not len(self._fitted):
+            return np.zeros((len(observation), 0, 0))
+        return self._observer.forecast(observation)[..., self._fitted]
+
+    def _origins(self, seen: Array) -> range:
+        """The periods of an episode from which it holds all that is forecast, or most of it."""
+        return range(max(len(seen) - self.ahead, len(seen) // 2, 1))
+
+    def _after(self, values: Array, period: int) -> Array:
+        """What followed a period, `[episode, ahead − 1, disturbance]`."""
+        later = period + np.arange(1, self.ahead + 1)
+        return values.take(later, axis=0, mode="clip").swapaxes(0, 1)
+
+    def _fit(self, seen: Array, values: Array) -> None:
+        """Fit the regression on about one forecast for each hour."""
+        memory, kept, every = None, {}, max(self._observer.slots // 24, 1)
+        for period in self._origins(seen):
+            memory = self.remember(seen[period], memory)
+            if period % every == 0:
+                kept[period] = memory
+        self._regression.fit(
+            Memory(*map(np.concatenate, zip(*kept.values(), strict=True))),
+            np.concatenate([self._shown(seen[period]) for period in kept]),
+            np.concatenate([self._after(values, period)[..., self._fitted] for period in kept]),
+        )
+
+    def _measure_errors(self, seen: Array, values: Array) -> Array:
+        """Each episode's errors over their scale, `[day, slot, episode, ahead − 1, series]`."""
+        memory, found, slots = None, [], self._observer.slots
+        for period in self._origins(seen):
+            memory = self.remember(seen[period], memory)
+            mean, scale = self.forecast(seen[period], memory)
+            error = (self._after(values, period) - mean) / scale
+            found.append(error[..., self._uncertain].astype(np.float32))
+        errors = np.array(found)
+        errors.clip(*np.quantile(errors, (_WILD, 1 - _WILD), axis=(0, 1)), out=errors)
+
+        days = max(len(errors) // slots, 1)
+        since_start = np.arange(days * slots)[:, None] - self._observer.slot(seen[0])
+        aligned = errors[since_start % min(days * slots, len(errors)), np.arange(self.count)]
+        aligned -= aligned.mean(axis=1, keepdims=True)
+        aligned *= np.sqrt(self.count / (self.count - 1))  # the variance that the shift took away
+        return aligned.reshape(days, slots, *aligned.shape[1:])
+
+
+def _usual(values: Array, slot: Array, slots: int) -> Array:
+    """The mean `[slot, series]` of `values[period, episode]`, with extreme episodes scaled down."""
+    size = np.abs(values).mean(axis=0)
+    typical = np.median(size, axis=0)
+    shares = values * np.where(size > 2 * typical, 2 * typical / np.maximum(size, 1e-30), 1)
+    shares = np.where(typical > 0, shares, values)
+    sums = np.zeros((slots, values.shape[2]))
+    np.add.at(sums, slot, shares)
+    counts = np.bincount(slot.ravel(), minlength=slots)[:, None]
+    return np.where(counts > 0, sums / np.maximum(counts, 1), shares.mean(axis=(0, 1)))
