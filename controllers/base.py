@@ -34,6 +34,8 @@ class Controller:
         name: How messages refer to it.
         models: The names among `Scenario.features` that it can handle. On a scenario that has any
             other, it raises `NotApplicable`. With None it applies everywhere.
+        ignores: Those of the `models` that it runs with but makes no allowance for. Its `note` says
+            so, and an evaluation shows that.
         endless: Set in live operation, which has no last period to wind down towards.
         history: How many past periods bear on a decision, through the state of `predict`.
         scenario: The scenario as a policy may know it, without recorded values.
@@ -46,6 +48,8 @@ class Controller:
 
     name = "This controller"
     models: tuple[str, ...] | None = None
+    ignores: tuple[str, ...] = ()
+    note = ""
     endless = False
     history = 0
 
@@ -58,6 +62,8 @@ class Controller:
         one_of("action_mode", action_mode, ("power", "price"))
         if self.models is not None:
             require(self.name, scenario, self.models)
+        if ignored := [words for key, words in scenario.features.items() if key in self.ignores]:
+            self.note = f"{self.name} makes no allowance for the {' or the '.join(ignored)}."
         if action_mode == "price" and type(self).value is Controller.value:
             raise NotApplicable(
                 f"{self.name} chooses powers that no value of stored energy expresses. "
@@ -80,14 +86,13 @@ class Controller:
     def change(self, observation: Array) -> Array:
         """The change of each level, MW, `[case, storage]`. Positive charges."""
         values, value = self.observer.disturbance(observation), self.value(observation)
-        limits, peak = self.limits(observation), self.observer.peak(observation)
-        return self.dispatcher.solve(values, *limits, value, peak=peak).change
+        limits, state = self.limits(observation), self.observer.state(observation)
+        return self.dispatcher.solve(values, *limits, value, **state).change
 
     def limits(self, observation: Array) -> tuple[Array, Array]:
         """The lowest and the highest change open to each storage, MW."""
-        vehicles = "vehicles" in self.scenario.features
-        values = self.observer.disturbance(observation) if vehicles else None
-        return self.dispatcher.limits(self.observer.level(observation), values)
+        values = self.observer.disturbance(observation) if self.dispatcher.needs_values else None
+        return self.dispatcher.limits(values=values, **self.observer.state(observation))
 
     def predict(
         self,
@@ -141,4 +146,4 @@ class NetworkController(Controller):
     """A controller that is defined for periods on a network."""
 
     scenario: Scenario
-    models: tuple[str, ...] = ("memory",)
+    models: tuple[str, ...] = ("memory", "fixed")

@@ -8,7 +8,7 @@ from ..dispatch.dispatcher import Dispatcher
 from ..dispatch.planning.dynamics import Dynamics
 from ..dispatch.planning.linear import linearised
 from ..dispatch.planning.receding import RecedingHorizon
-from ..dispatch.planning.tree import Ending, Plan, TreeHorizon
+from ..dispatch.planning.tree import Cases, Ending, Plan, TreeHorizon
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
 from ..support.checks import number, whole
@@ -46,7 +46,10 @@ def break_even(dispatcher: Dispatcher, dynamics: Dynamics, values: Array) -> tup
 class Planner(NetworkController):
     """What both forms of model predictive control share."""
 
-    models = ("memory", "outages", "limits", "fuel", "peak", "vehicles", "inflow")
+    models = (
+        *("memory", "outages", "limits", "fuel", "vehicles", "inflow"),
+        *("peak", "billing", "fixed", "reserves", "warranty"),
+    )
     _largest_batch = 128  # in an evaluation, since each case keeps a program of its own
     _horizon: RecedingHorizon | TreeHorizon
 
@@ -59,14 +62,16 @@ class Planner(NetworkController):
         for case in np.flatnonzero(False if episode_start is None else episode_start):
             self._horizon.forget(int(case))
 
-    def _state(self, observation: Array) -> Array:
-        """The planning model's state, `[case, state]`."""
-        return np.hstack([self.observer.level(observation), self.observer.peak(observation)])
-
-    def _remaining(self, observation: Array) -> Array:
+    def _cases(self, observation: Array, ahead: Array) -> Cases:
+        """What the plans start from, with the forecast `ahead[case, period, disturbance]`."""
+        observer = self.observer
+        state = self._horizon.schedule.dynamics.pack(observer.state(observation))
+        values = np.concatenate([observer.disturbance(observation)[:, None], ahead], axis=1)
         if self.endless:  # it falls as the day goes by, so that a plan starts from the last one
-            return FAR_OFF - self.observer.slot(observation)
-        return self.observer.remaining(observation)
+            remaining = FAR_OFF - observer.slot(observation)
+        else:
+            remaining = observer.remaining(observation)
+        return Cases(state, values, remaining, observer.period(observation))
 
 
 class MPC(Planner):
@@ -78,6 +83,7 @@ class MPC(Planner):
     prices come from the forecast on recorded data, and otherwise from the distributions.
     Once the episode's end is in sight, the plan stops there and counts the settlement.
     What works is planned to keep working, and what is out to return after its mean time to repair.
+    A plan may use its own periods' share of what a warranty has left.
 
     Args:
         look_ahead: The periods of forecast. By default a day, or as much of it as is observed of
@@ -122,12 +128,14 @@ class MPC(Planner):
         return super().predict(observation, state)
 
     def change(self, observation: Array) -> Array:
-        now = self.observer.disturbance(observation)[:, None]
-        values = np.concatenate([now, self._forecast.definite(observation)], axis=1)
-        final = self._value_left(values) if self._final_value is None else self._final_value
-        ending = equal_pieces(self._horizon.schedule.dynamics, final, len(observation))
-        state = self._state(observation)
-        return self._horizon.first_changes(self._remaining(observation), values, state, ending)
+        cases = self._cases(observation, self._forecast.definite(observation))
+        dynamics, final = self._horizon.schedule.dynamics, self._final_value
+        if final is None:
+            final = self._value_left(cases.values)
+        if budgets := dynamics.places.get("budget"):
+            share = cases.values.shape[1] / self.observer.remaining(observation).clip(1)
+            cases.state[:, budgets] *= np.minimum(share, 1)[:, None]
+        return self._horizon.first_changes(cases, equal_pieces(dynamics, final, len(observation)))
 
     def _value_left(self, values: Array) -> Array:
         """The value `[case, storage, piece]` of what is left, from the prices at these values."""

@@ -21,7 +21,7 @@ class Trial(NamedTuple):
 
     costs: Array  # [episode, policy], as an evaluation counts them
     prices: Array  # [period, episode, storage] the nodal prices that the first policy met
-    peaks: Array  # [episode, market with a peak price] its highest purchases, MW
+    peaks: Array  # [episode, peak] the highest purchases of the last billing period, MW
 
 
 class TrainingEpisodes:

@@ -7,6 +7,7 @@ from ...support.arrays import Array
 from ...support.checks import one_of
 from ...support.errors import NotApplicable
 from ..base import NUDGE, Controller
+from .parameters import DISPATCHED, UNPACED
 
 
 class Greedy(Controller):
@@ -20,7 +21,7 @@ class Greedy(Controller):
             naive rule: the first storages fill first and drain last.
     """
 
-    name = "greedy"
+    name, models, ignores = "greedy", (*DISPATCHED, "shocks"), UNPACED
 
     def __init__(
         self, scenario: AnyScenario, action_mode: str = "power", ties: str = "level"

@@ -7,7 +7,7 @@ from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from ...support.errors import NotApplicable
 from ..base import NUDGE, NetworkController
-from .parameters import DISPATCHED, per_storage
+from .parameters import DISPATCHED, UNPACED, per_storage
 
 
 def supply_cost(name: str, scenario: Scenario) -> tuple[float, float]:
@@ -39,7 +39,7 @@ class LOPN(NetworkController):
         self, scenario: Scenario, action_mode: str = "power", weight: Any = None, shift: Any = None
     ) -> None:
         if weight is not None:  # it is the formula for V that knows nothing of these
-            self.models = DISPATCHED
+            self.models, self.ignores = DISPATCHED, UNPACED
         super().__init__(scenario, action_mode)
         efficiency, count = self.dispatcher.storage["discharge_efficiency"], len(self.charge_rate)
         to_bus = (self.discharge_rate * efficiency).max()  # Y_dis^sup

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ..base import Controller
+from .parameters import DISPATCHED, UNPACED
 
 
 class Myopic(Controller):
@@ -13,7 +14,8 @@ class Myopic(Controller):
     take their turns in order.
     """
 
-    name = "myopic"
+    name, models = "myopic", (*DISPATCHED, "shocks")
+    ignores = ("billing", "reserves", *UNPACED)
 
     def change(self, observation: Array) -> Array:
         values = self.observer.disturbance(observation)

@@ -19,7 +19,7 @@ from .omg_tuning import (
     shift_range,
     suboptimality,
 )
-from .parameters import DISPATCHED, per_storage
+from .parameters import DISPATCHED, UNPACED, per_storage
 
 
 class OMG(NetworkController):
@@ -39,7 +39,7 @@ class OMG(NetworkController):
         shift: Γ itself, likewise. Beside a given weight, it is by default the middle of its range.
     """
 
-    name, models = "omg", DISPATCHED
+    name, models, ignores = "omg", DISPATCHED, UNPACED
 
     def __init__(
         self,
@@ -73,10 +73,12 @@ class OMG(NetworkController):
             self.shift = np.mean(shift_range(f, self.weight), axis=0)
         if shift is not None:
             self.shift = per_storage(self.name, "shift", shift, len(derived))
-        self._rates_only = sure and weight is None and shift is None
+        moves_otherwise = scenario.features.keys() & {"inflow", "reserves", "warranty"}
+        self._rates_only = sure and weight is None and shift is None and not moves_otherwise
 
         self.no_bound = ""
-        if beyond := [w for key, w in scenario.features.items() if key not in ("memory", "fuel")]:
+        covered = "memory", "fuel", "fixed"
+        if beyond := [words for key, words in scenario.features.items() if key not in covered]:
             self.no_bound = f"the theorem does not cover {beyond[0]}"
         elif not all(map(is_independent, scenario.disturbances.values())):
             self.no_bound = "the disturbances are not independent over time"

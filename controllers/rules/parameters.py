@@ -9,7 +9,11 @@ from ...support.checks import number
 from ...support.errors import InputError
 
 # The scenario features that the dispatch takes care of, whatever the value of stored energy.
-DISPATCHED: tuple[str, ...] = ("memory", "outages", "limits", "fuel", "peak", "vehicles")
+DISPATCHED: tuple[str, ...] = (
+    *("memory", "outages", "limits", "fuel", "vehicles", "inflow"),
+    *("peak", "billing", "fixed", "reserves", "warranty"),
+)
+UNPACED = ("warranty",)  # a rule uses up its budget as if there were no end to it
 
 
 def per_storage(rule: str, field: str, given: Any, count: int, positive: bool = False) -> Array:

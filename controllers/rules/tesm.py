@@ -16,7 +16,7 @@ from ..base import NetworkController
 from ..forecasts import Forecaster
 from .lopn import LOPN
 from .losb import LOSB, is_single
-from .parameters import DISPATCHED
+from .parameters import DISPATCHED, UNPACED
 
 
 class TESM(NetworkController):
@@ -42,7 +42,7 @@ class TESM(NetworkController):
         shift: Any = None,
     ) -> None:
         if weight is not None:
-            self.models = DISPATCHED
+            self.models, self.ignores = DISPATCHED, ("reserves", *UNPACED)
         super().__init__(scenario, action_mode)
         if not scenario.of(Load) and not scenario.of(Imbalance):
             raise NotApplicable(f"tesm plans for net demand, and {scenario.name} has none")

@@ -20,7 +20,7 @@ Parameters = dict[str, Any]
 
 
 class Candidate(NamedTuple):
-    """A rule's options, and the purchase that it may reach at each market with a peak price."""
+    """A rule's options, and the purchase that it may reach under each peak that is billed."""
 
     parameters: Parameters
     peak_target: Any = 0.0
@@ -46,9 +46,10 @@ class Tuned(Controller):
     def __init__(self, scenario: AnyScenario, action_mode: str = "power") -> None:
         super().__init__(scenario, action_mode)
         try:
-            self._build(self._parameters(1.0, 0.0))
+            rule = self._build(self._parameters(1.0, 0.0))
         except NotApplicable as reason:
             raise NotApplicable(str(reason).replace(self.kind.name, self.name, 1)) from None
+        self.note = rule.note.replace(rule.name, self.name, 1)
         self._episodes: TrainingEpisodes | None = None
 
     def train_on(self, episodes: TrainingEpisodes) -> None:
@@ -63,9 +64,9 @@ class Tuned(Controller):
 
     @property
     def peak_target(self) -> Array:
-        """For each market with a peak price, the MW up to which the rule ignores that price."""
+        """For each peak that is billed, the MW up to which the rule ignores its price."""
         best = self._tuning.best
-        return np.zeros(len(self.scenario.peak_markets)) + (best.peak_target if best else 0)
+        return np.zeros(len(self.scenario.peaks)) + (best.peak_target if best else 0)
 
     @property
     def training_time(self) -> float:
@@ -142,7 +143,7 @@ class Tuned(Controller):
         for name in tried[0].parameters:
             rows = [each.parameters[name] for each in tried]
             setattr(rule, name, by_case(rows, len(public.storages)))
-        targets = by_case([each.peak_target for each in tried], len(public.peak_markets))
+        targets = by_case([each.peak_target for each in tried], len(public.peaks))
 
         def act(observation: Array) -> Array:
             return rule.predict(_with_peak(rule.observer, observation, targets))[0]
@@ -157,7 +158,7 @@ class Tuned(Controller):
         self._try([Candidate(self._parameters(1.0, 0.0))], range(1), periods=1)  # loads the kernels
         began = time.process_time()
         count = self.effort // (scenario.horizon * (len(scenario.network.buses) + 15))
-        count //= 1 + len(scenario.features.keys() & {"peak", "vehicles"})  # each adds a search
+        count //= 1 + bool(scenario.peaks) + ("vehicles" in scenario.features)  # each adds a search
         count = min(max(count, 2, 600 // scenario.horizon), 200)
         searched, further = range(count), range(count, 4 * count)
         resting = self._episodes.run(lambda seen: idle.predict(seen)[0], range(4 * count))

@@ -30,6 +30,7 @@ _DECISION_EFFORT = 38_000  # the futures, times their periods, times a period's 
 _TRIAL_EFFORT = 1.6e7  # that of all decisions with which one setting is tried
 _LEAST_FUTURES, _MOST_FUTURES = 2, 24
 _LEAST_TRIALS, _MOST_TRIALS = 4, 40  # episodes
+_DAYS_A_MONTH = 30.4
 
 
 class Learned(NamedTuple):
@@ -129,26 +130,39 @@ class TunedMPC(Planner):
             self._memory = None
 
     def change(self, observation: Array) -> Array:
-        learned, horizon, cases = self._learned, self._horizon, len(observation)
-        margins = learned.margins
+        learned, horizon, count = self._learned, self._horizon, len(observation)
+        margins, leftover, places = learned.margins, learned.leftover, horizon.dynamics.places
         memory = self.remember(observation) if self._memory is None else self._memory
         futures = learned.futures(observation, memory, margins.spread)
-        now = self.observer.disturbance(observation)[:, None]
-        later = futures.reshape(cases, horizon.futures * horizon.ahead, -1)
-        values = np.concatenate([now, later], axis=1)
-
+        in_turn = futures.reshape(count, horizon.futures * horizon.ahead, futures.shape[-1])
         shares = np.where(self._is_vehicle, margins.trip_margin, margins.margin)
-        horizon.holding = shares * learned.leftover.usual
-        left = learned.leftover(futures.mean(axis=1)) + NUDGE * (2 - FULLNESS)
-        ending, remaining = (
-            equal_pieces(horizon.dynamics, left, cases),
-            self._remaining(observation),
-        )
-        # The periods after the plan gain from a higher peak too, so they refund their share of it.
-        borne = np.minimum((horizon.ahead + 1) / remaining, 1) ** margins.peak_exponent
-        prices = [market.peak_price for market in self.scenario.peak_markets]
-        ending.value[:, len(shares) :] = np.outer(1 - borne, prices)[..., None]
-        return horizon.first_changes(remaining, values, self._state(observation), ending)
+        horizon.holding = shares * leftover.usual
+
+        left = leftover(futures.mean(axis=1)) + NUDGE * (2 - FULLNESS)
+        ending = equal_pieces(horizon.dynamics, left, count)
+        if peaks := places.get("peak"):
+            ending.value[:, peaks] = self._peak_refund(observation)[..., None]
+        if budgets := places.get("budget"):
+            later = np.maximum(self.observer.remaining(observation) - horizon.ahead - 1, 0)
+            ending.width[:, budgets], ending.value[:, budgets] = leftover.budget(later)
+        return horizon.first_changes(self._cases(observation, in_turn), ending)
+
+    def _peak_refund(self, observation: Array) -> Array:
+        """The part `[case, peak]` of a peak's price that the periods after the plan should bear."""
+        charges = [peak.charge for peak in self.scenario.peaks]
+        remaining = self.observer.remaining(observation)[:, None]
+        planned, to_bill = self._horizon.ahead + 1, remaining
+        if any(monthly := [charge.billed == "month" for charge in charges]):
+            month = _DAYS_A_MONTH * self.observer.slots
+            left = month * self.observer.state(observation)["billing_left"]
+            passed = np.where(left < planned, left, 0)  # the plan ends in the next month
+            left = np.where(left < planned, month, left)
+            if not self.endless:
+                left = np.minimum(left, remaining - passed)
+            planned = np.where(monthly, planned - passed, planned)
+            to_bill = np.where(monthly, left, remaining)
+        borne = (planned / np.maximum(to_bill, planned)) ** self._learned.margins.peak_exponent
+        return (1 - borne) * [charge.price for charge in charges]
 
     @property
     def _is_recorded(self) -> bool:
@@ -161,14 +175,14 @@ class TunedMPC(Planner):
         began, horizon = working_time(), self._horizon
         futures = Futures(self.observer, horizon.ahead, horizon.futures, self._episodes)
         leftover = Leftover(self._planner, self.dispatcher, self.observer, futures)
-        guess = tuning.first_guess(bool(self.scenario.peak_markets), self._is_recorded)
+        guess = tuning.first_guess(bool(self.scenario.peaks), self._is_recorded)
         learned = Learned(futures, leftover, guess._replace(**self._given), 0.0)
         margins = self._search(learned, self._episodes)
         return learned._replace(margins=margins, seconds=working_time() - began)
 
     def _search(self, learned: Learned, data: TrainingEpisodes) -> Margins:
         """Try out the settings that bear on this scenario, if enough episodes are affordable."""
-        horizon, has_peaks = self._horizon, bool(self.scenario.peak_markets)
+        horizon, has_peaks = self._horizon, bool(self.scenario.peaks)
         matters = {
             "margin": not self._is_vehicle.all(),
             "trip_margin": self._is_vehicle.any(),

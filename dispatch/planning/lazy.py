@@ -7,6 +7,7 @@ leaves it. A line joins when the solution overloads it, and a column when its no
 it. When none does, the solution is optimal for the whole program.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class Condenser:
         `low[..., row]` and `high` are what the rows' bounds leave to the angles.
         """
         lacking = low[..., self._bus_rows]
-        angles = self._lu.solve(lacking.reshape(-1, lacking.shape[-1]).T)
+        angles = self._lu.solve(lacking.reshape(math.prod(lacking.shape[:-1]), lacking.shape[-1]).T)
         flow = (self._flows @ angles).T
         low, high = (end[..., self.line_rows].reshape(flow.shape) for end in (low, high))
         return angles.T, (np.maximum(low - flow, flow - high) > _OVERLOAD).any(axis=0)

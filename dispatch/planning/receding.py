@@ -19,7 +19,7 @@ from .. import library
 from ..dispatcher import Dispatcher
 from .lazy import Condenser, LazyProgram
 from .schedule import Schedule
-from .tree import Ending, Plan
+from .tree import Cases, Ending, Plan
 from .warm import WarmProgram
 
 
@@ -35,10 +35,10 @@ class RecedingHorizon:
         """Drop a case's basis, so that an episode does not depend on the one before."""
         self._ring.programs.pop(case, None)
 
-    def first_changes(self, remaining: Array, values: Array, state: Array, ending: Ending) -> Array:
+    def first_changes(self, cases: Cases, ending: Ending) -> Array:
         """As `TreeHorizon.first_changes`, for one future and pieces of equal width."""
-        cases = zip(remaining.tolist(), values, state, ending.value, strict=True)
-        return np.array([self._first_change(i, *case) for i, case in enumerate(cases)])
+        each = zip(*cases, ending.value, strict=True)
+        return np.array([self._first_change(i, *case) for i, case in enumerate(each)])
 
     def last_plan(self) -> Plan:
         """That of the first case."""
@@ -49,14 +49,21 @@ class RecedingHorizon:
         return Plan(change, level, -plan.duals[schedule.state_rows[order[0], storages]])
 
     def _first_change(
-        self, case: int, remaining: int, values: Array, state: Array, final_value: Array
+        self,
+        case: int,
+        state: Array,
+        values: Array,
+        remaining: int,
+        period: int,
+        final_value: Array,
     ) -> Array:
         schedule = self.schedule
         now, scenario = -remaining % schedule.periods, schedule.dispatcher.problem.scenario
         ahead = (np.arange(schedule.periods) - now) % schedule.periods
         discount = scenario.discount ** (ahead * scenario.period)
         last = (now + remaining - 1) % schedule.periods if remaining <= schedule.periods else -1
-        periods = schedule.program(values[ahead], 0 * state, discount * (ahead < remaining), last)
+        weights = discount * (ahead < remaining)
+        periods = schedule.program(values[ahead], 0 * state, weights, last, period + ahead)
         final_value = final_value * discount[now - 1] * (last < 0)
         plan = self._ring.solve(case, periods, values[ahead], now, state, final_value)
         if case == 0:

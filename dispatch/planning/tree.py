@@ -31,6 +31,15 @@ class Ending(NamedTuple):
     value: Array  # [case, state, piece] of a unit, which falls from piece to piece
 
 
+class Cases(NamedTuple):
+    """Where some plans begin, and what they expect."""
+
+    state: Array  # [case, state]
+    values: Array  # [case, period, disturbance]: the present period, then each future's in turn
+    remaining: Array  # [case] the periods left in the episode. An ending counts only before its end
+    period: Array  # [case] the present one's number on the calendar
+
+
 class Plan(NamedTuple):
     """What one case expects to do from the present period on: the mean over its futures."""
 
@@ -99,24 +108,19 @@ class TreeHorizon:
         """Drop a case's basis, so that an episode does not depend on the one before."""
         self._starts.pop(case, None)
 
-    def first_changes(self, remaining: Array, values: Array, state: Array, ending: Ending) -> Array:
-        """The present changes `[case, storage]`, MW. The arguments are those of `solve`."""
-        return self.solve(remaining, values, state, ending)[0]
+    def first_changes(self, cases: Cases, ending: Ending) -> Array:
+        """The present changes `[case, storage]` of the best plans, MW."""
+        return self.solve(cases, ending)[0]
 
-    def solve(
-        self, remaining: Array, values: Array, state: Array, ending: Ending
-    ) -> tuple[Array, Array]:
-        """Each case's present changes, and the value `[case, state]` of a unit more after them.
-
-        `values[case]` has a row for the present period, and then each future's rows in turn. The
-        `ending` counts only if the episode's `remaining` periods go beyond the plan.
-        """
+    def solve(self, cases: Cases, ending: Ending) -> tuple[Array, Array]:
+        """Those changes, and the value `[case, state]` of a unit more after them."""
+        state, values, remaining, _ = cases
         count, step = len(values), max(_CHUNK // (len(self._lead) * self.effort), 1)
         columns, value = np.empty((count, len(self._change))), np.empty(state.shape)
         for first in range(0, count, step):
             at = slice(first, first + step)
             left = Ending(ending.width[at], ending.value[at])
-            numbers, rows = self._numbers(remaining[at], values[at], state[at], left)
+            numbers, rows = self._numbers(Cases(*(each[at] for each in cases)), left)
             for case, own in enumerate(zip(numbers, rows, strict=True), first):
                 x, duals = self._solve(case, remaining[case], *own)
                 columns[case], value[case] = x[: columns.shape[1]], -duals[self._state_rows]
@@ -133,15 +137,16 @@ class TreeHorizon:
         change = expected[:, : len(self._change)] @ self._change
         return Plan(change, expected[:, self._levels], value[: len(self._levels)])
 
-    def _numbers(
-        self, remaining: Array, values: Array, state: Array, ending: Ending
-    ) -> tuple[Array, Array]:
+    def _numbers(self, cases: Cases, ending: Ending) -> tuple[Array, Array]:
         """Those of the simplex without lines, and the bounds `[case, end, period, row]` of all."""
+        state, values, remaining, period = cases
         (count, periods, _), dynamics = values.shape, self.dynamics
         start = np.zeros((count, periods, state.shape[1]))
         start[:, 0] = state
         blocks = self.schedule.blocks(
-            values.reshape(count * periods, -1), start.reshape(count * periods, -1)
+            values.reshape(count * periods, values.shape[2]),
+            start.reshape(count * periods, -1),
+            (period[:, None] + self._lead).ravel(),
         )
         numbers = np.empty((count, 3, self._form(()).later.size))
         own, pieces, last_rows, rows = self._split(numbers)

@@ -1,0 +1,124 @@
+"""What `mpc` and `mpc-tuned` model and show, and what the other controllers say instead."""
+
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import storagegym as sg
+from storagegym.controllers import mpc
+from storagegym.controllers.catalog import CONTROLLERS
+from storagegym.dispatch.planning import receding
+from storagegym.grid.billing import DemandCharge, Window
+from storagegym.grid.reserves import Reserve
+
+HOURS = np.arange(24)
+PRICE = 40 + 25 * np.sin(HOURS * np.pi / 6) + HOURS / 3
+LOAD = 2 + 1.5 * np.sin(HOURS * np.pi / 12 - 2) + (HOURS == 17)
+BATTERY = sg.Storage(1, 4, 1, charge_efficiency=0.9, discharge_efficiency=0.9, initial_level=1)
+MARKET = sg.Market(1, sg.Signal("price"), sg.Signal("price", 0.5))
+UNTUNED = "mpc-tuned+futures=2+spread=1+margin=0+peak_exponent=1"
+
+
+def site(storage=BATTERY, market=MARKET, **settings):
+    """A day whose every value is known, from noon on the last of January."""
+    series = {"price": sg.Profile(PRICE), "load": sg.Profile(LOAD)}
+    settings = {"network": sg.Network(), "horizon": 24, "start": "2025-01-31 12:00"} | settings
+    devices = market, sg.Load(1, sg.Signal("load")), storage
+    return sg.Scenario(
+        devices=devices, disturbances=series, settlement_price=30, version=1, **settings
+    )
+
+
+CHARGES = DemandCharge(300), DemandCharge(200, windows=(Window(hours=(16, 19)),))
+LINKED = sg.Network((1, 2), links=(sg.Link(1, 2, 1.0, reverse_limit=0.3),))
+WITH = {
+    "inflow": site(replace(BATTERY, inflow=sg.Signal("load", 0.4))),
+    "reverse_limit": site(replace(BATTERY, bus=2), network=LINKED),
+    "billing": site(market=replace(MARKET, demand_charges=CHARGES, fixed_charge=100)),
+    "reserves": site(reserves=(Reserve("up", sg.Signal("price", 0.3), 2), Reserve("down", 6, 1))),
+    "warranty": site(replace(BATTERY, cycle_limit=0.5)),
+}
+
+
+@pytest.mark.parametrize("policy", ["mpc", UNTUNED])
+@pytest.mark.parametrize("term", WITH)
+def test_a_plan_that_sees_the_whole_episode_costs_what_foresight_does(term, policy):
+    idle, best = sg.evaluate(WITH[term], "idle", 1), sg.clairvoyant(WITH[term], 1)
+    assert sg.evaluate(WITH[term], policy, 1).score(idle, best) == pytest.approx(1, abs=2e-3)
+    assert best.mean != pytest.approx(sg.clairvoyant(site(), 1).mean, rel=1e-3)
+
+
+@pytest.mark.parametrize("policy", ["mpc+look_ahead=12", f"{UNTUNED}+look_ahead=12"])
+def test_a_budget_is_spread_over_a_long_episode(policy):
+    """Each day has the same prices, so foresight too gives each the same share."""
+    scenario = replace(WITH["warranty"], horizon=120)
+    idle, best = sg.evaluate(scenario, "idle", 1), sg.clairvoyant(scenario, 1)
+    with pytest.warns(UserWarning, match="makes no allowance for the cycle limit"):
+        spendthrift = sg.evaluate(scenario, "constant-price+price=40", 1).score(idle, best)
+    assert sg.evaluate(scenario, policy, 1).score(idle, best) > max(0.9, spendthrift)
+
+
+@pytest.mark.parametrize("term", ["inflow", "billing", "reserves", "warranty"])
+def test_the_others_apply_or_refuse_or_say_what_they_ignore(term):
+    scenario, ignoring, refusing = WITH[term], set(), set()
+    for name in CONTROLLERS:
+        try:
+            if sg.make_policy(name, scenario).note:
+                ignoring.add(name)
+        except sg.NotApplicable:
+            refusing.add(name)
+    rules = {"myopic", "greedy", "constant-price", "omg", "omg-tuned", "lopn-tuned", "tesm-tuned"}
+    expected = {"billing": {"myopic"}, "reserves": {"myopic", "tesm-tuned"}, "warranty": rules}
+    assert ignoring == expected.get(term, set())
+    assert refusing == {"omg-admm", "lopn", "losb", "tesm", "dp", "sddp"}
+
+
+@pytest.fixture(params=["ring", "lazy ring", "tree", "tuned"])
+def planner(request, monkeypatch):
+    """A planner in each of its forms, and the environment that it runs in."""
+    scenario = site(horizon=8)
+    if request.param == "lazy ring":
+        monkeypatch.setattr(receding, "_WholeRing", receding._LazyRing)
+    if request.param == "tree":
+        monkeypatch.setattr(mpc, "_FEW_PERIODS", 0)
+    options = {"futures": 2, "margin": 0, "spread": 1} if request.param == "tuned" else {}
+    policy = sg.make_policy("mpc-tuned" if options else "mpc", scenario, **options)
+    return policy, gym.make("storagegym/Custom-v1", scenario=scenario)
+
+
+def test_the_last_plan_is_what_then_happens_where_all_is_known(planner):
+    policy, env = planner
+    observation, levels, state = env.reset(seed=0)[0], [], None
+    for step in range(8):
+        action, state = policy.predict(observation, state)
+        if step == 1:
+            plan = policy.last_plan
+        observation, *_, info = env.step(action)
+        levels.append(info["level"][0])
+    assert plan.level[:, 0] == pytest.approx(levels[1:], abs=1e-5)
+    assert plan.change[:, 0] == pytest.approx(np.diff(levels), abs=1e-5)
+
+
+def test_the_last_plans_value_is_what_a_mwh_more_would_save(planner):
+    policy, env = planner
+    policy.predict(env.reset(seed=0, options={"level": 1.3})[0])
+    scenarios = (site(replace(BATTERY, initial_level=s), horizon=8) for s in (1.3, 1.31))
+    before, after = (8 * sg.clairvoyant(each, 1).mean for each in scenarios)
+    assert policy.last_plan.value[0] == pytest.approx(30 + (before - after) / 0.01, rel=2e-3)
+
+
+def test_an_endless_planner_does_not_wind_down(planner):
+    policy, env = planner
+    observation = env.reset(seed=0)[0]
+    last = observation.copy()
+    last[policy.observer.fields["remaining"]] = 1 / 8
+    policy.predict(last)
+    assert len(policy.last_plan.change) == 1
+    policy.endless, plans = True, []
+    for each in (observation, last):
+        policy.predict(each, episode_start=np.array([True]))
+        plans.append(policy.last_plan.change)
+    assert plans[0].shape == (9, 1)
+    assert plans[1] == pytest.approx(plans[0])
