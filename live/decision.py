@@ -132,10 +132,13 @@ class Decision:
         return outcomes
 
     def _curves(self) -> list[Array]:
-        """A policy that trades by values bids those. One that picks MW is asked at other prices."""
+        """A policy that trades by values bids those. One that picks MW is asked at other prices.
+
+        So is any that sells reserves, since its values alone do not show what it gives up.
+        """
         scenario = self._plant.scenario
         picks_power = self._answer.plan is not None or self.value is None
-        if picks_power and bids.market_prices(scenario):
+        if (picks_power or scenario.reserves) and bids.market_prices(scenario):
             return self._curves_from_trials()
         if self.value is None:  # it takes any price
             return list(np.column_stack([self._outcome.price, self._outcome.power])[:, None])
