@@ -53,7 +53,7 @@ discharge_efficiency = 0.95
 _PEAK_PRICE = "peak_price = 12_000"
 _DEMAND_CHARGES = """demand_charges = [
     { price = 12_000 },
-    { price = 8_000, windows = [{ months = "jun-sep", days = "weekdays", hours = [12, 18] }] },
+    { price = 8_000, months = "jun-sep", days = "weekdays", hours = [12, 18] },
 ]"""
 
 
@@ -149,6 +149,29 @@ def learning(folder: Path, small: bool) -> tuple[float, float]:
 def months(folder: Path, small: bool) -> tuple[float, float]:
     path = _billed_year(folder, small, _PEAK_PRICE)
     return _spent(lambda: sg.evaluate(path, "mpc").mean)
+
+
+def bill(folder: Path, small: bool) -> tuple[float, float]:
+    path = _billed_year(folder, small, _DEMAND_CHARGES)
+    return _spent(lambda: sg.bill(path, "mpc")["total"].sum())
+
+
+def bill_learning(folder: Path, small: bool) -> tuple[float, float]:
+    path = _billed_year(folder, small, _DEMAND_CHARGES)
+    return _spent(lambda: _train(path, folder, small).cost)
+
+
+def operating(folder: Path, small: bool) -> tuple[float, float]:
+    operator = sg.Operator(sg.pretrained("RTS-v1"))
+    scenario, count = operator.scenario, 1 if small else 200
+    values = {name: np.mean(scenario.span(sg.Signal(name))) for name in operator.series}
+    forecasts = {name: np.full(operator.forecast_horizon, each) for name, each in values.items()}
+    level = [storage.start for storage in scenario.storages]
+    hours = pd.date_range("2026-01-01", periods=count, freq="h")
+    began = _cpu_time()
+    for hour in hours:
+        operator.decide(hour, level, values, forecasts)
+    return (_cpu_time() - began) / count, 0.0
 
 
 def _run(name: str, small: bool) -> tuple[float, float]:
