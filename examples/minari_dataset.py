@@ -1,32 +1,38 @@
-"""Record a controller as a Minari dataset. docs/examples.md says what to install.
+"""Record a controller as a Minari dataset, and learn a policy from it. Needs the extra `minari`.
 
-Minari keeps it under MINARI_DATASETS_PATH, by default ~/.minari, and never overwrites one.
+Minari keeps datasets under MINARI_DATASETS_PATH, by default ~/.minari.
 """
 
-import gymnasium as gym
 import minari
 import numpy as np
 
 import storagegym as sg
+from storagegym.scripts.cli import main
 
-NAME = "storagegym/ieee14/omg-v0"
+NAME = "storagegym/ieee14-v1/omg-v0"
 
-env = minari.DataCollector(gym.make("storagegym/IEEE14-v1"), record_infos=True)
-policy = sg.make_policy("omg", env)
-for seed in range(10):
-    observation, _ = env.reset(seed=seed)
-    ended = False
-    while not ended:
-        observation, _, terminated, truncated, _ = env.step(policy.predict(observation)[0])
-        ended = terminated or truncated
-env.create_dataset(NAME, algorithm_name="omg", description="OMG on IEEE14-v1's training weeks")
-env.close()
-
+if NAME not in minari.list_local_datasets():
+    main(["dataset", "IEEE14-v1", "omg", "--episodes", "10"])  # as on the command line
 dataset = minari.load_dataset(NAME)
-print(f"{dataset.total_episodes} episodes, {dataset.total_steps} steps")
 
 # The recorded actions give the recorded rewards again.
-episode, again = dataset[0], dataset.recover_environment()
-again.reset(seed=0)
-np.testing.assert_allclose([again.step(action)[1] for action in episode.actions], episode.rewards)
-print(f"Mean cost of the first episode: {episode.infos['cost'][1:].mean():.2f}")
+episode, env = dataset[0], dataset.recover_environment()
+env.reset(seed=int(next(iter(dataset.storage.get_episode_metadata([0])))["seed"]))
+np.testing.assert_allclose([env.step(action)[1] for action in episode.actions], episode.rewards)
+
+
+def features(observation):
+    """The levels, the present disturbances and a constant."""
+    fields = env.unwrapped.observer.fields
+    shown = [observation[:, fields[name]] for name in ("level", "disturbance")]
+    return np.hstack([*shown, np.ones((len(observation), 1))])
+
+
+# Behaviour cloning at its plainest: a linear fit of the actions.
+observations = np.vstack([each.observations[:-1] for each in dataset])
+actions = np.vstack([each.actions for each in dataset])
+weights = np.linalg.lstsq(features(observations), actions)[0]
+clone = sg.Agent(lambda observation: features(observation) @ weights, action_mode="power")
+
+for name, policy in {"omg": "omg", "its clone": clone, "idle": "idle"}.items():
+    print(f"Mean test cost of {name}: {sg.evaluate('IEEE14-v1', policy).mean:.2f}")
