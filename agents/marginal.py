@@ -13,23 +13,23 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch.nn import functional
 
-from ..controllers.learned.curves import FLEET, KNOTS, PEAK_TERMS, SERIES, last_rise_odds, network
-from ..controllers.learned.inputs import Inputs, Seen, measure_inputs
+from ..controllers.learned.curves import KNOTS, PEAK_TERMS, SPIKE_ORDERS
+from ..controllers.learned.inputs import Inputs, measure_marginal_inputs
 from ..controllers.learned.marginal import Marginal
+from ..controllers.learned.peak_inputs import LONGEST_MONTH
 from ..envs.calibration import for_training, make_simulator
 from ..envs.simulator import Settings, Simulator
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
 from ..support.errors import NotApplicable
 from .marginal_episodes import Samples, roll_out
+from .marginal_loss import marginal_loss
+from .marginal_starts import stretch
 from .settings import MarginalRecipe
 from .torch_state import one_thread, optimizer_arrays, restore_optimizer
 
 _WEEK = 168  # hours, beyond which the episode's end changes no decision, unless there is a peak
-_PEAK_WEIGHT = 10  # of the peaks' part in the loss
-_SERIES = torch.from_numpy(SERIES)
 
 
 class MarginalLearner:
@@ -44,18 +44,25 @@ class MarginalLearner:
         self.recipe, self.seed = recipe, seed
         self.steps = 0
         self._simulators = [_training_simulator(each, recipe) for each in (first, *others)]
-
         storages = 0 if recipe.shared else len(first.storages)
-        self._arrays = measure_inputs(first) | {"storages": np.array(storages)}
+        scales = measure_marginal_inputs(first) | {"storages": np.array(storages)}
         simulator = self._simulators[0]
-        inputs = Inputs(simulator.observer, self._arrays, identity=not recipe.shared)
+        inputs = Inputs(simulator.observer, scales, identity=not recipe.shared)
         observation, _ = simulator.reset(0)
-        self._weights = _first_weights(inputs(observation), len(first.peak_markets), recipe, seed)
+        self._adopt(scales, _first_weights(inputs, observation, first, recipe, seed))
+
+    def _adopt(self, scales: Mapping[str, Array], weights: Mapping[str, Array]) -> None:
+        """Make the optimizer and the policies, which share the weights' memory and follow it."""
+        self._weights = {
+            name: torch.tensor(each, dtype=torch.float32, requires_grad=True)
+            for name, each in weights.items()
+        }
+        decay = self.recipe.weight_decay
         self._optimizer = torch.optim.AdamW(
-            self._weights.values(), weight_decay=recipe.weight_decay, betas=(0.9, 0.99), fused=True
+            self._weights.values(), weight_decay=decay, betas=(0.9, 0.99), fused=True
         )
-        # The policies share the weights' memory, so they follow each gradient step.
-        self._arrays |= {name: each.detach().numpy() for name, each in self._weights.items()}
+        shared = {name: each.detach().numpy() for name, each in self._weights.items()}
+        self._arrays = {**scales, **shared}
         self._policies = [Marginal(each.scenario, None, self._arrays) for each in self._simulators]
 
     @one_thread()
@@ -69,7 +76,7 @@ class MarginalLearner:
             simulator, policy = self._simulators[which], self._policies[which]
             exploration = recipe.exploration * share_left
             samples = roll_out(simulator, policy, generator, exploration, recipe.trace)
-            self.steps += simulator.copies * simulator.scenario.horizon
+            self.steps += simulator.copies * stretch(simulator.scenario)
             loss = self._fit(samples, generator, recipe.learning_rate * share_left)
             if logger:
                 logger.record_mean("train/loss", loss)
@@ -79,78 +86,70 @@ class MarginalLearner:
         self._optimizer.param_groups[0]["lr"] = rate
         order = generator.permutation(len(samples.value))
         for batch in np.array_split(order, math.ceil(len(order) / self.recipe.batch)):
-            loss = self._loss(Samples(*(torch.from_numpy(column[batch]) for column in samples)))
+            rows = Samples(*(torch.from_numpy(column[batch]) for column in samples))
+            loss = marginal_loss(self._weights, rows)
             self._optimizer.zero_grad()
             loss.backward()
             self._optimizer.step()
         return float(loss.detach())
 
-    def _loss(self, batch: Samples) -> torch.Tensor:
-        """The squared error of the values, and the cross-entropy of the peaks' last rises."""
-        outputs = network(self._weights, batch.common, batch.own, functional.silu, _SERIES)
-        # A curve is straight between knots, so each knot counts by how near it is.
-        place = batch.shares.clamp(0, 1 - 1e-6)[..., None] * (KNOTS - 1)
-        nearness = (1 - (place - torch.arange(KNOTS)).abs()).clamp(min=0)
-        value = (outputs.curves * nearness).sum((2, 3))
-        loss = (value - batch.value).square().mean()
-        if batch.log_peak.numel():
-            odds = last_rise_odds(outputs.peak_terms, batch.log_peak, batch.shares[:, :1, FLEET])
-            entropy = functional.binary_cross_entropy_with_logits(odds, batch.last_rise)
-            loss = loss + _PEAK_WEIGHT * entropy
-        return loss
-
     def actor(self) -> dict[str, Array]:
-        """The policy, as `Marginal` takes it."""
-        return {name: each.copy() for name, each in self._arrays.items()}
+        """The policy, as `Marginal` takes it. Half precision is enough for its weights."""
+        halved = {name: self._arrays[name].astype(np.float16) for name in self._weights}
+        return self._arrays | halved
 
     def state(self) -> dict[str, Array]:
         """All that training goes on from."""
         moments = optimizer_arrays("optimizer", self._optimizer.state_dict())
-        return self.actor() | moments | {"steps": np.array(self.steps)}
+        return self._arrays | moments | {"steps": np.array(self.steps)}
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
-        """Go on from a `state`."""
-        for name in self._weights:
-            self._arrays[name][...] = arrays[name]
+        """Go on from a `state`, with the inputs that it was begun with."""
+        scales = {name: arrays[name] for name in self._arrays.keys() & arrays.keys()}
+        # A run from before the spike curve goes on without one.
+        names = [name for name in self._weights if name in arrays or "spike" not in name]
+        self._adopt(scales, {name: arrays[name] for name in names})
         state = restore_optimizer("optimizer", self._optimizer.state_dict(), arrays)
         self._optimizer.load_state_dict(state)
         self.steps = int(arrays["steps"])
 
 
 def _training_simulator(scenario: Scenario, recipe: MarginalRecipe) -> Simulator:
-    """As many episodes of the `fit` split side by side as make one rollout."""
+    """As many copies on the `fit` split as make one rollout, with no more horizon than matters."""
     horizon = scenario.horizon
-    if not scenario.peak_markets:
-        week = round(_WEEK / scenario.period)
-        horizon = min(horizon, week + horizon % scenario.slots)  # it ends at the same hour
+    if all(peak.charge.billed == "month" for peak in scenario.peaks):
+        enough = round((LONGEST_MONTH if scenario.peaks else _WEEK) / scenario.period)
+        horizon = min(horizon, enough + horizon % scenario.slots)  # it ends at the same hour
     if horizon < 2:
         raise NotApplicable("marginal learns what follows a period, so it needs two")
     periods = min(recipe.rollout_steps, recipe.steps // recipe.checkpoints)
-    copies = max(periods // horizon, 1)
-    return make_simulator(for_training(scenario, horizon), Settings(split="fit"), copies)
+    known = for_training(scenario, horizon)
+    return make_simulator(known, Settings(split="fit"), max(periods // stretch(known), 1))
 
 
 def _first_weights(
-    sample: Seen, peaks: int, recipe: MarginalRecipe, seed: int
-) -> dict[str, torch.Tensor]:
+    inputs: Inputs, observation: Array, scenario: Scenario, recipe: MarginalRecipe, seed: int
+) -> dict[str, Array]:
     """Random hidden layers, and outputs of 0: an untrained agent bids the usual price."""
     wide, narrow = recipe.layers
+    sample = inputs(observation)
+    curves = 3 if "warranty" in scenario.features else 2
     shapes = {
         "first": (sample.common.shape[-1], wide),
         "second": (wide, wide),
         "third": (wide, narrow),
-        "last": (narrow, 2 * KNOTS),
+        "last": (narrow, curves * KNOTS),
         "own": (sample.own.shape[-1], narrow),
-        "peak": (wide, PEAK_TERMS * peaks),
+        "peak": (wide, PEAK_TERMS * len(scenario.peaks)),
     }
+    # A shortfall or a new peak is rare and dear too, but there the network must learn when.
+    if inputs.is_lone_market and not scenario.peaks and "vehicles" not in scenario.features:
+        shapes["spike"] = sample.common.shape[-1], SPIKE_ORDERS
     generator = np.random.default_rng([seed])
     weights = {}
-    for name, (inputs, outputs) in shapes.items():
-        deviation = 0 if name in ("last", "peak") else 1 / math.sqrt(inputs)
-        weights[name] = generator.normal(0, deviation, (inputs, outputs))
+    for name, (rows, columns) in shapes.items():
+        deviation = 0 if name in ("last", "peak", "spike") else 1 / math.sqrt(rows)
+        weights[name] = generator.normal(0, deviation, (rows, columns))
         if name != "own":  # it is added to the third layer, which has a bias
-            weights[f"{name}_bias"] = np.zeros(outputs)
-    return {
-        name: torch.tensor(each, dtype=torch.float32, requires_grad=True)
-        for name, each in weights.items()
-    }
+            weights[f"{name}_bias"] = np.zeros(columns)
+    return weights

@@ -1,16 +1,19 @@
-"""Running `marginal` on training episodes, and turning them into samples for its network."""
+"""Running `marginal` on stretches of training episodes, and turning them into samples."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..controllers.learned.marginal import Marginal
-from ..envs.calibration import TRAINING_SEED
+from ..controllers.learned.marginal import Marginal, State
+from ..controllers.learned.peak_inputs import hours_after
 from ..envs.simulator import Simulator
 from ..support.arrays import Array
-from .price_targets import level_step, peak_step, walk_back
+from .marginal_starts import alike, begin, other_price_levels, stretch
+from .price_targets import Step, budget_step, level_step, peak_step, walk_back
 
-_LASTING = 30  # a random action can set a peak for good, so there they are this much rarer
+_RARER = 30  # a random action can set a peak for good, so there they are this much rarer
+_REACH = 0.06  # of an episode, over which the target of a peak or of a budget trusts what followed
+_POWER = 0.5
 
 
 class Samples(NamedTuple):
@@ -18,10 +21,23 @@ class Samples(NamedTuple):
 
     common: Any
     own: Any
-    shares: Any  # [period, storage, own or fleet] how full
-    log_peak: Any  # [period, peak]
+    shares: Any  # [period, storage, curve] where each curve is read
     value: Any  # [period, storage] in spreads from the usual price
+    budget_value: Any  # [period, storage] in spreads. It has no column without a warranty
+    log_peak: Any  # [period, peak]
     last_rise: Any  # [period, peak] the share of the peak price that a rise costs
+    peak_goes_on: Any  # [period, peak] 0 once its billing period is over, which needs no target
+
+
+class _Period(NamedTuple):
+    """What is kept of a period, one row a copy."""
+
+    common: Array
+    own: Array
+    gain: Array
+    shares: Array
+    peak: Array
+    peak_goes_on: Array
 
 
 def roll_out(
@@ -31,58 +47,83 @@ def roll_out(
     exploration: float,
     trace: float,
 ) -> Samples:
-    """Run whole episodes from random levels, and walk back through them.
+    """Run a stretch of an episode in each copy, from a random state, and walk back through it.
 
     Args:
         exploration: The share of the periods in which a copy acts at random.
-        trace: How far a target trusts what followed over the policy's own prediction.
+        trace: How far a level's target trusts what followed over the policy's own prediction.
     """
-    scenario, observer = policy.scenario, policy.observer
+    scenario, observer, pace = policy.scenario, policy.observer, policy.inputs.pace
     shape = simulator.copies, len(scenario.storages)
-    if scenario.peak_markets:
-        exploration /= _LASTING
-    level = observer.level_centre + observer.level_spread * _alike(generator, shape)
-    level = level.clip(observer.min_level, observer.capacity)
-    seed = TRAINING_SEED + (int(generator.integers(2**32)) << 24)
-    observation, _ = simulator.reset(seed, {"level": level})
+    if scenario.peaks:
+        exploration /= _RARER
+    exploration *= min(scenario.period, 1)
+    trace **= min(scenario.period, 1) ** _POWER
+    scale, shift = other_price_levels(simulator, policy, generator)
+    observation = begin(simulator, policy, generator)
+    state = observer.state(observation)
 
-    inputs, level_steps, peak_steps, traces, ends = [], [], [], [], []
-    for _ in range(scenario.horizon):
-        seen = policy.inputs(observation)
-        decision = policy.decide(observation, seen, detail=True)
-        inputs.append(seen)
-        level_steps.append(level_step(policy, observation, decision))
-        peak_steps.append(peak_step(policy, observation, decision))
-
+    periods, on_policy = [], []
+    levels: list[Step] = []
+    budgets: list[Step] = []
+    peaks: list[Step] = []
+    for _ in range(stretch(scenario)):
+        if scale is not None:
+            observation = scale * observation + shift
+        seen = policy.inputs(observation, state)
+        decision = policy.decide(observation, seen, detail=True, state=state)
         explores = generator.random((simulator.copies, 1)) < exploration
-        traces.append(np.where(explores, 0, trace))  # what follows then is not the policy's doing
         chosen = policy._rate_shares(decision.dispatch.change)
-        observation, _ = simulator.step(np.where(explores, _alike(generator, shape), chosen))
-        ends.append((observer.level(observation), observer.peak(observation)))
+        following, _ = simulator.step(np.where(explores, alike(generator, shape), chosen))
+        end = observer.state(following)
 
-    # The last period needs no target: the value after it is known.
-    common, own, gain = map(np.concatenate, zip(*inputs[:-1], strict=True))
-    level, peak = map(np.concatenate, zip(*ends[:-1], strict=True))
-    shares = np.broadcast_arrays(policy.own_share(level), policy.fleet_share(level))
+        on_policy.append(~explores)
+        goes_on = _peak_goes_on(state, end, scenario.period)
+        shares = _shares(policy, observation, end)
+        periods.append(_Period(*seen, shares, observer.peak(following), goes_on))
+        levels.append(level_step(policy, state, decision))
+        if pace:
+            budgets.append(budget_step(policy, state, decision))
+        if scenario.peaks:
+            step = peak_step(policy, state, decision)
+            peaks.append(step._replace(carried=step.carried & goes_on))
+        observation, state = following, end
 
-    retention = policy.dispatcher.storage["retention"]
-    value = np.concatenate(walk_back(level_steps, traces, retention * scenario.step_discount))
-    peak_saving = np.concatenate(walk_back(peak_steps, traces, scenario.step_discount))
+    def targets(steps: list[Step], trace: float, retention: Array | float = 1.0) -> Array:
+        """What follows a random action is not the policy's doing, so there the trace is 0."""
+        if not steps:
+            return np.zeros((len(kept.gain), 0))
+        traces = [trace * each for each in on_policy]
+        return np.concatenate(walk_back(steps, traces, retention * scenario.step_discount))
+
+    # The last period gets no target, since nothing is known of what follows it.
+    kept = _Period(*map(np.concatenate, zip(*periods[:-1], strict=True)))
+    lasting_trace = max(1 - 1 / (_REACH * scenario.horizon), trace)
+    value = targets(levels, trace, policy.dispatcher.storage["retention"])
     centre, spread = policy.arrays["prices"]
     samples = Samples(
-        common=common,
-        own=own,
-        shares=np.stack(shares, axis=2),
-        log_peak=policy.inputs.log_peak(peak),
-        value=(value / gain - centre) / spread,
-        last_rise=1 + peak_saving / policy.peak_prices,
+        common=kept.common,
+        own=kept.own,
+        shares=kept.shares,
+        value=(value / kept.gain - centre) / spread,
+        budget_value=targets(budgets, lasting_trace) / kept.gain / spread,
+        log_peak=policy.inputs.log_peak(kept.peak),
+        last_rise=1 + targets(peaks, lasting_trace) / policy.peak_prices,
+        peak_goes_on=kept.peak_goes_on,
     )
     return Samples(*(column.astype(np.float32, copy=False) for column in samples))
 
 
-def _alike(generator: np.random.Generator, shape: tuple[int, int]) -> Array:
-    """Numbers from −1 to 1 that go together in each row, as the levels of real storages do."""
-    cases, storages = shape
-    scatter = generator.uniform(-1, 1, shape) * generator.random((cases, 1))
-    middle = generator.uniform(-1, 1, (cases, 1))
-    return (middle + scatter).clip(-1, 1) if storages > 1 else middle
+def _shares(policy: Marginal, observation: Array, end: State) -> Array:
+    """Where each curve is read `[case, storage, curve]` for the state at a period's end."""
+    shares = [policy.own_share(end["level"]), policy.fleet_share(end["level"])]
+    if pace := policy.inputs.pace:
+        shares.append(pace.share(pace.of_all(end["budget"]), pace.hours_after(observation)))
+    return np.stack(np.broadcast_arrays(*shares), axis=2)
+
+
+def _peak_goes_on(start: State, end: State, period: float) -> Array:
+    """Whether a later purchase can raise each peak. Episodes may jump to another month."""
+    if "peak" not in start:
+        return np.zeros((len(start["level"]), 0), bool)
+    return (hours_after(start, period) > 1e-6) & (end["peak"] >= start["peak"])

@@ -12,8 +12,9 @@ from ..controllers.learned.agent import ALGORITHMS
 from ..controllers.learned.marginal import Marginal
 from ..envs.calibration import usual_gain, usual_prices
 from ..grid.default_range import DefaultRange
-from ..grid.features import AnyScenario, require
+from ..grid.features import AnyScenario
 from ..support.checks import one_of
+from .marginal_recipe import marginal_recipe
 from .settings import MarginalRecipe, Recipe
 
 _OFF_POLICY = {"steps": 300_000, "copies": 32, "batch": 256, "rollout": 3, "epochs": 1}
@@ -28,10 +29,9 @@ _OF_THE_PROBLEM = ("action_mode", "price_range", "stored_value", "reward_scale",
 _RETURN = 80  # about what a return would be if every period had the usual gain
 _REACH = 1.6  # of the price range from the usual price, in spreads
 # Each storage's period is a sample. So beyond this many storages, fewer periods are needed.
-_AGENTS, _STORAGES = 5, 10  # for shared PPO, and for marginal
+_AGENTS = 5  # for shared PPO
 _FEW = 10  # storages, for which one more solve each is cheap
 _SLOW = 24  # hours to fill the storages
-_SIZES = ("steps", "rollout_steps", "batch")
 
 
 def choose_recipe(
@@ -58,13 +58,7 @@ def choose_recipe(
         known = _settings(MarginalRecipe if algorithm == "marginal" else Recipe)
         one_of(f"recipe setting of {algorithm}:", key, sorted(known))
     if algorithm == "marginal":
-        require("marginal", scenario, Marginal.models)
-        changes.setdefault("shared", bool(changes.get("train_on")))
-        share = min(_STORAGES / len(scenario.storages), 1)
-        sizes: dict[str, Any] = {
-            key: max(round(share * getattr(MarginalRecipe, key)), 2) for key in _SIZES
-        }
-        return MarginalRecipe(**sizes | changes)
+        return marginal_recipe(scenario, changes)
 
     if {algorithm, best} - {"ppo", "mappo"} and algorithm != best:
         tuned = {key: value for key, value in tuned.items() if key in _OF_THE_PROBLEM}

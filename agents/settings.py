@@ -77,17 +77,17 @@ class Recipe:
 
 @dataclass(frozen=True)
 class MarginalRecipe:
-    """The settings of a run that learns marginal values. docs/training.md describes each."""
+    """The settings of a run that learns marginal values. docs/marginal.md describes each."""
 
     algorithm: str = "marginal"
-    steps: int = 400_000
+    steps: int = 300_000
     checkpoints: int = 5
-    rollout_steps: int = 20_000
+    rollout_steps: int = 5000
     layers: tuple[int, ...] = (128, 64)
     learning_rate: float = 3e-3
     weight_decay: float = 0.05
     batch: int = 512
-    trace: float = 0.9
+    trace: float = 0.6
     exploration: float = 0.1
     shared: bool = False
     train_on: Mapping[str, Any] | None = None

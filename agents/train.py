@@ -20,6 +20,7 @@ from ..support.fingerprint import fingerprint
 from ..support.keywords import shared_keywords
 from ..support.runs import WEIGHTS, read_arrays, write_arrays
 from .folder import claim, stored_recipe
+from .marginal_recipe import marginal_recipe
 from .recipes import choose_recipe
 from .settings import Recipe, as_json
 from .summary import baselines, draw
@@ -100,6 +101,8 @@ def train(
     if isinstance(chosen, Recipe) and stored and stored.get("action_mode") in ("power", "price"):
         kept = {"action_mode": stored["action_mode"]} if chosen.action_mode == "relative" else {}
         chosen = choose_recipe(scenario, chosen.algorithm, kept | dict(recipe or {}), name)
+    if chosen.algorithm == "marginal" and stored and "fold" not in stored:
+        chosen = marginal_recipe(scenario, recipe or {}, format_2=True)
     if stored and "fingerprint" not in stored and "price_range" not in (recipe or {}):
         about_prices: Any = {"price_range": stored.get("price_range")}
         chosen = replace(chosen, **about_prices) if chosen.algorithm != "marginal" else chosen

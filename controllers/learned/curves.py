@@ -8,8 +8,12 @@ import numpy as np
 from ...support.arrays import Array
 
 KNOTS = 17  # of a curve, evenly from empty to full
-OWN, FLEET = 0, 1  # a storage's two curves, against how full it is and how full all are together
+# A storage's curves. Two give the value of a MWh, against how full it is and how full all are
+# together. With a warranty, a third gives the value of a MWh of budget, against its `Pace`.
+OWN, FLEET, BUDGET = range(3)
 PEAK_TERMS = 3
+SPIKE_ORDERS = 8
+_SPIKE_SCALE = 0.3  # which slows its learning
 
 # The network gives a curve's cosine series, so that what it learns at one level carries to others.
 _ORDERS = np.arange(KNOTS)[:, None]
@@ -20,7 +24,7 @@ SERIES = (_COSINES / (1 + _ORDERS / 2)).astype(np.float32)  # [order, knot]
 class Outputs(NamedTuple):
     """What the network gives, one row a case."""
 
-    curves: Any  # [case, storage, own or fleet, knot] the value of a MWh at the period's end
+    curves: Any  # [case, storage, curve, knot] values at the period's end
     peak_terms: Any  # [case, peak, term] of `last_rise_odds`
 
 
@@ -45,17 +49,28 @@ def network(
     curves = coefficients.reshape(-1, KNOTS) @ series
     peaks = len(weights["peak_bias"]) // PEAK_TERMS
     return Outputs(
-        curves=curves.reshape(cases, storages, 2, KNOTS),
+        curves=curves.reshape(cases, storages, -1, KNOTS),
         peak_terms=layer("peak", outlook).reshape(cases, peaks, PEAK_TERMS),
     )
 
 
+def spike_curve(weights: Mapping[str, Any], common: Any, series: Any) -> Any:
+    """What rare prices add to the `OWN` curves, `[case, knot]`.
+
+    It is linear in the inputs, and so too simple to learn by heart when the spikes came.
+    """
+    coefficients = common @ weights["spike"] + weights["spike_bias"]
+    return _SPIKE_SCALE * coefficients @ series[:SPIKE_ORDERS]
+
+
 def read(curves: Array, which: int, share: Array) -> Array:
-    """The `OWN` or the `FLEET` curves at `share[case, block, storage]`, straight between knots."""
+    """One curve of each storage at `share[case, block, storage]`, straight between knots."""
     place = np.minimum(np.maximum(share, 0), 1 - 1e-9) * (KNOTS - 1)
     knot = place.astype(np.intp)
     flat = curves.ravel()
-    first_knots = np.arange(which * KNOTS, flat.size, 2 * KNOTS).reshape(len(curves), 1, -1)
+    first_knots = np.arange(which * KNOTS, flat.size, curves.shape[2] * KNOTS).reshape(
+        len(curves), 1, -1
+    )
     below = flat.take(first_knots + knot)
     above = flat.take(first_knots + knot + 1)
     return below + (place - knot) * (above - below)

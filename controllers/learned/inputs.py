@@ -4,13 +4,12 @@ A *signal* is a weighted sum of the disturbances. The network sees each signal n
 of its forecast over some blocks of hours.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ...dispatch.problem import Problem
 from ...envs.calibration import sample_prices, usual_prices
 from ...envs.observation import Observer
 from ...grid.devices import Market, Quantity, Signal, Storage
@@ -18,8 +17,13 @@ from ...grid.disturbances import is_independent
 from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from ...support.errors import NotApplicable
+from .pace import Pace
+from .peak_inputs import PeakInputs, measure_peak_inputs, net_demand
 
-_BLOCKS = (0, 1, 2, 4, 6, 9, 12, 16, 20, 24)  # a forecast is seen as its means between these hours
+# A forecast is seen as its means between these hours, as far as its periods tell them apart.
+_BLOCKS = (0, 0.25, 0.5, 1, 2, 4, 6, 9, 12, 16, 20, 24)
+_HOURLY_BLOCKS = (0, *_BLOCKS[3:])  # of a run that does not name its own
+_NOW = 0.25  # the present price's own weight in the gain
 _FEW = 8  # up to this many disturbances are also seen one by one
 _ENDINGS = np.array([1.0, 3.0, 9.0, 27.0])  # hours over which the episode's end fades from sight
 _WAVES = np.arange(1, 7)  # of the time of day
@@ -55,7 +59,7 @@ def measure_inputs(scenario: Scenario) -> dict[str, Array]:
         others = one_by_one[:, has_memory]
     else:
         others = np.hstack([one_by_one[:, is_price], mean_price_fit])
-    surplus = np.where(has_memory, _surplus(scenario), 0)
+    surplus = np.where(has_memory, -net_demand(scenario)[0], 0)
     signals = _normalised(np.column_stack([surplus, others]), values)
 
     # Only where its prices are all that there is to see does a problem scale with them.
@@ -73,19 +77,18 @@ def measure_inputs(scenario: Scenario) -> dict[str, Array]:
     }
 
 
+def measure_marginal_inputs(scenario: Scenario) -> dict[str, Array]:
+    """Those scales, and what `marginal` adds. A run that lacks one sees what it saw in training."""
+    added = {"blocks": np.array(_BLOCKS), "weight_of_now": np.array(_NOW)}
+    return measure_inputs(scenario) | added | measure_peak_inputs(scenario)
+
+
 def _is_market_price(scenario: Scenario) -> Array:
-    """For each disturbance, whether a market's price follows it."""
+    """For each disturbance, whether the price of a market or of a reserve follows it."""
     prices = [price for m in scenario.of(Market) for price in (m.buy_price, m.sell_price)]
+    prices += [reserve.price for reserve in scenario.reserves]
     followed = [price.disturbance for price in prices if isinstance(price, Signal)]
     return np.isin(list(scenario.disturbances), followed)
-
-
-def _surplus(scenario: Scenario) -> Array:
-    """The MW that a unit of each disturbance adds to the system's supply less its demand."""
-    count = len(scenario.disturbances)
-    cases = np.vstack([np.eye(count), np.zeros(count)])
-    totals = Problem(scenario).injections(cases).sum(axis=1)
-    return totals[:-1] - totals[-1]
 
 
 def _ridge_fit(values: Array, targets: Array, used: Array) -> Array:
@@ -132,10 +135,15 @@ class Inputs:
             )
         at_bus = [scenario.network.index[storage.bus] for storage in scenario.storages]
         self._signal_centre = arrays["signal_centre"].astype(np.float32)
-        self._is_lone_market = arrays["quotes"].any()
+        self.is_lone_market = arrays["quotes"].any()
         self._weights, self._offsets = _signal_map(observer, arrays, at_bus)
-        self._block_means = _block_means(observer)
+        self._weight_of_now = arrays.get("weight_of_now")
+        edges = _block_edges(observer, arrays.get("blocks", _HOURLY_BLOCKS))
+        self._block_means = _block_means(observer, edges)
         self._clock = _clock(observer.slots)
+        sees_demand = len(arrays.get("billing_hours", ())) == len(scenario.peaks) > 0
+        self._peaks = PeakInputs(observer, arrays, edges) if sees_demand else None
+        self.pace = Pace(observer) if "warranty" in scenario.features else None
 
         figures = [_figures(storage, arrays["prices"][1]) for storage in scenario.storages]
         fixed = [figures, arrays["bus_prices"][at_bus]]
@@ -143,8 +151,10 @@ class Inputs:
             fixed.append(np.eye(len(at_bus)))
         self._fixed = np.hstack(fixed).astype(np.float32)
 
-    def __call__(self, observation: Array) -> Seen:
+    def __call__(self, observation: Array, state: Mapping[str, Array] | None = None) -> Seen:
+        """The inputs. `state` is the observer's, if the caller has it."""
         observer = self._observer
+        state = state or observer.state(observation)
         cases, storages = len(observation), len(self._fixed)
         signals = self._signals(observation)
         first_own = 1 + len(self._signal_centre)
@@ -159,16 +169,22 @@ class Inputs:
             outlook.reshape(cases, -1),
             np.log(gain).clip(max=2),
         ]
-        # A peak's worth depends on all the time that is left, and not only on whether it is short.
-        share_after = periods_after.clip(0) / observer.scenario.horizon
-        common += [2 * np.sqrt(share_after) - 1] * len(observer.peak_scale)
+        of_peaks = self.log_peak(observer.peak(observation))
+        if self._peaks:
+            view = self._peaks(observation, state)
+            common.append(view.outlook)
+            of_peaks = np.hstack([of_peaks, view.excess])
+        elif of_peaks.size:  # a peak's worth depends on all the time that is left
+            share_after = periods_after.clip(0) / observer.scenario.horizon
+            common += [2 * np.sqrt(share_after) - 1] * of_peaks.shape[1]
 
-        log_peak = self.log_peak(observer.peak(observation))
         own = [
             np.broadcast_to(self._fixed, (cases, *self._fixed.shape)),
-            np.broadcast_to(log_peak[:, None], (cases, storages, log_peak.shape[1])),
+            np.broadcast_to(of_peaks[:, None], (cases, storages, of_peaks.shape[1])),
             np.arcsinh(local).reshape(cases, -1, storages).swapaxes(1, 2),
         ]
+        if self.pace:
+            own.append(self.pace.inputs(observation, state["budget"]))
         return Seen(
             common=np.hstack(common, dtype=np.float32),
             own=np.concatenate(own, axis=2, dtype=np.float32),
@@ -192,12 +208,19 @@ class Inputs:
         return signals.reshape(*blocks.shape[:2], -1)
 
     def _gain(self, quotes: Array) -> Array:
-        """How high a lone market's prices are, so that a dearer year looks like a known one."""
-        if not self._is_lone_market:
+        """How high a lone market's prices are, so that a dearer year looks like a known one.
+
+        It is a geometric mean of the prices in view over the usual one, which a spike hardly moves:
+
+            log gain = ¼ · log |now| + ¾ · the mean of log |now and each block of the forecast|
+        """
+        if not self.is_lone_market:
             return np.ones((len(quotes), 1), np.float32)
         sizes = np.abs(quotes)
-        now, in_view = sizes[:, :1], sizes.mean(axis=1, keepdims=True)
-        return np.maximum((in_view + now) / 2, _LEAST_GAIN)
+        if self._weight_of_now is None:  # a run from before the geometric mean
+            return np.maximum((sizes.mean(axis=1, keepdims=True) + sizes[:, :1]) / 2, _LEAST_GAIN)
+        logs, weight = np.log(np.maximum(sizes, _LEAST_GAIN)), float(self._weight_of_now)
+        return np.exp(weight * logs[:, :1] + (1 - weight) * logs.mean(axis=1, keepdims=True))
 
 
 def _signal_map(
@@ -214,6 +237,8 @@ def _signal_map(
     if "vehicles" in observer.scenario.features:
         with_units += [(storage.available, 1.0) for storage in storages]
         with_units += [(storage.use, _size(storage) / 20 or 1.0) for storage in storages]
+    if "inflow" in observer.scenario.features:
+        with_units += [(storage.inflow, storage.max_discharge / 2 or 1.0) for storage in storages]
     for quantity, unit in with_units:
         signal = quantity if isinstance(quantity, Signal) else Signal("", 0, quantity)
         follows = np.array(observer.disturbances)[:, None] == signal.disturbance
@@ -224,11 +249,15 @@ def _signal_map(
     return observed.astype(np.float32), (observer.centre @ physical + offsets).astype(np.float32)
 
 
-def _block_means(observer: Observer) -> Array:
+def _block_edges(observer: Observer, hours: Iterable[float]) -> list[int]:
+    """The periods ahead that divide the forecast into blocks, from 0."""
+    return sorted({min(round(each / observer.scenario.period), observer.reach) for each in hours})
+
+
+def _block_means(observer: Observer, edges: list[int]) -> Array:
     """The matrix `[block, period ahead]` that takes the observed forecast to its blocks' means."""
-    edges = {min(round(hours / observer.scenario.period), observer.reach) for hours in _BLOCKS}
     means = np.zeros((len(edges) - 1, observer.reach), np.float32)
-    for block, (start, stop) in enumerate(pairwise(sorted(edges))):
+    for block, (start, stop) in enumerate(pairwise(edges)):
         means[block, start:stop] = observer.damping / (stop - start)
     return means
 

@@ -13,11 +13,14 @@ from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from ...support.errors import NotApplicable
 from ..base import NetworkController
-from .curves import FLEET, OWN, SERIES, Outputs, last_rise_odds, network, read
+from .curves import BUDGET, FLEET, OWN, SERIES, Outputs, last_rise_odds, network, read, spike_curve
 from .inputs import Inputs, Seen
+from .peak_inputs import hours_after
 
 _BISECTIONS = 6  # in the search for a new peak
 _SURELY_LAST = (1e3, -1, 0)  # the terms with which a peak is sure to rise no further
+
+State = dict[str, Array]  # the terms' entries by name, as `Observer.state` gives them
 
 
 class Offer(NamedTuple):
@@ -30,11 +33,13 @@ class Offer(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """One row a case. The values are those where the dispatch leaves the levels and the peaks."""
+    """One row a case. The values are those where the dispatch leaves the state."""
 
     dispatch: Dispatch
     value: Array  # [case, storage] of a MWh
     peak_price: Array  # [case, peak] of a MW more
+    budget_value: Array  # [case, storage] of a MWh that a warranty still lets it discharge
+    offer: Offer
 
 
 class Marginal(NetworkController):
@@ -45,17 +50,25 @@ class Marginal(NetworkController):
         gain · (centre + spread · (own_s(share of s that is full) + fleet_s(share of all)))
 
     A network draws both curves from the clock and the forecast. The centre and the spread are those
-    of the usual nodal prices, and the gain is 1 except at a lone market.
+    of the usual nodal prices, and the gain is 1 except at a lone market. Under a warranty, a
+    discharge must also earn the value of the budget that it uses.
     """
 
     name = "marginal"
-    models = ("memory", "outages", "limits", "fuel", "peak", "vehicles")
+    models = (
+        *("memory", "outages", "limits", "fuel", "vehicles", "inflow"),
+        *("peak", "billing", "fixed", "reserves", "warranty"),
+    )
 
     def __init__(
         self, scenario: Scenario, action_mode: str | None, arrays: Mapping[str, Array]
     ) -> None:
         super().__init__(scenario, action_mode or "power")
-        self.arrays = arrays
+        # Weights are stored in half precision, and NumPy computes slowly in it.
+        self.arrays = {
+            name: each.astype(np.float32) if each.dtype == np.float16 else each
+            for name, each in arrays.items()
+        }
         trained_for, count = int(arrays["storages"]), len(scenario.storages)  # 0 for any number
         if trained_for not in (0, count):
             raise NotApplicable(
@@ -70,7 +83,7 @@ class Marginal(NetworkController):
                 f"This agent knows another forecast, or other devices, than {scenario.name}'s"
             )
         self.dynamics = Dynamics(self.dispatcher.problem)
-        self.peak_prices = np.array([market.peak_price for market in scenario.peak_markets])
+        self.peak_prices = np.array([peak.charge.price for peak in scenario.peaks])
         self._offers = SlopedOffers(self.scenario)
         self._size = np.maximum(self.observer.capacity - self.observer.min_level, 1e-12)
         # A storage that moves further expects the others to, by the same share of their rates.
@@ -84,36 +97,49 @@ class Marginal(NetworkController):
     def value(self, observation: Array) -> Array:
         """Where the curve meets the price. A storage that rests gets a value that lets it rest."""
         decision = self.decide(observation, detail=True)
+        change = decision.dispatch.change
+        value = decision.value + np.where(change < 0, decision.budget_value, 0)
         selling, buying = self.dynamics.break_even(decision.dispatch.price)
         margin = 0.01 * (buying - selling)
-        rests = (decision.dispatch.change == 0) & (margin > 0)
-        resting_value = decision.value.clip(selling + margin, buying - margin)
-        return np.where(rests, resting_value, decision.value)
+        rests = (change == 0) & (margin > 0)
+        return np.where(rests, value.clip(selling + margin, buying - margin), value)
 
     def decide(
-        self, observation: Array, seen: Seen | None = None, detail: bool = False
+        self,
+        observation: Array,
+        seen: Seen | None = None,
+        detail: bool = False,
+        state: State | None = None,
     ) -> Decision:
         """Dispatch on the curves. With several storages, once more at the fleet's new level.
 
         Args:
             seen: The observation's inputs, if the caller has them.
             detail: Whether the dispatch has its prices and flows.
+            state: The observation's state, if the caller has it.
         """
-        observer, hours = self.observer, self.scenario.period
-        curves, peak_terms = self._curves(observation, seen or self.inputs(observation))
-        disturbances = observer.disturbance(observation)
-        peak = observer.peak(observation)
-        low, high = self.limits(observation)
+        hours = self.scenario.period
+        state = state or self.observer.state(observation)
+        seen = seen or self.inputs(observation, state)
+        curves, peak_terms = self._curves(observation, seen, state)
+        disturbances = self.observer.disturbance(observation)
+        low, high = self.dispatcher.limits(values=disturbances, **state)
 
         # Where each level would end without any change, were it free to leave its range.
-        rest = np.clip(0, low, high)
-        level = observer.level(observation)
-        at_rest, shortfall = self.dispatcher.advance(level, rest, disturbances)
-        unchanged = at_rest - shortfall - rest * hours
+        rest = np.minimum(np.maximum(low, 0), high)
+        at_rest = self.dispatcher.after(rest, disturbances, **state)
+        shortfall, overflow = (at_rest.get(name, np.zeros(1)) for name in ("shortfall", "overflow"))
+        unchanged = at_rest["level"] - shortfall + overflow - rest * hours
+        if overflow.any():
+            high = self._use_overflow(disturbances, low, high, overflow, state)
+            rest = np.minimum(rest, high)
 
         block_change = self._offers.middles(low, high)
         block_share = self.own_share(unchanged[:, None] + block_change * hours)
         own_value = read(curves, OWN, block_share)
+        if self.inputs.pace:
+            budget_value = self._budget_value(observation, curves, state, block_change)
+            own_value = own_value + np.where(block_change < 0, budget_value, 0)
 
         change = rest
         rounds = 2 if len(self._size) > 1 else 1
@@ -124,16 +150,16 @@ class Marginal(NetworkController):
             if shortfall.any():
                 value = np.where(block_share < 0, self.dispatcher.storage["shortfall_cost"], value)
             offer = Offer(disturbances, low, high, value)
-            free_peak, highest_peak = self._new_peak(offer, peak, peak_terms, fleet_share)
-            peak_price = self._peak_price(peak_terms, highest_peak, fleet_share)
-            dispatch = self._offers.solve(
-                *offer, peak=free_peak, peak_price=peak_price, detail=detail and round_ == rounds
-            )
+            peaks = self._new_peaks(offer, state, peak_terms, fleet_share)
+            is_last_round = round_ == rounds
+            dispatch = self._offers.solve(*offer, **state | peaks, detail=detail and is_last_round)
             change = dispatch.change
 
         end = (unchanged + change * hours)[:, None]
         value = read(curves, OWN, self.own_share(end)) + read(curves, FLEET, self.fleet_share(end))
-        return Decision(dispatch, value[:, 0], peak_price)
+        budget_value = self._budget_value(observation, curves, state, change[:, None])
+        peak_price = peaks.get("peak_price", dispatch.peak)
+        return Decision(dispatch, value[:, 0], peak_price, budget_value[:, 0], offer)
 
     def own_share(self, level: Array) -> Array:
         """How full each storage is."""
@@ -144,35 +170,68 @@ class Marginal(NetworkController):
         held = level - self.observer.min_level
         return held.sum(axis=-1, keepdims=True) / self._size.sum()
 
-    def _curves(self, observation: Array, seen: Seen) -> Outputs:
-        """The network's outputs, with the curves in currency. Each has half of what they share."""
+    def _curves(self, observation: Array, seen: Seen, state: State) -> Outputs:
+        """The network's outputs, with the curves in currency."""
         centre, spread = self.arrays["prices"].tolist()
         curves, peak_terms = network(self.arrays, seen.common, seen.own, _silu, SERIES)
-        curves = (curves * spread + centre / 2) * seen.gain[..., None, None]
-        # After the last period, a MWh is worth what it is settled at.
-        is_last = self.observer.remaining(observation) <= 1
-        curves[is_last] = (self.scenario.settlement_price or 0) / 2
-        peak_terms[is_last] = _SURELY_LAST
+        if "spike" in self.arrays:
+            curves[:, :, OWN] += spike_curve(self.arrays, seen.common, SERIES)[:, None]
+        curves *= spread
+        curves[:, :, :BUDGET] += centre / 2  # the two curves of the level have half each
+        curves *= seen.gain[..., None, None]
+        if not self.endless:
+            # After the last period, a MWh is worth what it is settled at, and a budget nothing.
+            is_last = self.observer.remaining(observation) <= 1
+            curves[is_last, :, :BUDGET] = (self.scenario.settlement_price or 0) / 2
+            curves[is_last, :, BUDGET:] = 0
+        if peak_terms.size:
+            peak_terms[hours_after(state, self.scenario.period) < 1e-6] = _SURELY_LAST
         return Outputs(curves, peak_terms)
+
+    def _use_overflow(
+        self, disturbances: Array, low: Array, high: Array, overflow: Array, state: State
+    ) -> Array:
+        """The highest changes, once the grid has taken what it wants of the free overflow."""
+        rest = np.minimum(np.maximum(low, 0), high)
+        most = np.maximum(rest - overflow / self.scenario.period, low)
+        taken = self.dispatcher.solve(disturbances, most, rest, 0.0, **state).change
+        return np.where(overflow > 0, taken, high)
+
+    def _budget_value(
+        self, observation: Array, curves: Array, state: State, change: Array
+    ) -> Array:
+        """The value of a MWh of budget after each `change[case, block, storage]`."""
+        pace = self.inputs.pace
+        if pace is None:
+            return np.zeros(change.shape)
+        used = np.maximum(-change, 0) * self.scenario.period
+        left = pace.of_all(state["budget"])[:, None] - used
+        share = pace.share(left, pace.hours_after(observation)[:, None])
+        return np.where(pace.owners, np.maximum(read(curves, BUDGET, share), 0), 0)
 
     def _peak_price(self, terms: Array, peak: Array, fleet_share: Array) -> Array:
         """What a MW more of these peaks costs: their price, if they would not rise later anyway."""
         odds = last_rise_odds(terms, self.inputs.log_peak(peak), fleet_share)
         return self.peak_prices * expit(odds)
 
-    def _new_peak(
-        self, offer: Offer, peak: Array, terms: Array, fleet_share: Array
-    ) -> tuple[Array, Array]:
-        """Bracket the peaks at which a MW more costs what it brings. That cost rises with them."""
-        if not peak.size:
-            return peak, peak
+    def _new_peaks(self, offer: Offer, state: State, terms: Array, fleet_share: Array) -> State:
+        """The `peak` at which a MW more costs what it brings, and that cost as `peak_price`.
+
+        The cost rises with the peak, so a bisection brackets it. The peak is the bracket's lower
+        end, and the cost is that of its upper end.
+        """
+        if "peak" not in state:
+            return {}
 
         def wanted(cases: Array, tried: Array) -> Array:
             """The peaks that the dispatch chooses, at the price of a rise above those `tried`."""
             price = self._peak_price(terms[cases], tried, fleet_share[cases])
-            return self._offers.solve(*(a[cases] for a in offer), peak=tried, peak_price=price).peak
+            entries = {name: numbers[cases] for name, numbers in state.items()}
+            entries |= {"peak": tried, "peak_price": price}
+            return self._offers.solve(*(each[cases] for each in offer), **entries).peak
 
-        low, high = peak.copy(), wanted(np.arange(len(peak)), peak)
+        low = state["peak"].copy()
+        high = wanted(np.arange(len(low)), low)
         cases = np.flatnonzero((high > low).any(axis=1))
         for _ in range(_BISECTIONS if len(cases) else 0):
             tried = (low[cases] + high[cases]) / 2
@@ -180,8 +239,10 @@ class Marginal(NetworkController):
             rises = chosen > tried
             low[cases] = np.where(rises, tried, low[cases])
             high[cases] = np.where(rises, np.minimum(high[cases], chosen), tried)
-        return low, high
+        return {"peak": low, "peak_price": self._peak_price(terms, high, fleet_share)}
 
 
 def _silu(x: Array) -> Array:
-    return x * expit(x)
+    """`x · sigmoid(x)`, by way of tanh, which NumPy computes several times as fast."""
+    half = 0.5 * x
+    return half + half * np.tanh(half)
