@@ -7,6 +7,7 @@ from .controllers.team import Team as Team, per_agent as per_agent
 from .dispatch.opf import PowerFlow as PowerFlow, dc_opf as dc_opf
 from .envs.catalog import make_scenario as make_scenario
 from .envs.compact import CompactObservation as CompactObservation
+from .envs.constraint import ConstraintCost as ConstraintCost
 from .envs.multiagent.parallel import aec_env as aec_env, parallel_env as parallel_env
 from .evaluation.bills.statement import bill as bill
 from .evaluation.blackouts import blackouts as blackouts, policy_cost as policy_cost

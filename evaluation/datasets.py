@@ -48,7 +48,8 @@ def write_dataset(
     """
     if not (find_spec("minari") and find_spec("h5py")):
         raise InputError(
-            'A dataset needs the extra `minari`. In a clone of storagegym, run: pip install ".[minari]"'
+            "A dataset needs the extra `minari`. "
+            'In a clone of storagegym, run: pip install ".[minari]"'
         )
     from minari.storage.datasets_root_dir import get_dataset_path
 

@@ -30,9 +30,7 @@ def terms(scenario: Scenario) -> list[Row]:
         "Reserve": [_reserve(scenario, each) for each in scenario.reserves],
         "Warranty": [_warranty(scenario, s) for s in storages if s.cycle_limit is not None],
         "Inflow": [
-            f"{each.place}: {_range(scenario, each.inflow)} MW"
-            for each in storages
-            if each.inflow
+            f"{each.place}: {_range(scenario, each.inflow)} MW" for each in storages if each.inflow
         ],
         "Link": [
             f"{link.place}: {link.limit:g} MW, and {link.max_reverse:g} MW back"

@@ -1,7 +1,6 @@
 """Resampling, alignment, a case's loads and the defaults, through `build_scenario`."""
 
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
