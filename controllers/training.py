@@ -54,6 +54,7 @@ class TrainingEpisodes:
 
     def of_length(self, periods: int) -> "TrainingEpisodes":
         """Episodes of this many periods, or shorter ones where the training data holds none."""
+        periods = min(periods, self._whole.recorded_periods or periods)
         while True:
             changed = copy(self)
             changed._whole = for_training(self._whole, periods)

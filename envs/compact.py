@@ -73,14 +73,13 @@ class CompactVectorObservation(VectorObservationWrapper):
 
 def _compact(env: Any, inner: Any, given: Any) -> tuple[Features, Box]:
     """The view and its space, if the space that is `given` is still that of the `inner` one."""
-    if not isinstance(inner, Simulated) or given != (whole := inner.simulator.observer.space()):
+    if not isinstance(inner, Simulated) or given != (whole := inner.observer.space()):
         raise InputError(
             "CompactObservation wraps a single or a vector environment of storagegym, before any "
             f"other wrapper changes its observations, not {env!r}. For copies in other processes, "
             "give make_vec wrappers=[CompactObservation]"
         )
-    simulator = inner.simulator
-    features = make_features("compact", simulator.scenario, simulator.settings.action_mode)
+    features = make_features("compact", inner.scenario, inner.simulator.settings.action_mode)
     reach = np.maximum(-whole.low, whole.high) @ np.abs(features.matrix[:, 0])
     high = 1.001 * (reach + np.abs(features.offset[0]))
     return features, Box(-high, high, dtype=np.float32)

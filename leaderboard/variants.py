@@ -1,6 +1,5 @@
 """The episodes that a leaderboard runs on each scenario, and their protocol."""
 
-import dataclasses
 import json
 import math
 from collections.abc import Collection
@@ -15,7 +14,7 @@ from .regrouping import pooled_protocol
 from .suites import Suite
 
 EVERY_FOLD = "all"
-_COSTLESS = ("reward", "outputs")  # settings that move no cost
+_SETTINGS = ("split", "random_start", "solver")  # those that bear on a cost, with the action mode
 
 
 class Variant(NamedTuple):
@@ -62,15 +61,15 @@ def protocol_of(variants: list[Variant]) -> Protocol:
 
 def _protocol(variant: Variant) -> Protocol:
     episodes = variant.episodes
-    scenario, settings = episodes.scenario, dataclasses.asdict(episodes.settings)
+    scenario = episodes.scenario
+    settings = {key: getattr(episodes.settings, key) for key in _SETTINGS}
     weeks, labels = episodes.origins()
     return Protocol(
         options=json.loads(to_json(variant.options)),
         horizon=int(scenario.horizon),
         episodes=episodes.count,
         seed=episodes.seed,
-        settings={key: value for key, value in settings.items() if key not in _COSTLESS}
-        | {"action_mode": episodes.action_mode},
+        settings={"action_mode": episodes.action_mode, **settings},
         fingerprint=fingerprint(scenario),
         period=float(scenario.period * (scenario.step_name == "period")),
         discounted=bool(scenario.step_discount < 1),

@@ -121,7 +121,7 @@ def episode(name, mode):
             named = zip(("observation", "reward", "terminated", "truncated"), step, strict=True)
             for key, value in (dict(named) | info).items():
                 rows.setdefault(key, []).extend(np.ravel(value))
-    return {key: summary(values) for key, values in rows.items()}
+    return {key: summary(values) for key, values in rows.items() if key != "point"}  # a text
 
 
 def agents_episode(name):

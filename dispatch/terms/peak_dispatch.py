@@ -126,7 +126,7 @@ def _settle_standby(p: Tables, w: Work, values: Array, n: int) -> int:
     for g in range(len(p.standby)):
         now, weighed = w.standby[g], w.x[p.standby[g].column]
         if weighed > now.cap + p.tolerance:  # with a little room, so that it can set the price
-            now.cap, now.holds = min(weighed + 1e3 * p.tolerance, now.high), True
+            now.cap, now.holds = min(weighed * (1 + 1e-7), now.high), True
     return status
 
 

@@ -83,7 +83,7 @@ def test_a_file_gets_settings_from_its_training_data_and_not_from_its_name(site,
     assert (recipe["algorithm"], recipe["scenario_version"], recipe["gae_lambda"]) == (
         "ppo",
         1,
-        0.6,
+        0.8,
     )
     assert recipe["reward_scale"] == pytest.approx(80 / 12, abs=0.01)
 
