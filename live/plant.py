@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dispatch.terms.dates import CYCLE
 from ..envs.network_simulator import NetworkSimulator
 from ..envs.observation import Observer
 from ..envs.simulator import Scales, Settings
@@ -23,9 +24,7 @@ class Outcome(NamedTuple):
     power: Array  # MW drawn from the bus
     level: Array  # MWh at the period's end
     price: Array  # at the bus
-    state: dict[
-        str, Array
-    ]  # of the other terms, as the next period begins, which may be in a new month
+    state: dict[str, Array]  # of the other terms as the next period begins, perhaps in a new month
 
 
 class Plant:
@@ -56,6 +55,9 @@ class Plant:
         gain = 1 / (observer.damping * observer.spread[ahead])
         forecast = (reading.series[1:, ahead] - observer.centre[ahead]) * gain
         observation[observer.fields["forecast"]] = forecast.ravel()
+        for name, numbers in self._dated_entries(reading.time).items():
+            centre, spread = observer.extras[name].scale or (0, 1)
+            observation[observer.fields[name]] = (numbers - centre) / spread
         return observation
 
     def carry_out(self, reading: Reading, action: Array, action_mode: str) -> Outcome:
@@ -101,6 +103,16 @@ class Plant:
         path = np.vstack([known, later])
         path[:, outages] = known[0, outages]
         return path
+
+    def _dated_entries(self, time: datetime) -> dict[str, Array]:
+        """What is observed of the date, on a calendar whose months gain and lose summer time."""
+        calendar = self.scenario.calendar
+        if not calendar.dated or calendar.zone is None:
+            return {}
+        while (period := calendar.period_at(time)) < 0:
+            time = time.replace(year=time.year + CYCLE)
+        entries = self.observer.terms.timed(np.array(period))
+        return {name: each for name, each in entries.items() if name in self.observer.extras}
 
     def _simulator(self, action_mode: str) -> NetworkSimulator:
         if action_mode not in self._simulators:

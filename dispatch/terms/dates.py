@@ -11,7 +11,7 @@ import numpy as np
 from ...support.arrays import Array
 from .term import Entry, Term
 
-_CYCLE = 28  # years, after which the calendar repeats
+CYCLE = 28  # years, after which the calendar repeats
 
 
 class Dates(Term):
@@ -57,9 +57,9 @@ class Dates(Term):
     def _months(self) -> Array:
         """`[first period or length or first weekday, month, year]`, from the data's start on."""
         calendar, slots = self.scenario.calendar, self.scenario.slots
-        some_days = np.arange(-1, 366 * (_CYCLE + 1), 27)
-        starts = np.unique(calendar.month_bounds(some_days * slots)[0])[: 12 * _CYCLE + 1]
+        some_days = np.arange(-1, 366 * (CYCLE + 1), 27)
+        starts = np.unique(calendar.month_bounds(some_days * slots)[0])[: 12 * CYCLE + 1]
         firsts = starts[:-1]
         order = np.argsort(calendar.month(firsts), kind="stable")
         facts = np.array([firsts, np.diff(starts), calendar.weekday(firsts)])
-        return facts[:, order].reshape(3, 12, _CYCLE)
+        return facts[:, order].reshape(3, 12, CYCLE)

@@ -78,13 +78,10 @@ def test_version_0_keeps_the_released_settings_and_a_users_price_range_wins():
 
 
 def test_a_file_gets_settings_from_its_training_data_and_not_from_its_name(site, tmp_path):
-    sg.train(site, tmp_path / "run", recipe=TINY)
+    sg.train(site, tmp_path / "run", recipe=TINY | {"action_mode": "price"})
     recipe = recipe_of(tmp_path / "run")
-    assert (recipe["algorithm"], recipe["scenario_version"], recipe["gae_lambda"]) == (
-        "ppo",
-        1,
-        0.8,
-    )
+    assert (recipe["algorithm"], recipe["scenario_version"]) == ("ppo", 1)
+    assert recipe["gae_lambda"] == 0.6
     assert recipe["reward_scale"] == pytest.approx(80 / 12, abs=0.01)
 
 

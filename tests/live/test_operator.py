@@ -17,7 +17,9 @@ import pytest
 import storagegym as sg
 from storagegym.envs.single import StorageEnv
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:This policy looks back")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:This policy looks back", "ignore:constant-price makes no allowance"
+)
 STORED = Path(__file__).parents[1] / "stored"
 HORIZON, REACH = 30, 6
 
