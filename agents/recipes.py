@@ -10,7 +10,7 @@ import numpy as np
 
 from ..controllers.learned.agent import ALGORITHMS
 from ..controllers.learned.marginal import Marginal
-from ..envs.calibration import usual_gain, usual_prices
+from ..envs.calibration import sample_prices, usual_gain, usual_prices
 from ..grid.default_range import DefaultRange
 from ..grid.features import AnyScenario
 from ..support.checks import one_of
@@ -31,6 +31,7 @@ _REACH = 1.6  # of the price range from the usual price, in spreads
 # Each storage's period is a sample. So beyond this many storages, fewer periods are needed.
 _AGENTS = 5  # for shared PPO
 _FEW = 10  # storages, for which one more solve each is cheap
+_HEAVY = 5  # usual spreads, of the nodal prices' standard deviation
 _SLOW = 24  # hours to fill the storages
 
 
@@ -104,22 +105,32 @@ def _relative(scenario: AnyScenario, algorithm: str) -> dict[str, Any]:
     credit = "difference" if count <= _FEW else "price"
     if count == 1 or scenario.features.keys() & {"reserves"}:  # which no nodal price pays for
         credit = "team"
+    # Squashing biases the sum of many rewards, so it is kept for heavy tails and a short view.
+    squash, ahead = _has_heavy_tails(scenario), _periods_ahead(scenario)
     found: dict[str, Any] = {
         "action_mode": "relative",
         "view": "local" if algorithm == "mappo" else "storage",
         "credit": credit,
-        "squash_reward": True,
-        "reward_scale": round(12 / _periods_ahead(scenario), 4),
-        "gamma": round(1 - 1 / _periods_ahead(scenario), 6),
+        "squash_reward": squash,
+        "reward_scale": round(12 / ahead, 4),
+        "gamma": round(1 - 1 / (ahead if squash else 5 * ahead), 6),
         "checkpoints": 10,
     }
     if algorithm in ("ppo", "mappo"):
-        samples, at_once = 500_000, 128
-        found |= {"noise": 0.25, "final_noise": 0.06, "weight_decay": 0.5}
-        found |= {"rollout": 32, "batch": 1024, "gae_lambda": round(0.8**scenario.period, 3)}
+        samples, at_once = 500_000 * min(count, 3), 128 * min(count, 3)
+        noise = round(0.25 / count**0.25, 3)  # the noise of many storages moves the prices
+        found |= {"noise": noise, "final_noise": noise / 4, "weight_decay": 0.5}
+        found |= {"rollout": 32, "batch": 1024 * min(count, 2)}
+        found |= {"gae_lambda": round(0.8**scenario.period, 3)}
     else:
         samples, at_once = 300_000, 32
-    return found | {"steps": samples // count, "copies": max(at_once // count, 4)}
+    return found | {"steps": samples // count, "copies": max(at_once // count, 8)}
+
+
+def _has_heavy_tails(scenario: AnyScenario) -> bool:
+    """Whether rare periods cost far more than usual ones: by spikes, new peaks or shortfalls."""
+    spiky = sample_prices(scenario)[1].std() > _HEAVY * usual_prices(scenario).spread
+    return bool(spiky or scenario.features.keys() & {"peak", "billing", "vehicles"})
 
 
 def _derived(scenario: AnyScenario, algorithm: str, changes: Mapping[str, Any]) -> dict[str, Any]:
