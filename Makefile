@@ -106,10 +106,9 @@ peers:
 	$(PYTHON) -m venv .venv-peers/gym-anm
 	.venv-peers/gym-anm/bin/pip install --quiet "gym-anm==2.0.*"
 
-# The two examples that need more than the development install.
+# The example that needs more than the development install.
 examples:
 	$(PYTHON) -m venv .venv-examples
 	.venv-examples/bin/pip install --quiet -e . $$(grep '^torch==' constraints.txt) \
-		"ray[rllib]" "minari[create,hdf5]"
-	.venv-examples/bin/python examples/minari_dataset.py
+		"ray[rllib]"
 	.venv-examples/bin/python examples/rllib_ppo.py

@@ -42,6 +42,8 @@ def level_step(policy: Marginal, state: State, decision: Decision) -> Step:
     _, high_if_emptier = _limits(policy, disturbances, state, level=state["level"] - nudge)
     is_empty = (change < low + nudge) & (low_if_fuller < low)
     is_full = (change > high - nudge) & (high_if_emptier > high)
+    if "overflow" in after:  # an inflow fills a storage whatever its rate of charging
+        is_full |= after["level"] > observer.capacity - nudge
 
     selling, buying = policy.dynamics.break_even(decision.dispatch.price)
     selling = selling - decision.budget_value

@@ -3,16 +3,19 @@
 Minari keeps datasets under MINARI_DATASETS_PATH, by default ~/.minari.
 """
 
+import subprocess
+import sys
+
 import minari
 import numpy as np
 
 import storagegym as sg
-from storagegym.scripts.cli import main
 
 NAME = "storagegym/ieee14-v1/omg-v0"
 
 if NAME not in minari.list_local_datasets():
-    main(["dataset", "IEEE14-v1", "omg", "--episodes", "10"])  # as on the command line
+    command = "storagegym dataset IEEE14-v1 omg --episodes 10"
+    subprocess.run([sys.executable, "-m", *command.split()], check=True)
 dataset = minari.load_dataset(NAME)
 
 # The recorded actions give the recorded rewards again.

@@ -50,3 +50,29 @@ def test_stable_baselines3_learns(output):
 def test_a_table_learns_from_nodal_prices(output):
     table, greedy = map(float, re.findall(r": (\S+)", output("price_gradient")))
     assert table > greedy + 0.02
+
+
+def test_plain_pytorch_learns_and_is_ranked(output):
+    table = output("torch_ppo")
+    assert score("my PPO", table) > score("greedy", table)
+
+
+def test_the_budget_of_the_safe_task_binds(output):
+    """The cheaper policy breaks it, and the one that keeps it pays more."""
+    rows = re.findall(r"costs (\d+) .* (keeps|breaks)", output("safe_rl"))
+    (cheap, first), (dear, second) = rows
+    assert (first, second) == ("breaks", "keeps")
+    assert int(cheap) < int(dear)
+
+
+def test_an_agent_earns_at_sites_that_it_has_not_seen(output):
+    scores = [*map(float, re.findall(r": (\S+)", output("other_sites")))]
+    assert len(scores) == 3
+    assert min(scores) > 0.5
+
+
+def test_a_clone_learns_from_a_minari_dataset(output, tmp_path, monkeypatch):
+    pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    teacher, clone, idle = map(float, re.findall(r"cost of .*: (\S+)", output("minari_dataset")))
+    assert idle - clone > 0.5 * (idle - teacher) > 0

@@ -10,6 +10,7 @@ from helpers import battery_at_prices
 from storagegym.agents.learner import Learner
 from storagegym.agents.marginal import MarginalLearner
 from storagegym.agents.recipes import choose_recipe
+from storagegym.controllers.learned.inputs import Inputs, measure_marginal_inputs
 from storagegym.controllers.learned.loading import make_agent
 from storagegym.dispatch.sloped import SlopedOffers
 
@@ -98,7 +99,7 @@ def test_one_that_knows_its_storages_refuses_others(tmp_path):
 
 def site(*devices, **profiles):
     daily = {name: sg.Profile(np.resize(values, 24)) for name, values in profiles.items()}
-    return sg.Scenario(sg.Network(), devices, daily, horizon=4, version=1)
+    return sg.Scenario(sg.Network(), devices, daily, horizon=4, start="2025-01-01", version=1)
 
 
 def test_it_shaves_a_peak_that_was_solved_by_hand(tmp_path):
@@ -134,3 +135,85 @@ def test_every_learner_runs_with_peaks_vehicles_and_outages(name, changes):
     first, second = (agent.value(observation) for agent in agents)
     assert np.isfinite(second).all()
     assert not np.array_equal(first, second)
+
+
+def test_in_the_last_period_a_mwh_is_worth_the_settlement_price():
+    """Even untrained, it buys at 30 what is settled at 35, and sells at 40."""
+    for price, change in ((30, 5), (40, -5)):
+        scenario = battery_at_prices([90, price], initial_level=5)
+        scenario = dataclasses.replace(scenario, settlement_price=35, version=1)
+        arrays = MarginalLearner(scenario, choose_recipe(scenario, "marginal"), 0).actor()
+        env = sg.vec_env(scenario, 1)
+        env.reset()
+        last = env.step(np.zeros((1, 1)))[0]
+        assert make_agent(scenario, None, "marginal", arrays).change(last) == pytest.approx(change)
+
+
+def lone_market(test_factor, wear=0):
+    """Eight weeks of the same day, with prices of 30 and 50. The last two are dearer."""
+    prices = np.tile(np.repeat([30.0, 50.0], 12), 56)
+    prices[24 * 42 :] *= test_factor
+    market = sg.Market(1, sg.Signal("price"), sg.Signal("price"))
+    return sg.Scenario(
+        sg.Network(),
+        (market, sg.Storage(1, 4, 1, initial_level=0, wear_cost=wear)),
+        {"price": sg.Recorded(prices, prices)},
+        horizon=48,
+        forecast_horizon=12,
+        test_periods=((24 * 42, len(prices)),),
+        version=1,
+    )
+
+
+def test_three_times_the_prices_are_three_times_the_gain_and_look_the_same():
+    seen = []
+    for scenario in (lone_market(1), lone_market(3)):
+        env = sg.vec_env(scenario, 1, split="test")
+        seen.append(Inputs(env.observer, measure_marginal_inputs(scenario), False)(env.reset()))
+    usual, dear = seen
+    assert dear.gain == pytest.approx(3 * usual.gain, rel=1e-5)
+    differences = (dear.common - usual.common)[0]
+    assert differences[np.abs(differences) > 1e-4] == pytest.approx([np.log(3)], rel=1e-4)
+
+
+def test_it_cycles_where_higher_prices_outgrow_the_wear(tmp_path):
+    """A cycle's wear of 24 exceeds training's spread of 20, and not the test's of 80."""
+    scenario = lone_market(4, wear=12)
+    sg.train(scenario, tmp_path, recipe=QUICK)
+    by_hand = 4 * (80 - 24) / 24  # an hour
+    assert -sg.evaluate(scenario, tmp_path, 1).mean > 0.85 * by_hand
+
+
+def test_it_spends_a_warranty_on_the_wider_spread(tmp_path):
+    """The budget is 2 MWh. By hand, they are bought at 10 and sold at 90, and none at 50."""
+    battery = sg.Storage(1, 2, 2, initial_level=0, cycle_limit=6)
+    market = sg.Market(1, sg.Signal("price"), sg.Signal("price"))
+    scenario = site(market, battery, price=[10, 50, 10, 90])
+    sg.train(scenario, tmp_path, recipe=QUICK)
+    assert 4 * sg.evaluate(scenario, tmp_path, 1).mean == pytest.approx(-160, rel=0.05)
+
+
+def test_it_fills_up_for_a_reserve_that_pays(tmp_path):
+    """By hand: its 2 MWh are bought at 10, and each earns 20 in all four hours."""
+    market = sg.Market(1, 10, 10)
+    scenario = site(market, sg.Storage(1, 2, 2, initial_level=0))
+    scenario = dataclasses.replace(scenario, reserves=(sg.Reserve("up", 20, 1),))
+    sg.train(scenario, tmp_path, recipe=QUICK)
+    assert 4 * sg.evaluate(scenario, tmp_path, 1).mean == pytest.approx(20 - 4 * 40, rel=0.05)
+
+
+def test_it_keeps_a_lakes_water_for_the_dear_hours(tmp_path):
+    """By hand: of 4 MWh of inflow, 0.5 are sold at 20, lest they overflow, and 3.5 at 80."""
+    lake = sg.Storage(1, 1.5, 0, 2, initial_level=0, inflow=1)
+    scenario = site(sg.Market(1, sell_price=sg.Signal("price")), lake, price=[20, 10, 80, 80])
+    sg.train(scenario, tmp_path, recipe=QUICK)
+    assert 4 * sg.evaluate(scenario, tmp_path, 1).mean == pytest.approx(-290, rel=0.01)
+
+
+def test_it_shaves_only_the_peak_within_a_window(tmp_path):
+    """By hand: it charges 2 MW on top of the unbilled 9, and cuts the billed 6 and 5 to 4."""
+    charge = sg.DemandCharge(100, sg.Window(hours=(2, 4)))
+    market, load = sg.Market(1, 10, demand_charges=(charge,)), sg.Load(1, sg.Signal("load"))
+    scenario = site(market, load, sg.Storage(1, 6, 2, initial_level=0), load=[9, 9, 6, 5])
+    sg.train(scenario, tmp_path, recipe=QUICK)
+    assert 4 * sg.evaluate(scenario, tmp_path, 1).mean == pytest.approx(290 + 400, rel=0.03)

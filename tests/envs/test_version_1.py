@@ -141,3 +141,17 @@ def test_the_compact_view_is_a_wrapper(name):
     assert (levels + 1) / 2 * observer.capacity == pytest.approx(rows["level"][:-1], abs=1e-3)
     with pytest.raises(sg.InputError, match="before any other wrapper"):
         sg.CompactObservation(env)
+
+
+def test_a_recorded_forecast_is_damped_by_the_root_of_its_length():
+    """The forecast is exact, so the next period shows the same value without damping."""
+    prices = np.random.default_rng(0).uniform(10, 90, 24 * 20)
+    market = sg.Market(1, sg.Signal("price"), sg.Signal("price"))
+    series = {"price": sg.Recorded(prices, prices)}
+    devices = market, sg.Storage(1, 4, 1)
+    scenario = sg.Scenario(sg.Network(), devices, series, horizon=24, forecast_horizon=9)
+    env = gym.make("storagegym/Custom-v1", scenario=scenario)
+    fields = env.unwrapped.observer.fields
+    expected = env.reset(options={"start": 30})[0][fields["forecast"]][0]
+    shown = env.step(np.zeros(1, np.float32))[0][fields["disturbance"]][0]
+    assert shown == pytest.approx(3 * expected, rel=1e-5)
