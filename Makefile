@@ -92,9 +92,8 @@ pages: install
 demo: export PYTHONDONTWRITEBYTECODE :=
 demo: .venv/.trains
 	$(BIN)/storagegym train RTS-v1 --out runs/demo/marginal
-	$(BIN)/storagegym train RTS-v1 --algo ppo --out runs/demo/ppo
 	$(BIN)/storagegym leaderboard RTS-v1 --out results/demo \
-		--policies marginal=runs/demo/marginal,PPO=runs/demo/ppo,mpc,omg,omg-tuned,lopn,lopn-tuned,tesm,tesm-tuned,constant-price,greedy,myopic
+		--policies marginal=runs/demo/marginal,PPO=pretrained:ppo,mpc,omg,omg-tuned,lopn,lopn-tuned,tesm,tesm-tuned,constant-price,greedy,myopic
 
 bench: install
 	$(BIN)/storagegym bench $(if $(BEFORE),--before $(BEFORE))
