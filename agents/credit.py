@@ -1,10 +1,13 @@
 """Each storage's part in what a period saved. Among many, the team's reward says little of it."""
 
+from typing import cast
+
 import numpy as np
 
 from ..dispatch.dispatcher import Dispatcher
 from ..envs.multiagent.profit import Profit
 from ..envs.observation import Observer
+from ..grid.scenario import Scenario
 from ..support.arrays import Array
 
 
@@ -21,14 +24,15 @@ class Difference:
 
     def __init__(self, observer: Observer) -> None:
         self._observer, self._profit = observer, Profit(observer)
-        self._dispatcher = Dispatcher(observer.scenario)
+        self._dispatcher = Dispatcher(cast(Scenario, observer.scenario))
         storages = len(observer.capacity)
         self._free = 1 - np.eye(storages + 1, storages, -1)  # all storages, then all but each
 
     def of_period(self, observation: Array, value: Array, info: dict[str, Array]) -> Array:
         """The credits `[case, storage]` for bidding `value` at these plain observations."""
         observer, cases, ways = self._observer, len(observation), len(self._free)
-        state = {name: x.repeat(ways, axis=0) for name, x in observer.state(observation).items()}
+        state = observer.state(observation)
+        state = {name: each.repeat(ways, axis=0) for name, each in state.items()}
         values = observer.disturbance(observation).repeat(ways, axis=0)
         bids, free = value.repeat(ways, axis=0), np.tile(self._free, (cases, 1))
         low, high = self._dispatcher.limits(values=values, **state)

@@ -9,7 +9,7 @@ each period, and a network is fitted to them. This is kin to the marginal values
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -63,7 +63,8 @@ class MarginalLearner:
         )
         shared = {name: each.detach().numpy() for name, each in self._weights.items()}
         self._arrays = {**scales, **shared}
-        self._policies = [Marginal(each.scenario, None, self._arrays) for each in self._simulators]
+        scenarios = (cast(Scenario, each.scenario) for each in self._simulators)
+        self._policies = [Marginal(each, None, self._arrays) for each in scenarios]
 
     @one_thread()
     def train_leg(self, leg: int, logger: Any = None) -> None:
@@ -76,7 +77,7 @@ class MarginalLearner:
             simulator, policy = self._simulators[which], self._policies[which]
             exploration = recipe.exploration * share_left
             samples = roll_out(simulator, policy, generator, exploration, recipe.trace)
-            self.steps += simulator.copies * stretch(simulator.scenario)
+            self.steps += simulator.copies * stretch(policy.scenario)
             loss = self._fit(samples, generator, recipe.learning_rate * share_left)
             if logger:
                 logger.record_mean("train/loss", loss)

@@ -13,7 +13,6 @@ from .price_targets import Step, budget_step, level_step, peak_step, walk_back
 
 _RARER = 30  # a random action can set a peak for good, so there they are this much rarer
 _REACH = 0.06  # of an episode, over which the target of a peak or of a budget trusts what followed
-_POWER = 0.5
 
 
 class Samples(NamedTuple):
@@ -58,7 +57,7 @@ def roll_out(
     if scenario.peaks:
         exploration /= _RARER
     exploration *= min(scenario.period, 1)
-    trace **= min(scenario.period, 1) ** _POWER
+    trace **= np.sqrt(min(scenario.period, 1))
     scale, shift = other_price_levels(simulator, policy, generator)
     observation = begin(simulator, policy, generator)
     state = observer.state(observation)

@@ -65,7 +65,8 @@ def other_price_levels(
     observer, is_price = policy.observer, policy.arrays["quotes"] != 0
     if not (is_price.any() and simulator.scenario.recorded_periods):
         return None, None
-    factor = np.exp(generator.uniform(*np.log(_PRICE_LEVELS), (simulator.copies, 1)))
+    least, most = np.log(_PRICE_LEVELS)
+    factor = np.exp(generator.uniform(least, most, (simulator.copies, 1)))
     factor[generator.random(simulator.copies) > _SHARE] = 1
 
     is_scaled, zero = np.zeros((2, observer.size))

@@ -12,6 +12,8 @@ class Simulated:
     """An environment around a `simulator`."""
 
     simulator: Simulator
+    scenario: Any
+    observer: Any
     np_random: Any
     np_random_seed: Any
     _seeded = False

@@ -93,7 +93,9 @@ class NetworkSimulator(Simulator):
 
     def _term_tables(self) -> dict[str, Array]:
         """Where the terms' entries start from, and where they go in observations and results."""
-        terms, observed, reported = self.observer.terms, [], []
+        terms = self.observer.terms
+        observed: list[tuple[Any, ...]] = []
+        reported: list[tuple[Any, ...]] = []
         for name, entry in terms.entries.items():
             numbers, steps = terms.positions([name]), np.arange(entry.size)
             if entry.scale is not None:

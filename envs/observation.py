@@ -48,7 +48,8 @@ def _decoded_type(fields: tuple[str, ...]) -> Any:
     for kind in (Observation, PeakObservation):
         if kind._fields == fields:
             return kind
-    made: Any = namedtuple("Observation", fields)  # type: ignore[misc]
+    make: Any = namedtuple
+    made = make("Observation", fields)
     made.__reduce__ = lambda self: (_decoded, (self._asdict(),))
     return made
 
@@ -210,7 +211,7 @@ class Observer:
     def _first_slot(self) -> int:
         return int(self.scenario.calendar.slot(0))
 
-    def state(self, observation: Array) -> dict[str, Array]:
+    def state(self, observation: Array) -> dict[str, Any]:
         """The terms' entries by name, as a `Dispatcher` and a plan take them."""
         inferred: dict[str, Array] = {}
         if self.extras:

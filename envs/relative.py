@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -226,7 +226,7 @@ class _Quotes(NamedTuple):
 
 def _quotes(observer: Observer) -> _Quotes:
     signals: dict[int, Signal] = {}
-    for market in observer.scenario.of(Market):
+    for market in cast(Scenario, observer.scenario).of(Market):
         for price in (market.buy_price, market.sell_price):
             if isinstance(price, Signal) and price.scale:
                 signals.setdefault(observer.disturbances.index(price.disturbance), price)

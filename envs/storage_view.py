@@ -154,13 +154,9 @@ def _own_signals(observer: Observer) -> tuple[Array, Array]:
             continue
         for storage, quantity in zip(storages, quantities, strict=True):
             unit = 1 if field == "available" else (storage.capacity - storage.min_level) / 20 or 1
-            varies = isinstance(quantity, Signal)
-            column = np.zeros((len(names), 1))
-            if varies:
-                column[names == quantity.disturbance] = quantity.scale
-            weights.append(column / unit)
-            constant = quantity.offset if varies else quantity
-            offsets.append(constant / unit - (field == "available"))
+            signal = quantity if isinstance(quantity, Signal) else Signal("", 0, quantity)
+            weights.append(np.where(names[:, None] == signal.disturbance, signal.scale / unit, 0))
+            offsets.append(signal.offset / unit - (field == "available"))
     return np.hstack(weights), np.array(offsets)
 
 

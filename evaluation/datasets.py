@@ -110,7 +110,8 @@ def _episode(
 
     observation, info = env.reset(seed=seed)
     observations, infos = [observation], [info]
-    actions, rewards, terminations, truncations = [], [], [], []
+    actions: list[Array] = []
+    rewards, terminations, truncations = [], [], []
     state, ended = None, False
     while not ended:
         is_first = np.array([not actions])

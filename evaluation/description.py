@@ -202,7 +202,7 @@ def operation(scenario: Scenario, found: Survey, source: str) -> list[Row]:
     ends = np.round([found.lowest_price.min(), found.highest_price.max()], 6) + 0.0
     rows = [
         *_idle_rows(scenario),
-        ("Nodal prices", "{:.5g} to {:.5g} a MWh, on {}".format(*ends, source)),
+        ("Nodal prices", f"{ends[0]:.5g} to {ends[1]:.5g} a MWh, on {source}"),
         ("Congestion", hours(found.at_limit.any(axis=1)) + places),
     ]
     for label, mw in (("Shedding", found.shed), ("Spill", found.spilled)):

@@ -26,7 +26,7 @@ class BatchOfLanes:
         """These environments, and echoes of the first up to the number of copies in training."""
         first = _Echoed(envs[0])
         lanes = [first, *envs[1:], *(_Echo(first) for _ in range(wrappers.copies - len(envs)))]
-        makers = [lambda lane=lane: lane for lane in lanes]
+        makers: list[Any] = [lambda lane=lane: lane for lane in lanes]
         batch: Any
         if wrappers.is_vector:
             batch = SyncVectorEnv(makers)

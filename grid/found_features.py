@@ -60,7 +60,8 @@ def features_of(scenario: Any) -> dict[str, str]:
 
 
 def _features(owner: Device | Branch) -> Iterator[tuple[str, str]]:
-    for field, default in _telling_fields(type(owner)):
+    kind: type = type(owner)
+    for field, default in _telling_fields(kind):
         value = getattr(owner, field)
         if value == default:
             continue

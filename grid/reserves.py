@@ -66,4 +66,4 @@ class Reserve(Equipment):
             raise InputError(f"{self.place}: storages is empty. Leave it out to mean all storages")
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"{self.place}: storages must be the storages' names, not {given!r}")
-        return names
+        return tuple(map(str, names))

@@ -157,7 +157,7 @@ def specs_of(entry: Entry) -> list[PolicySpec]:
     if isinstance(found, Path) and is_zip(found):
         if not found.is_file():
             raise InputError(f"Policy {os.fspath(entry)!r}: there is no such file")
-        contents = [found.read_bytes(), *parts]
+        contents: list[str | bytes] = [found.read_bytes(), *parts]
         return [PolicySpec(entry, digest(contents), True, fold=trained_fold(entry))]
     if isinstance(found, str):
         one_of("policy", found, CONTROLLERS)

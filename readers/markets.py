@@ -36,11 +36,11 @@ class Billing:
 
     def check_exports(self, scenario: Scenario) -> None:
         """Refuse a rule for exports that is not modelled, if the site has power to export."""
-        supplies = scenario.of(Renewable) or scenario.of(Generator) or scenario.of(Imbalance)
+        supplies = any(scenario.of(kind) for kind in (Renewable, Generator, Imbalance))
         net_meter = any(scenario.span(load.demand)[0] < 0 for load in scenario.of(Load))
         for place, name, own in self._markets:
             with at(place):
-                self.tariffs[name].fields(name, own, generates=bool(supplies) or net_meter)
+                self.tariffs[name].fields(name, own, generates=supplies or net_meter)
 
     def _free_name(self) -> str:
         taken = {*self._series, *self.tariffs}

@@ -46,9 +46,8 @@ def main(
         for fold in range(sg.make_scenario(name).folds):
             target = pretrained.FOLDER / algorithm / name / f"fold-{fold}"
             run = runs / target.relative_to(pretrained.FOLDER)
-            options = {"fold": fold} if fold else {}
             try:
-                sg.train(name, run, algorithm, recipe=recipe, **options)
+                sg.train(name, run, algorithm, recipe=recipe, fold=fold)
             except sg.NotApplicable as reason:
                 print(f"{name}: {reason}")
                 break

@@ -90,7 +90,7 @@ def main() -> None:
         for case in product((False, True), repeat=2)
     }
     idle = costs[False, False]
-    fuel, penalties = sum(stepwise_cost(rts, load[day], renewable[day]) for day in DAYS)
+    fuel, penalties = np.sum([stepwise_cost(rts, load[d], renewable[d]) for d in DAYS], axis=0)
     print(f"Idle storage costs {idle / len(DAYS) / 24:,.0f} an hour on {len(DAYS)} days.")
     for words, difference in (
         ("Ramp limits add, with idle storage", costs[True, False] - idle),

@@ -146,7 +146,7 @@ class Inputs:
         self.pace = Pace(observer) if "warranty" in scenario.features else None
 
         figures = [_figures(storage, arrays["prices"][1]) for storage in scenario.storages]
-        fixed = [figures, arrays["bus_prices"][at_bus]]
+        fixed = [np.array(figures), arrays["bus_prices"][at_bus]]
         if identity:
             fixed.append(np.eye(len(at_bus)))
         self._fixed = np.hstack(fixed).astype(np.float32)

@@ -1,7 +1,7 @@
 """A learned marginal value of stored energy, as a controller. It needs NumPy alone."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -20,7 +20,7 @@ from .peak_inputs import hours_after
 _BISECTIONS = 6  # in the search for a new peak
 _SURELY_LAST = (1e3, -1, 0)  # the terms with which a peak is sure to rise no further
 
-State = dict[str, Array]  # the terms' entries by name, as `Observer.state` gives them
+State = dict[str, Any]  # the terms' entries by name, as `Observer.state` gives them
 
 
 class Offer(NamedTuple):

@@ -1,7 +1,7 @@
 """What `marginal` sees of demand charges: the time that still counts, and the demand ahead."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class PeakInputs:
     def __init__(
         self, observer: Observer, arrays: Mapping[str, Array], edges: Sequence[int]
     ) -> None:
-        scenario = observer.scenario
+        scenario = cast(Scenario, observer.scenario)
         self._observer, self._billing_hours = observer, arrays["billing_hours"]
         self._has_windows = "window" in observer.extras
         self._firsts = np.array([0, *(1 + edge for edge in edges[:-1])])  # the present comes first

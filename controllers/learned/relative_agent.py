@@ -83,8 +83,12 @@ class RelativeAgent(Controller):
             self._memory = self._follow(observation, state, episode_start)
         return super().predict(observation)[0], self._memory
 
-    def remember(self, observation: Array, state: Any = None) -> Any:
-        return state if self.action_mode == "relative" else self._follow(observation, state, None)
+    def remember(
+        self, observation: Array, state: Any = None, episode_start: Array | None = None
+    ) -> Any:
+        if self.action_mode == "relative":
+            return state
+        return self._follow(observation, state, episode_start)
 
     def _action(self, observation: Array) -> Array:
         if self.action_mode == "relative":

@@ -151,7 +151,7 @@ class TunedMPC(Planner):
         """The part `[case, peak]` of a peak's price that the periods after the plan should bear."""
         charges = [peak.charge for peak in self.scenario.peaks]
         remaining = self.observer.remaining(observation)[:, None]
-        planned, to_bill = self._horizon.ahead + 1, remaining
+        planned, to_bill = np.array(self._horizon.ahead + 1), remaining
         if any(monthly := [charge.billed == "month" for charge in charges]):
             month = _DAYS_A_MONTH * self.observer.slots
             left = month * self.observer.state(observation)["billing_left"]

@@ -1,12 +1,14 @@
 """Futures to plan against: a fitted forecast, plus the errors that it made on training episodes."""
 
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 
 from ...envs.observation import Observer
 from ...grid.devices import Market, Quantity, Signal
 from ...grid.sampling import OUTAGE, WITHHELD
+from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from ..forecasts import Forecaster
 from ..training import TrainingEpisodes
@@ -40,7 +42,7 @@ class Futures:
 
     def __init__(self, observer: Observer, ahead: int, count: int, data: TrainingEpisodes) -> None:
         self.ahead, self.count, self._observer = ahead, count, observer
-        scenario = observer.scenario
+        scenario = cast(Scenario, observer.scenario)
         self._given = Forecaster(scenario, observer, ahead)
         kinds = np.array([each.kind for each in scenario.disturbances.values()])
         switches = self._followed(line.available for line in scenario.network.lines)
@@ -102,7 +104,7 @@ class Futures:
         mean = self.forecast(observation, self.remember(observation, None))[0]
         return mean.clip(self._floor, self._observer.high)
 
-    def _followed(self, quantities: Iterable[Quantity]) -> Array:
+    def _followed(self, quantities: Iterable[Quantity | None]) -> Array:
         """For each disturbance, whether any of these follows it."""
         names = [each.disturbance for each in quantities if isinstance(each, Signal)]
         return np.isin(self._observer.disturbances, names)

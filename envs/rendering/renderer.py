@@ -23,7 +23,7 @@ def line_loading(scenario: AnyScenario, flow: Array) -> Array:
     branches = scenario.network.branches
     both = [(b.rating,) * 2 if isinstance(b, Line) else (b.limit, b.max_reverse) for b in branches]
     forward, reverse = np.array(both, dtype=float).reshape(-1, 2).T
-    limits = np.where(flow < 0, reverse, forward)
+    limits: Array = np.asarray(np.where(flow < 0, reverse, forward))
     return np.abs(flow) / np.where((limits > 0) & (limits < np.inf), limits, np.nan)
 
 

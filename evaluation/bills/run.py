@@ -91,7 +91,7 @@ def run_through(billed: Billed, policy: Entry | None, progress: Progress | None 
             periods.append(np.array(info.get(name, ())))
 
     note = measure(episodes, built, progress, watch).note
-    return Run(scenario, rows, values, *(np.array(kept[name]) for name in _KEPT), note=note)
+    return Run(scenario, rows, values, note=note, **{name: np.array(kept[name]) for name in _KEPT})
 
 
 def _without_storage(scenario: Any) -> Any:

@@ -140,7 +140,7 @@ def _slots(
 
 def _uneven(table: Table, rows: np.ndarray, distances: np.ndarray, step: int, off: int) -> Refusal:
     """The refusal of a row that is not a whole number of periods after the one before it."""
-    off = next(iter(np.flatnonzero(distances % step)), off)
+    off = next(iter(np.flatnonzero(distances % step).tolist()), off)
     about = "" if np.median(distances) == step else "about "
     return table.error(
         rows[off + 1],

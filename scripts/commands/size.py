@@ -80,11 +80,11 @@ def run(
     print_table((policy, "on the test episodes"), rows, built.name)
     notes = list(found.notes)
     if found.investment is not None and found.capacities.any():
-        rows = [
+        yearly = [
             (name, _money(found.investment), _money(saved), _years(found.payback[name]))
             for name, saved in found.savings.items()
         ]
-        print_table(("policy", "investment", "savings a year", "payback, years"), rows)
+        print_table(("policy", "investment", "savings a year", "payback, years"), yearly)
         notes.append(f"The investment is paid off over {lifetime:g} years at {100 * interest:g}%.")
     elif not found.capacities.any():
         notes = ["At this cost, no storage pays for itself."]

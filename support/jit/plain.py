@@ -69,7 +69,8 @@ class _Bundle(BundleType):
 def _typeof(bundle: Bundle, _: Any) -> _Bundle:
     known = vars(bundle)  # every call asks, and hashing a layout takes longer than a step
     if "_kind" not in known:
-        known["_kind"] = _bundle_type(type(bundle), bundle.layout)
+        kind: type = type(bundle)
+        known["_kind"] = _bundle_type(kind, bundle.layout)
     return known["_kind"]
 
 
