@@ -122,7 +122,7 @@ class FleetEnv(_ByAgent):
 class SharedEnv(_ByAgent):
     """Each storage is an agent in relative mode, on a `StorageView`.
 
-    Its reward is its credit for the period, plus the change of its level at the usual price, over
+    Its reward is its credit for the period, plus the value of the change of its level, over
     what it earns at full rate when the price is one usual spread out.
 
     Args:
@@ -143,10 +143,10 @@ class SharedEnv(_ByAgent):
         super().__init__(simulator, len(rates), self._view.size)
 
     def _reward(self, results: Array) -> Array:
-        info, usual_price = self.simulator.info(results), self._relative.usual.centre
+        info, value = self.simulator.info(results), self._stored_value()
         ends = results[0, DONE] and self._terminates
-        price = (self.scenario.settlement_price or 0.0) if ends else usual_price
-        stored = self.scenario.step_discount * price * info["level"] - usual_price * self._level
+        price = (self.scenario.settlement_price or 0.0) if ends else value
+        stored = self.scenario.step_discount * price * info["level"] - value * self._level
         if self._credit == "team":
             saved = results[:, REWARD] * self.simulator.cost_scale + info["settlement"]
             team = (saved + stored.sum(axis=1)) / self._usual_gain.sum()
@@ -154,6 +154,16 @@ class SharedEnv(_ByAgent):
         else:
             reward = ((self._earned(info) + stored) / self._usual_gain).ravel()
         return self._scale * (np.arcsinh(reward) if self._squash else reward)
+
+    def _stored_value(self) -> Array | float:
+        """The price at which a change of level is credited.
+
+        A constant one changes no optimum. But squashed, a purchase in a dear week would then weigh
+        more than the sale that repays it, so there the credit is at the running reference.
+        """
+        if not self._squash:
+            return self._relative.usual.centre
+        return self._relative.value(self._observation, np.zeros(self._level.shape))
 
     def _earned(self, info: dict[str, Array]) -> Array:
         if self._credit == "price":

@@ -110,6 +110,22 @@ def test_a_price_takers_return_is_its_savings_and_a_constant(credit, changes):
     assert np.ptp(differences) < 1e-4
 
 
+def test_a_squashed_reward_is_no_debit_for_buying_at_the_level_of_the_day():
+    """All the prices are 90 in the last weeks of training, and the usual one is far lower."""
+    prices = np.repeat([20.0, 30.0, 20.0, 90.0], 24 * 14)
+    devices = sg.Market(1, sg.Signal("p"), sg.Signal("p")), sg.Storage(1, 4, 1, initial_level=0)
+    settings = {"horizon": 24, "test_periods": ((0, 24),), "version": 1}
+    scenario = sg.Scenario(sg.Network(), devices, {"p": sg.Recorded(prices)}, **settings)
+    rewards = {}
+    for squash in (False, True):
+        recipe = choose_recipe(scenario, "ppo", {"copies": 1, "squash_reward": squash})
+        env = Learner(scenario, recipe, 0).env
+        env.set_options({"start": 24 * 50, "level": 0}), env.reset()
+        rewards[squash] = env.step(np.ones((1, 1)))[1][0]
+    assert rewards[False] < -0.1
+    assert rewards[True] == pytest.approx(0, abs=1e-5)
+
+
 def test_a_run_in_price_mode_resumes_in_it(tmp_path):
     def interrupt(share):
         if share > 0:
