@@ -17,7 +17,7 @@ def test_the_pages_match_the_code_and_the_published_results():
 
 @pytest.fixture
 def board():
-    """Idle costs 10 and foresight 0. The learner's two seeds cost 3 and 5, and the bound 2."""
+    """Idle costs 10 and foresight 0. PPO's two seeds cost 3 on average, and the bound 2."""
 
     def run(cost, **more):
         return Run(OK, costs=[cost, cost + 1, cost - 1], **more)
@@ -27,28 +27,27 @@ def board():
             Protocol({}, 24, 3, 0, {}, "", 1.0, False, 1),
             {"idle": run(10), "clairvoyant": run(0), "bound": run(2, name=bound)},
             {
-                "learner": [run(3 + 2 * i, training_seed=i, training_time=20.0) for i in (0, 1)],
-                "rule": [rule],
+                "ppo": [run(3 + i / 8, training_seed=i, training_time=20.0) for i in (-1, 1)],
+                "greedy": [rule],
             },
         )
 
-    scenarios = {"OneBus-v1": results("DP", Run(NOT_APPLICABLE)), "RTS-v1": results("OMG", run(9))}
+    scenarios = {"Homes-v1": results("DP", Run(NOT_APPLICABLE)), "RTS-v1": results("OMG", run(9))}
     return Ranking(scenarios, "classic-v1", "holm")
 
 
-def test_the_headline_has_the_scores_seeds_and_times(board):
-    """By hand: the rule scores 0.1 on RTS and counts as 0 on OneBus."""
-    header, _, *rows = (line.split(" | ") for line in result_tables.headline(board).splitlines())
-    shown = [header.index(key) for key in ("Policy", "Score", "On RTS-v1", "Seeds", "Ran on")]
-    assert [[row[i] for i in shown] for row in rows] == [
-        ["learner", "0.600", "0.600", "2", "2 of 2"],
-        ["rule", "0.050", "0.100", "", "1 of 2"],
-    ]
-    assert rows[0][-1].startswith("40")
+def test_the_headline_has_each_score_and_marks_the_unbeaten(board):
+    """By hand: PPO scores 0.7 on both, and greedy 0.1 on RTS."""
+    lines = result_tables.headline([board]).splitlines()
+    cells = {row[0]: row[2:] for row in (line.strip("| ").split(" | ") for line in lines)}
+    assert cells["Policy"] == ["RTS", "Homes"]
+    assert cells["`ppo`"] == ["**0.70**", "**0.70**"]
+    assert cells["`greedy`"] == ["0.10", "n/a"]
+    assert cells["`mpc`"] == ["not run", "not run"]
 
 
 def test_a_share_of_the_optimum_is_given_only_where_dp_is_the_bound(board):
-    """By hand: the learner saves 6 of dp's 8."""
+    """By hand: PPO saves 7 of dp's 8."""
     text = result_tables.suite("classic", board)
-    assert "(scenarios/OneBus.md) | DP | 0.800 | 75.0% ± " in text
+    assert "(scenarios/Homes.md) | DP | 0.800 | 87.5% ± " in text
     assert "(scenarios/RTS.md) | OMG | 0.800 |  |" in text

@@ -14,17 +14,16 @@ import scenario_pages
 from storagegym.leaderboard import published
 from storagegym.leaderboard.reports.charts import draw
 from storagegym.leaderboard.reports.ranking import Ranking
-from storagegym.leaderboard.suites import SUITES, label
+from storagegym.leaderboard.suites import CURRENT, SUITES, label
 from storagegym.support.files import write_text
 
 ROOT = Path(__file__).parents[2]
-SHOWN = ("classic", "field")
-IDS = {name: suite for suite in SHOWN for name in SUITES[suite].episodes}
+IDS = {name: suite for suite in CURRENT for name in SUITES[suite].episodes}
 
 
 def rankings() -> dict[str, Ranking]:
     """Those of the suites that have published results."""
-    stored = (suite for suite in SHOWN if (published.FOLDER / f"{label(suite)}.json").exists())
+    stored = (suite for suite in CURRENT if (published.FOLDER / f"{label(suite)}.json").exists())
     return {suite: published.read_published(suite)._ranking for suite in stored}
 
 
@@ -38,7 +37,7 @@ def fill(text: str, name: str, content: str) -> str:
 def pages(boards: Mapping[str, Ranking]) -> dict[Path, str]:
     """The whole text of each page that is generated, or has a part that is."""
     readme, standings = ROOT / "README.md", ROOT / "docs/standings.md"
-    headline = result_tables.headline(boards["classic"]) if "classic" in boards else ""
+    headline = result_tables.headline(boards.values())
     suites = "\n".join(result_tables.suite(*each) for each in boards.items())
     texts = {
         readme: fill(readme.read_text("utf-8"), "headline", headline),
@@ -47,7 +46,7 @@ def pages(boards: Mapping[str, Ranking]) -> dict[Path, str]:
     for name, suite in IDS.items():
         scores = result_tables.scenario(name, boards[suite]) if suite in boards else ""
         path = ROOT / f"docs/scenarios/{result_tables.stem(name)}.md"
-        texts[path] = scenario_pages.page(name, suite, scores)
+        texts[path] = scenario_pages.page(name, result_tables.stem(suite), scores)
     return texts
 
 

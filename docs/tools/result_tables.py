@@ -1,5 +1,7 @@
 """The published results as the manual's Markdown tables."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from storagegym.evaluation.statistics import Estimate, paired_score
@@ -8,9 +10,20 @@ from storagegym.leaderboard.regrouping import weekly
 from storagegym.leaderboard.reports import tables
 from storagegym.leaderboard.reports.exports import as_markdown
 from storagegym.leaderboard.reports.ranking import Ranking
-from storagegym.leaderboard.standings import REFERENCE, best_bound, cost_table, score_ends
+from storagegym.leaderboard.standings import REFERENCE, Standing, best_bound, cost_table, score_ends
 
-FEATURED = "RTS-v1"
+# The README's table: the scenarios on recorded data, and a policy or two of each kind.
+RECORDED = ("RTS-v1", "IEEE14-v1", "Texas-v1", "Homes-v1", "Outages-v1", "Fleet-v1")
+FEATURED = {
+    "marginal": "Our learner",
+    "mpc-tuned": "Model predictive control, fitted",
+    "mpc": "The same, on plain forecasts",
+    "ppo": "Standard RL",
+    "constant-price": "One tuned price",
+    "omg-tuned": "A paper's rule, tuned",
+    "myopic": "Offsets its own bus",
+    "greedy": "No look-ahead",
+}
 
 
 def stem(name: str) -> str:
@@ -24,31 +37,31 @@ def markdown(header: list[str], rows: list[list[str]], texts: int = 1) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in (header, rule, *rows))
 
 
-def _overall(board: Ranking, more: dict[str, dict[str, str]]) -> tables.ReportTable:
-    """The leaderboard's own ranking, with more columns, each of which has texts by policy."""
-    table = tables.summary("", board.scenarios, board.overall)
-    ranked = [row for row in board.overall if row.rank]
-    more = more | {"Seeds": {row.name: str(row.seeds or "") for row in ranked}}
+def _score(rows: Iterable[Standing], policy: str, decimals: int) -> str:
+    """A policy's score on one scenario, in bold if no other policy beats it."""
+    row = next((each for each in rows if each.name == policy and each.status != REFERENCE), None)
+    if row is None or row.status != OK:
+        return "n/a" if row else "not run"
+    text = f"{row.score.value:z.{decimals}f}".replace("-", "−")
+    return f"**{text}**" if row.rank and row.rank[0] == 1 else text
+
+
+def headline(boards: Iterable[Ranking]) -> str:
+    """The featured policies' scores on recorded data."""
+    standings = {name: rows for board in boards for name, rows in board.standings.items()}
+    shown = [name for name in RECORDED if name in standings]
     rows = [
-        [*cells[:4], *(tables.Cell(column[row.name]) for column in more.values()), *cells[4:]]
-        for row, cells in zip(ranked, table.rows, strict=True)
+        [f"`{policy}`", words, *(_score(standings[name], policy, 2) for name in shown)]
+        for policy, words in FEATURED.items()
     ]
-    return table._replace(header=[*table.header[:4], *more, *table.header[4:]], rows=rows)
-
-
-def headline(board: Ranking) -> str:
-    """The overall ranking, with the scores on one scenario."""
-    scores = tables.scores(board.overall, {FEATURED: board.standings[FEATURED]})
-    column = {name.text: score.text for name, score in scores.rows}
-    return as_markdown([_overall(board, {f"On {FEATURED}": column})._replace(notes=[])])
+    return markdown(["Policy", "What it is", *map(stem, shown)], rows, 2)
 
 
 def suite(name: str, board: Ranking) -> str:
     """A suite's section of the standings."""
     parts = [
         f"## The suite `{name}`\n",
-        f"These are the results `{board.suite}`, on {len(board.scenarios)} scenarios.\n",
-        as_markdown([_overall(board, {})]),
+        _overall(board),
         f"![The ranking on {name}, and each policy's score on each scenario]"
         f"(images/standings-{name}.png)\n",
         f"### Scores on `{name}`\n",
@@ -59,18 +72,17 @@ def suite(name: str, board: Ranking) -> str:
     return "\n".join(parts)
 
 
+def _overall(board: Ranking) -> str:
+    """The leaderboard's own ranking, without the policies that apply to none of its scenarios."""
+    rows = [row for row in board.overall if row.ran_on]
+    return as_markdown([tables.summary("", board.scenarios, rows)._replace(notes=[])])
+
+
 def _scores(board: Ranking) -> str:
-    first = [
-        {row.name for row in rows if row.rank and row.rank[0] == 1}
-        for rows in board.standings.values()
-    ]
     rows = [
-        [name.text]
-        + [
-            f"**{cell.text}**" if name.text in best else cell.text
-            for cell, best in zip(cells, first, strict=True)
-        ]
-        for name, *cells in tables.scores(board.overall, board.standings).rows
+        [policy.name, *(_score(own, policy.name, 3) for own in board.standings.values())]
+        for policy in board.overall
+        if policy.ran_on
     ]
     return markdown(["Policy", *map(stem, board.scenarios)], rows)
 

@@ -17,7 +17,7 @@ from storagegym.evaluation.episodes import choose_episodes
 from storagegym.leaderboard import jobs, published
 from storagegym.leaderboard.plan import protocol_of
 from storagegym.leaderboard.runner import variants_of
-from storagegym.leaderboard.suites import SUITES, Suite, label
+from storagegym.leaderboard.suites import SUITES, Suite
 
 SCORES = np.array([0.2, 0.6, 0.3, 0.5, 0.9, 0.7])
 GROUPS = {"seen": [0, 2, 4], "unseen": [1, 3, 5]}
@@ -131,6 +131,7 @@ def test_one_command_runs_only_the_users_policy_and_ranks_it_among_the_published
     ran, policy_run = [], jobs.policy_run
     monkeypatch.setattr(jobs, "policy_run", lambda *a, **k: ran.append(a[1]) or policy_run(*a, **k))
     monkeypatch.setattr(jobs, "foresight", None)
+    monkeypatch.setenv("COLUMNS", "200")  # so that no heading wraps
     line = "leaderboard --suite field --policies mine.py:half --published --jobs 0"
     assert not command(*line.split())
     assert ran == ["mine.py:half"] * 2
@@ -172,11 +173,9 @@ def test_what_cannot_be_compared_or_published_is_refused(small):
         published.publish(sg.Leaderboard.read(path))
 
 
-@pytest.mark.parametrize("suite", ["classic", "field"])
+@pytest.mark.parametrize("suite", ["classic", "field", "classic-v2", "field-v2"])
 def test_the_published_standings_are_of_this_simulator(suite):
     """Idle and a rule that moves the storages, run again, have their published costs."""
-    if not (published.FOLDER / f"{label(suite)}.json").exists():
-        pytest.skip(f"No standings are published for {suite}")
     stored = published.read_published(suite).scenarios
     assert stored.keys() == SUITES[suite].episodes.keys()
     for name, own in stored.items():

@@ -71,8 +71,9 @@ def test_a_scenario_file_is_the_callers_to_give_and_must_be_the_same():
 @pytest.mark.parametrize(
     ("suite", "rows"),
     [
+        ("classic-v2", ["RTS-v1", "Feeder-v1", "marginal", "ppo"]),
+        ("field-v2", ["Homes-v1", "Texas-v1", "marginal", "mpc"]),
         ("classic", ["RTS-v1", "Feeder-v1", "greedy", "omg"]),
-        ("field", ["Homes-v1", "Texas-v1", "myopic", "idle"]),
     ],
 )
 def test_a_sample_of_the_published_rows_reproduces(suite, rows):

@@ -1,0 +1,60 @@
+"""The agents that come with the package."""
+
+import subprocess
+import sys
+
+import pytest
+
+import storagegym as sg
+from storagegym.controllers.learned.pretrained import ALGORITHMS, FOLDER
+from storagegym.evaluation.policies.entries import trained_fold
+from storagegym.leaderboard.published import read_published
+from storagegym.leaderboard.suites import CURRENT, SUITES
+from storagegym.support.fingerprint import fingerprint
+from storagegym.support.runs import read_recipe
+
+IDS = [name for suite in CURRENT for name in SUITES[suite].episodes]
+WITHOUT_TORCH = """
+import sys
+sys.modules["torch"] = sys.modules["stable_baselines3"] = None  # importing them now fails
+import storagegym as sg
+for algorithm in ("marginal", "ppo"):
+    print(sg.evaluate("IEEE14-v1", sg.pretrained("IEEE14-v1", algorithm), 1).mean)
+"""
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_each_fold_has_agents_that_were_trained_on_todays_scenario(name):
+    scenario = sg.make_scenario(name)
+    algorithms = ["ppo"] if scenario.step_name == "shock" else ALGORITHMS
+    for fold in range(scenario.folds):
+        own = fingerprint(sg.make_scenario(scenario, fold=fold))
+        for algorithm in algorithms:
+            recipe = read_recipe(folder := sg.pretrained(name, algorithm, fold))
+            assert (recipe["algorithm"], recipe["fingerprint"]) == (algorithm, own)
+            assert trained_fold(folder) == fold
+
+
+def test_they_take_at_most_six_megabytes():
+    assert sum(each.stat().st_size for each in FOLDER.rglob("*") if each.is_file()) <= 6e6
+
+
+def test_they_have_their_published_costs_without_torch():
+    run = subprocess.run([sys.executable, "-c", WITHOUT_TORCH], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    published = read_published("classic-v2").scenarios["IEEE14-v1"].policies
+    expected = [published[name][0].costs[0] for name in ("marginal", "ppo")]
+    assert [*map(float, run.stdout.split())] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("RTS-v1", "sac"), "pretrained algorithm"),
+        (("Texas-v1", "ppo", 2), "has only fold-0"),
+        (("Reliability-v1", "marginal"), "no pretrained marginal for Reliability-v1"),
+    ],
+)
+def test_one_that_does_not_ship_is_refused_by_name(arguments, words):
+    with pytest.raises(sg.InputError, match=words):
+        sg.pretrained(*arguments)
