@@ -13,6 +13,8 @@ _SIZES = ("steps", "rollout_steps", "batch")
 # For long rollouts, which take as many calls as short ones only if there are fewer of them.
 # They were also the defaults of every run in a folder of format 2.
 LONG_ROLLOUTS = {"steps": 400_000, "rollout_steps": 20_000, "trace": 0.9}
+# Storages see the same periods, so a fit needs many of those however many samples they give.
+_MANY_STORAGES = LONG_ROLLOUTS | {"steps": 800_000}
 
 
 def has_long_memory(scenario: AnyScenario) -> bool:
@@ -28,6 +30,8 @@ def marginal_recipe(
     settings = asdict(MarginalRecipe(shared=bool(changes.get("train_on"))))
     if format_2 or has_long_memory(scenario):
         settings |= LONG_ROLLOUTS
+    elif len(scenario.storages) > _STORAGES:
+        settings |= _MANY_STORAGES
     share = min(_STORAGES / len(scenario.storages), 1)
     settings |= {key: max(round(share * settings[key]), 2) for key in _SIZES}
     return MarginalRecipe(**settings | dict(changes))
