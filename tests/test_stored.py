@@ -24,3 +24,11 @@ def test_version_1_of_a_scenario_file_a_run_and_their_results():
     assert costs["ppo"] == pytest.approx(np.mean(stored["ppo"][0]["costs"]))
     merged = board.merge(sg.compare(scenario, ["myopic"], 4, jobs=0))  # the same fingerprint
     assert {*entries, "myopic"} <= set(merged.table()["policy"])
+
+
+def test_version_3_of_a_run_and_of_results():
+    scenario, run = STORED / "scenario-1.toml", STORED / "run-3"
+    [stored] = sg.Leaderboard.read(STORED / "results-3.json").scenarios["Port-v1"].policies["ppo"]
+    assert sg.evaluate(scenario, run, 4, version=1).costs == pytest.approx(stored.costs, 1e-4)
+    operator = sg.Operator(run)  # from the description that the folder holds
+    assert (operator.scenario.name, operator.series) == ("Port", ["demand"])
