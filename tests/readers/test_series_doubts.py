@@ -134,7 +134,7 @@ def test_stamps_that_miss_the_clock_by_seconds(read, name, step):
     misses = np.random.default_rng(0).integers(-30, 30, 20)
     series = read(logged(name, misses), cumulative=True, step=step)
     assert series.tolist() == [3] * 19
-    assert series.index.equals(pd.date_range("2024-05-06 08:00", periods=19, freq="15min"))
+    assert list(series.index) == list(pd.date_range("2024-05-06 08:00", periods=19, freq="15min"))
 
 
 def test_stamps_that_miss_by_more_need_a_round_step(read):
