@@ -121,6 +121,7 @@ def test_another_process_compiles_a_routine_or_else_this_one(helper, here, tmp_p
     (tmp_path / "routine.py").write_text(ROUTINE, "utf-8")
     (tmp_path / "program.py").write_text(PROGRAM, "utf-8")
     words = [sys.executable, tmp_path / "program.py", helper]
-    settings = os.environ | {"STORAGEGYM_CACHE": str(tmp_path)}
+    # Only the tuned compiler can tell what its cache lacks, and so asks for a helper.
+    settings = os.environ | {"STORAGEGYM_CACHE": str(tmp_path), "STORAGEGYM_COMPILER": "tuned"}
     done = subprocess.run(words, env=settings, capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["42", str(here)]
