@@ -1,11 +1,14 @@
 """The agents that come with the package."""
 
+import json
 import subprocess
 import sys
 
 import pytest
 
 import storagegym as sg
+from storagegym.agents.recipes import choose_recipe
+from storagegym.agents.settings import as_json
 from storagegym.controllers.learned.pretrained import ALGORITHMS, FOLDER
 from storagegym.evaluation.policies.entries import trained_fold
 from storagegym.leaderboard.published import read_published
@@ -33,6 +36,17 @@ def test_each_fold_has_agents_that_were_trained_on_todays_scenario(name):
             recipe = read_recipe(folder := sg.pretrained(name, algorithm, fold))
             assert (recipe["algorithm"], recipe["fingerprint"]) == (algorithm, own)
             assert trained_fold(folder) == fold
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_they_have_todays_recipes(name):
+    """If this fails, train them again with tools/publish_agents.py, and publish their rows."""
+    folders = sorted(FOLDER.glob(f"*/{name}/fold-0"))
+    assert folders
+    for stored in map(read_recipe, folders):
+        given = {"train_on": stored["train_on"]} if stored["train_on"] else None
+        today = as_json(choose_recipe(sg.make_scenario(name), stored["algorithm"], given, name))
+        assert {key: stored[key] for key in today} == json.loads(json.dumps(today))
 
 
 def test_they_take_at_most_six_megabytes():

@@ -73,6 +73,7 @@ def test_a_scenario_file_is_the_callers_to_give_and_must_be_the_same():
     [
         ("classic-v2", ["RTS-v1", "Feeder-v1", "marginal", "ppo"]),
         ("field-v2", ["Homes-v1", "Texas-v1", "marginal", "mpc"]),
+        ("field-v2", ["Fleet-v1", "Texas-v1", "marginal", "ppo"]),
         ("classic", ["RTS-v1", "Feeder-v1", "greedy", "omg"]),
     ],
 )
