@@ -4,8 +4,8 @@ BIN := .venv/bin
 OLDEST ?= .venv-oldest
 NEWEST ?= .venv-newest
 
-# With those of the terms, these few tests reach every kernel.
-KERNEL_TESTS := tests/envs/test_contract.py tests/support/test_compiled.py \
+# With those of the environments and the terms, these few tests reach every kernel.
+KERNEL_TESTS := tests/support/test_compiled.py \
 	tests/controllers/test_dp.py::test_simulation_gives_its_own_value \
 	tests/controllers/test_omg_admm.py::test_the_objective_is_the_central_one \
 	tests/controllers/test_planners.py::test_without_uncertainty_a_planner_is_clairvoyant
@@ -36,11 +36,14 @@ kernels: install
 # Plain njit, which builds the kernels on a Numba that has not been tested.
 test-fallback: install
 	STORAGEGYM_COMPILER=plain $(BIN)/pytest -q -p no:cacheprovider $(KERNEL_TESTS) \
-		tests/dispatch/test_terms.py tests/support/test_compilers.py
+		tests/envs/test_contract.py tests/dispatch/test_terms.py \
+		tests/support/test_compilers.py::test_a_later_call_with_another_type_raises
 
 # A routine that is called by its address cannot raise, so its IndexError comes as that warning.
 test-bounds: install
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -p no:cacheprovider $(KERNEL_TESTS) \
+	NUMBA_BOUNDSCHECK=1 STORAGEGYM_THREADS=2 $(BIN)/pytest -q -p no:cacheprovider $(KERNEL_TESTS) \
+		tests/envs/test_contract.py::test_copy_i_is_the_single_environment_at_seed_plus_i \
+		tests/envs/test_contract.py::test_observations_and_infos_keep_their_form_to_the_horizon \
 		tests/dispatch -W error::pytest.PytestUnraisableExceptionWarning
 
 # The tests that show whether other versions of Python and of the libraries will do. None needs torch.

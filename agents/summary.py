@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..evaluation.episodes import Episodes
 from ..evaluation.policies.entries import build
-from ..evaluation.rollout import run
+from ..evaluation.rollout import measure
 from ..support.arrays import Array
 from ..support.errors import NotApplicable
 from ..support.files import atomic
@@ -26,7 +26,7 @@ def baselines(episodes: Episodes, agent: Array, tuned: bool) -> dict[str, float]
     few = replace(episodes, count=min(max(int(periods / scenario.horizon), 1), episodes.count))
     for name, chosen in (dict.fromkeys(_RULES + _TUNED * tuned, episodes) | {"mpc": few}).items():
         try:
-            found = run(chosen, build(name, scenario, None))
+            found = measure(chosen, build(name, scenario, None))
         except NotApplicable:
             continue
         costs[name] = found.mean + float(agent.mean() - agent[: chosen.count].mean())

@@ -184,6 +184,7 @@ def test_it_cycles_where_higher_prices_outgrow_the_wear(tmp_path):
     assert -sg.evaluate(scenario, tmp_path, 1).mean > 0.85 * by_hand
 
 
+@pytest.mark.filterwarnings("error:.*makes no allowance")  # of baselines that nobody asked for
 def test_it_spends_a_warranty_on_the_wider_spread(tmp_path):
     """The budget is 2 MWh. By hand, they are bought at 10 and sold at 90, and none at 50."""
     battery = sg.Storage(1, 2, 2, initial_level=0, cycle_limit=6)

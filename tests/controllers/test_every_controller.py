@@ -60,7 +60,7 @@ def test_no_policy_beats_the_clairvoyant_on_any_episode(seed):
 def test_a_future_value_changes_no_present_action(policy):
     load = np.random.default_rng(0).uniform(20, 80, 144)  # the second half is for training
     later = np.where(np.arange(144) // 36 == 1, 100 - load, load)
-    runs = []
+    runs, options = [], {"futures": 3} if policy == "mpc-tuned" else {}
     for values in (load, later):
         devices = (
             sg.Generator(1, 200, 10, 0.5),
@@ -77,7 +77,7 @@ def test_a_future_value_changes_no_present_action(policy):
             test_periods=((0, 72),),
         )
         env = gym.make("storagegym/Custom-v0", scenario=scenario, split="test")
-        controller = sg.make_policy(policy, env)
+        controller = sg.make_policy(policy, env, **options)
         assert not controller.scenario.recorded_periods
         runs.append(trajectory(env, 0, 72, controller))
     np.testing.assert_array_equal(runs[0]["action"][:36], runs[1]["action"][:36])

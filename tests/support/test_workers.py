@@ -113,7 +113,9 @@ def test_without_the_callers_folder_a_job_finds_no_other_file_and_says_why(tmp_p
     assert reading.error.endswith("has no folder /not/here")
 
 
-def test_a_worker_has_one_thread_and_is_reused_until_a_job_disposes_of_it():
+def test_a_worker_has_one_thread_and_is_reused_until_a_job_disposes_of_it(monkeypatch):
+    for variable in ("OMP_NUM_THREADS", "STORAGEGYM_THREADS"):
+        monkeypatch.setenv(variable, "2")
     jobs = [Job(identify), Job(identify, disposable=True), Job(identify)]
     first, second, third = (each.value for each in in_order(jobs, workers=1))
     assert first == second != third

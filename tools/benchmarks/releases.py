@@ -8,6 +8,7 @@ from storagegym.scripts.benchmarks.rivals import NO_RELEASE, against_release, se
 from storagegym.scripts.benchmarks.timing import Effort, Row, race
 
 _LOOP = Path(__file__).with_name("stepping_loop.py")
+_ROUNDS = 60  # short turns, since a difference of 5% is less than what a busy machine adds
 
 
 def measure(effort: Effort) -> Iterator[Row]:
@@ -18,4 +19,4 @@ def measure(effort: Effort) -> Iterator[Row]:
     for name, copies, _ in RACES:
         with serve_releases(effort, _LOOP, name, copies) as rivals:
             what = f"A step of {name}" + (f", in a batch of {copies:,}" if copies > 1 else "")
-            yield against_release(what, race(effort, *rivals))
+            yield against_release(what, race(effort, *rivals, rounds=_ROUNDS))
