@@ -64,8 +64,8 @@ class Planner(NetworkController):
 
     def _cases(self, observation: Array, ahead: Array) -> Cases:
         """What the plans start from, with the forecast `ahead[case, period, disturbance]`."""
-        observer = self.observer
-        state = self._horizon.schedule.dynamics.pack(observer.state(observation))
+        observer, dynamics = self.observer, self._horizon.schedule.dynamics
+        state = dynamics.pack(observer.entries(observation, dynamics.places))
         values = np.concatenate([observer.disturbance(observation)[:, None], ahead], axis=1)
         if self.endless:  # it falls as the day goes by, so that a plan starts from the last one
             remaining = FAR_OFF - observer.slot(observation)

@@ -1,6 +1,7 @@
 """The observation: its named fields, and the way back to physical units."""
 
 from collections import namedtuple
+from collections.abc import Iterable
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -201,7 +202,8 @@ class Observer:
 
     def period(self, observation: Array) -> Array:
         """A period of the scenario's calendar in which the same charges apply as now and next."""
-        observed = {name: self._entry(name, observation) for name in self.extras}
+        timed = (name for name, entry in self.extras.items() if entry.timed)
+        observed = self.entries(observation, timed)
         for term in self.terms.present:
             if (period := term.period(observed)) is not None:
                 return period
@@ -212,14 +214,19 @@ class Observer:
         return int(self.scenario.calendar.slot(0))
 
     def state(self, observation: Array) -> dict[str, Any]:
-        """The terms' entries by name, as a `Dispatcher` and a plan take them."""
+        """The terms' entries by name, as a `Dispatcher` takes them."""
         inferred: dict[str, Array] = {}
         if self.extras:
             is_timed = len(self.terms.timed_places) > 0
             timed = self.terms.timed(self.period(observation) if is_timed else None)
+            remaining = self.remaining(observation)
             for term in self.terms.present:
-                inferred |= term.infer(timed, self.remaining(observation))
-        return inferred | {name: self._entry(name, observation) for name in self._shown}
+                inferred |= term.infer(timed, remaining)
+        return inferred | self.entries(observation, self._shown)
+
+    def entries(self, observation: Array, names: Iterable[str]) -> dict[str, Array]:
+        """These observed entries of the terms, in physical units."""
+        return {name: self._entry(name, observation) for name in names}
 
     def decode(self, observation: Array) -> Any:
         """Turn one observation, or a batch, back into physical units.
@@ -228,7 +235,7 @@ class Observer:
         """
         observation = self.check(observation)
         fields = {name: getattr(self, name)(observation) for name in Observation._fields}
-        return _decoded(fields | {name: self._entry(name, observation) for name in self.extras})
+        return _decoded(fields | self.entries(observation, self.extras))
 
     def rescaling(self, to: "Observer") -> tuple[Array, Array]:
         """The gain and the offset of each entry that give it the scales of another observer."""

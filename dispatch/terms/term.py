@@ -110,7 +110,7 @@ class Term:
         return {}
 
     def period(self, observed: dict[str, Array]) -> Array | None:
-        """The period of the calendar that the observed entries tell, if its own do."""
+        """The period of the calendar that the observed timed entries tell, if its own do."""
         return None
 
     def infer(self, timed: dict[str, Array], remaining: Array) -> dict[str, Array]:

@@ -107,9 +107,9 @@ def _spent(job: Callable[[], float]) -> tuple[float, float]:
     return _cpu_time() - began, cost
 
 
-def _decision(scenario: Any) -> tuple[float, float]:
-    seconds, cost = _spent(lambda: sg.evaluate(scenario, "mpc", 1).mean)
-    return seconds / scenario.horizon, cost
+def _decision(scenario: Any, episodes: int = 1) -> tuple[float, float]:
+    seconds, cost = _spent(lambda: sg.evaluate(scenario, "mpc", episodes).mean)
+    return seconds / (episodes * scenario.horizon), cost
 
 
 def _train(source: Any, folder: Path, small: bool) -> Any:
@@ -128,6 +128,11 @@ def trading(folder: Path, small: bool) -> tuple[float, float]:
     return _decision(trader(1, 1) if small else trader(8, 168))
 
 
+def trading_year(folder: Path, small: bool) -> tuple[float, float]:
+    """A year's 13 test weeks run side by side. Three days of each are timed."""
+    return _decision(trader(1, 1)) if small else _decision(trader(52, 72), 13)
+
+
 def fleet_100(folder: Path, small: bool) -> tuple[float, float]:
     return _decision(sg.make_scenario("Fleet-v1", storages=3 if small else 100, horizon=36))
 
@@ -137,7 +142,7 @@ def fleet_1000(folder: Path, small: bool) -> tuple[float, float]:
 
 
 def sizing(folder: Path, small: bool) -> tuple[float, float]:
-    path = site(folder, 2, 8, _PEAK_PRICE) if small else site(folder, 365, 7 * _DAY, _PEAK_PRICE)
+    path = site(folder, 2, 8, _PEAK_PRICE) if small else site(folder, 365, _MONTH, _PEAK_PRICE)
     return _spent(lambda: sg.size_storage(path, "clairvoyant", 0.8).operating_cost)
 
 

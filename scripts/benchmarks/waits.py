@@ -10,6 +10,7 @@ from .timing import Effort, Row, duration
 _LOOP = Path(__file__).with_name("waiting_loop.py")
 JOBS = {  # by their names in that script
     "trading": "A decision of mpc on one battery, at five minutes and a day ahead",
+    "trading_year": "The same, in an evaluation of 13 episodes",
     "fleet_100": "A decision of mpc on Fleet with 100 storages",
     "fleet_1000": "A decision of mpc on Fleet with 1,000 storages",
     "sizing": "size under foresight, on a year at 15 minutes",
