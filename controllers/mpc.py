@@ -9,9 +9,10 @@ from ..dispatch.planning.dynamics import Dynamics
 from ..dispatch.planning.linear import linearised
 from ..dispatch.planning.receding import RecedingHorizon
 from ..dispatch.planning.tree import Cases, Ending, Plan, TreeHorizon
+from ..grid.devices import Market, Storage
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
-from ..support.checks import number, whole
+from ..support.checks import number, one_of, whole
 from .base import NUDGE, NetworkController
 from .forecasts import Forecaster
 
@@ -19,9 +20,8 @@ CHORDS = 24  # for a quadratic cost
 PIECES = 8  # of the final level
 FULLNESS = (np.arange(PIECES) + 0.5) / PIECES  # at the middle of each piece
 FAR_OFF = 10**12  # periods, that are left in live operation
-# Up to these sizes, HiGHS solves the plan. The compiled simplex is several times as fast at any
-# size, but picks others among equally good plans, which would move the released scores.
-_FEW_PERIODS, _FEW_STORAGES = 48, 100
+_FEW_PERIODS, _FEW_STORAGES = 48, 100  # up to which HiGHS is fast enough
+_NEVER_ON_HIGHS = ("billing", "reserves", "warranty", "inflow")  # no released score has these
 
 
 def equal_pieces(dynamics: Dynamics, level_value: Array, cases: int) -> Ending:
@@ -41,6 +41,21 @@ def break_even(dispatcher: Dispatcher, dynamics: Dynamics, values: Array) -> tup
     prices = dispatcher.solve(values.reshape(cases * periods, count), detail=True).price
     selling, buying = (each.reshape(cases, periods, -1).mT for each in dynamics.break_even(prices))
     return selling, buying
+
+
+def default_solver(scenario: Scenario, ahead: int) -> str:
+    """The solver of `mpc`'s plan, which looks so many periods ahead.
+
+    The compiled simplex is several times as fast as HiGHS, but picks others among equally good
+    plans. A site with a tariff has many of those, and once its forecast errs they cost up to a
+    tenth of the score more or less. So a site keeps the solver that its released scores came from.
+    """
+    if len(scenario.storages) > _FEW_STORAGES:
+        return "compiled"
+    only_trades = all(isinstance(each, Market | Storage) for each in scenario.devices)
+    only_trades &= not scenario.features.keys() & {"peak", "vehicles"}
+    is_free = only_trades or not scenario.features.keys().isdisjoint(_NEVER_ON_HIGHS)
+    return "compiled" if is_free and ahead > _FEW_PERIODS else "library"
 
 
 class Planner(NetworkController):
@@ -89,6 +104,7 @@ class MPC(Planner):
         look_ahead: The periods of forecast. By default a day, or as much of it as is observed of
             recorded data.
         final_value: One value for each MWh that is left, in place of the falling one.
+        solver: `"library"` for HiGHS, or `"compiled"`, which is faster and breaks ties otherwise.
     """
 
     name = "mpc"
@@ -99,6 +115,7 @@ class MPC(Planner):
         action_mode: str = "power",
         look_ahead: int | None = None,
         final_value: float | None = None,
+        solver: str | None = None,
     ) -> None:
         super().__init__(scenario, action_mode)
         ahead = (
@@ -106,7 +123,9 @@ class MPC(Planner):
         )
         self._forecast = Forecaster(scenario, self.observer, min(ahead, scenario.horizon))
         planner, ahead = Dispatcher(linearised(scenario, CHORDS)), self._forecast.periods
-        if ahead <= _FEW_PERIODS and len(scenario.storages) <= _FEW_STORAGES:
+        solver = default_solver(scenario, ahead) if solver is None else solver
+        one_of("solver of mpc", solver, ("compiled", "library"))
+        if solver == "library":
             self._horizon = RecedingHorizon(planner, ahead + 1, PIECES)
         else:
             self._horizon = TreeHorizon(planner, ahead, 1, PIECES)

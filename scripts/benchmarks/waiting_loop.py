@@ -117,11 +117,11 @@ def _train(source: Any, folder: Path, small: bool) -> Any:
     return sg.train(source, folder / "run", "marginal", recipe=recipe)
 
 
-def _billed_year(folder: Path, small: bool, charges: str) -> Path:
+def _billed_year(folder: Path, small: bool) -> Path:
     """A year of test data, after a year of training data."""
     if small:
-        return site(folder, 9, 8, charges, "2022-01-09")
-    return site(folder, 730, _MONTH, charges, "2023-01-01")
+        return site(folder, 9, 8, _DEMAND_CHARGES, "2022-01-09")
+    return site(folder, 730, _MONTH, _DEMAND_CHARGES, "2023-01-01")
 
 
 def trading(folder: Path, small: bool) -> tuple[float, float]:
@@ -151,18 +151,13 @@ def learning(folder: Path, small: bool) -> tuple[float, float]:
     return _spent(lambda: sg.evaluate(scenario, _train(scenario, folder, small).folder).mean)
 
 
-def months(folder: Path, small: bool) -> tuple[float, float]:
-    path = _billed_year(folder, small, _PEAK_PRICE)
-    return _spent(lambda: sg.evaluate(path, "mpc").mean)
-
-
 def bill(folder: Path, small: bool) -> tuple[float, float]:
-    path = _billed_year(folder, small, _DEMAND_CHARGES)
+    path = _billed_year(folder, small)
     return _spent(lambda: sg.bill(path, "mpc")["total"].sum())
 
 
 def bill_learning(folder: Path, small: bool) -> tuple[float, float]:
-    path = _billed_year(folder, small, _DEMAND_CHARGES)
+    path = _billed_year(folder, small)
     return _spent(lambda: _train(path, folder, small).cost)
 
 

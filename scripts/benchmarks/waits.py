@@ -15,7 +15,6 @@ JOBS = {  # by their names in that script
     "fleet_1000": "A decision of mpc on Fleet with 1,000 storages",
     "sizing": "size under foresight, on a year at 15 minutes",
     "learning": "marginal on three years at five minutes, trained and evaluated",
-    "months": "mpc on a site for 12 months at 15 minutes, with a peak price",
     "bill": "bill under mpc for a year at 15 minutes, with two demand charges",
     "bill_learning": "Training marginal on a year at 15 minutes, with two demand charges",
     "operating": "A live decision of the pretrained marginal on RTS",

@@ -81,10 +81,8 @@ def planner(request, monkeypatch):
     scenario = site(horizon=8)
     if request.param == "lazy ring":
         monkeypatch.setattr(receding, "_WholeRing", receding._LazyRing)
-    if request.param == "tree":
-        monkeypatch.setattr(mpc, "_FEW_PERIODS", 0)
-    options = {"futures": 2, "margin": 0, "spread": 1} if request.param == "tuned" else {}
-    policy = sg.make_policy("mpc-tuned" if options else "mpc", scenario, **options)
+    names = {"tree": "mpc+solver=compiled", "tuned": "mpc-tuned+futures=2+margin=0+spread=1"}
+    policy = sg.make_policy(names.get(request.param, "mpc"), scenario)
     return policy, gym.make("storagegym/Custom-v1", scenario=scenario)
 
 
@@ -122,3 +120,33 @@ def test_an_endless_planner_does_not_wind_down(planner):
         plans.append(policy.last_plan.change)
     assert plans[0].shape == (9, 1)
     assert plans[1] == pytest.approx(plans[0])
+
+
+def quarter_hours(*devices):
+    """Four days of made-up sun and spot prices. The last two are for testing."""
+    generator, hours = np.random.default_rng(0), np.arange(4 * 96) / 4
+    sun = np.maximum(np.sin((hours - 6) * np.pi / 12), 0) * np.repeat([0.2, 0.25, 0.1, 0.2], 96)
+    spot = 50 + 20 * np.sin(hours * np.pi / 6) + generator.normal(0, 8, len(hours))
+    battery = sg.Storage(1, 0.2, 0.05, charge_efficiency=0.95, discharge_efficiency=0.95)
+    series = {"sun": sg.Recorded(sun), "spot": sg.Recorded(spot)}
+    clock = {"period": 0.25, "horizon": 192, "forecast_horizon": 96, "test_periods": ((192, 384),)}
+    return sg.Scenario(sg.Network(), (*devices, battery), series, version=1, **clock)
+
+
+SOLAR_SITE = sg.Load(1, 0.08), sg.Renewable(1, sg.Signal("sun")), sg.Market(1, 250, 50)
+TRADER = (sg.Market(1, sg.Signal("spot"), sg.Signal("spot")),)
+
+
+@pytest.mark.parametrize(("devices", "released"), [(SOLAR_SITE, 2.4579253), (TRADER, -0.14783044)])
+def test_mpc_keeps_its_released_cost_at_short_periods(devices, released):
+    """The costs are those of release 90de653. The site has many equally good plans."""
+    assert sg.evaluate(quarter_hours(*devices), "mpc").mean == pytest.approx(released, rel=1e-6)
+
+
+def test_the_other_solver_is_an_option():
+    site = quarter_hours(*SOLAR_SITE)
+    assert mpc.default_solver(site, 96) == "library"
+    assert mpc.default_solver(quarter_hours(*TRADER), 96) == "compiled"
+    assert sg.evaluate(site, "mpc+solver=compiled").mean == pytest.approx(2.4579, rel=0.01)
+    with pytest.raises(sg.InputError, match="solver of mpc"):
+        sg.make_policy("mpc+solver=fast", site)
