@@ -21,7 +21,7 @@ PIECES = 8  # of the final level
 FULLNESS = (np.arange(PIECES) + 0.5) / PIECES  # at the middle of each piece
 FAR_OFF = 10**12  # periods, that are left in live operation
 _FEW_PERIODS, _FEW_STORAGES = 48, 100  # up to which HiGHS is fast enough
-_NEVER_ON_HIGHS = ("billing", "reserves", "warranty", "inflow")  # no released score has these
+_NEW_FEATURES = {"billing", "reserves", "warranty", "inflow"}  # which release 0.1 lacked
 
 
 def equal_pieces(dynamics: Dynamics, level_value: Array, cases: int) -> Ending:
@@ -52,10 +52,14 @@ def default_solver(scenario: Scenario, ahead: int) -> str:
     """
     if len(scenario.storages) > _FEW_STORAGES:
         return "compiled"
-    only_trades = all(isinstance(each, Market | Storage) for each in scenario.devices)
-    only_trades &= not scenario.features.keys() & {"peak", "vehicles"}
-    is_free = only_trades or not scenario.features.keys().isdisjoint(_NEVER_ON_HIGHS)
-    return "compiled" if is_free and ahead > _FEW_PERIODS else "library"
+    if ahead <= _FEW_PERIODS:
+        return "library"
+    features = scenario.features.keys()
+    if features & _NEW_FEATURES:
+        return "compiled"
+    has_site = not all(isinstance(each, Market | Storage) for each in scenario.devices)
+    ties_matter = has_site or bool(features & {"peak", "vehicles"})
+    return "library" if ties_matter else "compiled"
 
 
 class Planner(NetworkController):

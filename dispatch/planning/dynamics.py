@@ -45,7 +45,7 @@ class Dynamics:
         return np.append(level, self.start[len(level) :])
 
     def pack(self, entries: Mapping[str, Array]) -> Array:
-        """The state `[..., state]` that these entries make, as `Observer.state` gives them."""
+        """The state `[..., state]` that these entries make, from `Observer.entries`."""
         return np.concatenate([entries[name] for name in self.places], axis=-1)
 
     def after(self, level: Array, change: Array | float) -> Array:

@@ -129,7 +129,7 @@ def trading(folder: Path, small: bool) -> tuple[float, float]:
 
 
 def trading_year(folder: Path, small: bool) -> tuple[float, float]:
-    """A year's 13 test weeks run side by side. Three days of each are timed."""
+    """13 episodes of three days run side by side, as a year's 13 test weeks do."""
     return _decision(trader(1, 1)) if small else _decision(trader(52, 72), 13)
 
 
