@@ -3,20 +3,21 @@
 A plan's basis is nearly triangular, since each level follows from the one before. The few columns
 that are not, and each later pivot, add an eta: a matrix that differs from the identity in one
 column. Each row and each basic variable has a *position*, in whose order the triangle is lower.
+The triangle is never copied: it is an order of the matrix's own rows and columns.
 
-`vector` is the right side of a solve and then its result. Few of its entries are not 0, so `marked`
-says which groups of positions may hold one, and the others are never read.
+A pivot's vectors have few entries that are not 0. Their positions get a *mark*, one bit each, and
+no other position is visited.
 """
 
 from ....support.arrays import Array
 from ....support.jit.bundle import Bundle
 from ....support.jit.compiled import inline, inner
+from ....support.jit.instructions import highest_bit, lowest_bit
 
 AT_LOW, AT_HIGH, BASIC = range(3)
-GROUP = 16
 ZERO = 1e-13
 PIVOT = 1e-7  # the least size of one
-_STEADY = 1e-2  # the least size of an entry on the triangle's diagonal
+NEARLY_0 = 1e-100  # stands for a sum of 0, so that its place is listed only once
 
 
 class Matrix(Bundle):
@@ -25,6 +26,8 @@ class Matrix(Bundle):
     column_start: Array
     column_row: Array
     column_entry: Array
+    entry_column: Array  # of each entry by columns
+    entry_inverse: Array
     row_start: Array
     row_column: Array
     row_entry: Array
@@ -36,66 +39,103 @@ class Basis(Bundle):
 
     status: Array  # [variable]
     basic: Array  # the variable
-    row_at: Array
+    row_at: Array  # of the triangle, as the next four are
+    column_at: Array
+    inverse: Array  # of the diagonal
     position: Array  # [row]
-    diagonal: Array
-    start: Array  # [by columns or by rows, position] of the triangle's other entries
-    index: Array  # [by columns or by rows, entry]
-    entry: Array
+    place: Array  # [variable] its position, or the number of rows if it has none
     etas: Array  # how many there are, as one entry
     eta: Array  # [eta]: its position, its pivot, the start of its other entries, and a sum
     eta_entry: Array  # [entry]: its position, its value, its eta, and the last one at that position
     last_entry: Array
-    vector: Array
-    marked: Array  # [group]
-    count: Array  # [variable] scratch space of `factorise`, as the next three are
+    side: Array  # [row] the right side of `solve`
+    vector: Array  # its result, and the right side of `solve_transposed`
+    listed: Array  # the positions at which that result is not 0
+    marks: Array  # [position // 64] a bit for each position
+    pages: Array  # [position // 4096] a bit for each word of marks
+    count: Array  # [variable] scratch space of `factorise`, as the rest are
     row_count: Array
-    stack: Array
-    waiting: Array
+    row_entries: Array
+    queue: Array
 
 
 @inline
-def add(b: Basis, position: int, value: float) -> None:
-    """Add to an entry of the vector."""
-    b.vector[position] += value
-    b.marked[position // GROUP] = True
+def _mark(b: Basis, p: int) -> None:
+    b.marks[p >> 6] |= 1 << (p & 63)
+    b.pages[p >> 12] |= 1 << (p >> 6 & 63)
 
 
-@inner
-def add_column(a: Matrix, b: Basis, j: int, scale: float) -> None:
-    """Add a multiple of column j to the vector."""
+@inline
+def add_column(a: Matrix, b: Basis, j: int, scale: float, marks: bool) -> None:
+    """Add a multiple of column j to the right side. Without `marks`, `solve_all` must follow."""
     for k in range(a.column_start[j], a.column_start[j + 1]):
-        add(b, b.position[a.column_row[k]], scale * a.column_entry[k])
+        b.side[a.column_row[k]] += scale * a.column_entry[k]
+        if marks:
+            _mark(b, b.position[a.column_row[k]])
 
 
 @inline
-def _eliminate(b: Basis, way: int, p: int) -> None:
-    if abs(b.vector[p]) > ZERO:
-        value = b.vector[p] = b.vector[p] / b.diagonal[p]
-        for k in range(b.start[way, p], b.start[way, p + 1]):
-            add(b, b.index[way, k], -value * b.entry[way, k])
+def _eliminate(a: Matrix, b: Basis, p: int, count: int, marks: bool) -> int:
+    """Solve the triangle at one position. Return how many positions are then listed."""
+    row = b.row_at[p]
+    if abs(b.side[row]) > ZERO:
+        value = b.vector[p] = b.side[row] * b.inverse[p]
+        add_column(a, b, b.column_at[p], -value, marks)
+        b.listed[count] = p
+        count += 1
+    b.side[row] = 0.0
+    return count
 
 
 @inner
-def solve(b: Basis) -> None:
-    """Multiply the vector by the basis's inverse."""
-    for group in range(len(b.marked)):
-        if b.marked[group]:
-            for p in range(group * GROUP, (group + 1) * GROUP):
-                _eliminate(b, 0, p)
+def solve(a: Matrix, b: Basis) -> tuple[int, int]:
+    """Multiply the right side by the basis's inverse, and leave 0 there.
+
+    The result goes into the entries after the last eta's. Return where they start and stop.
+    """
+    count = 0
+    for page in range(len(b.pages)):
+        while b.pages[page]:
+            word = page << 6 | lowest_bit(b.pages[page])
+            while b.marks[word]:
+                count = _eliminate(a, b, word << 6 | lowest_bit(b.marks[word]), count, True)
+                b.marks[word] &= b.marks[word] - 1
+            b.pages[page] &= b.pages[page] - 1
+    return _through_etas(b, count)
+
+
+@inner
+def solve_all(a: Matrix, b: Basis) -> tuple[int, int]:
+    """The same for a right side without marks."""
+    count = 0
+    for p in range(len(b.basic)):
+        count = _eliminate(a, b, p, count, False)
+    return _through_etas(b, count)
+
+
+@inner
+def _through_etas(b: Basis, count: int) -> tuple[int, int]:
     for e in range(b.etas[0]):
         eta = b.eta[e]
         if abs(b.vector[eta.position]) > ZERO:
             value = b.vector[eta.position] = b.vector[eta.position] / eta.pivot
             for k in range(eta.start, b.eta[e + 1].start):
-                add(b, b.eta_entry[k].position, -value * b.eta_entry[k].value)
+                p = b.listed[count] = b.eta_entry[k].position
+                count += b.vector[p] == 0
+                b.vector[p] = b.vector[p] - value * b.eta_entry[k].value or NEARLY_0
+    stop = start = b.eta[b.etas[0]].start
+    for p in b.listed[:count]:
+        b.eta_entry[stop].position, b.eta_entry[stop].value = p, b.vector[p]
+        stop += abs(b.vector[p]) > ZERO
+        b.vector[p] = 0.0
+    return start, stop
 
 
-@inner
-def load(b: Basis, position: int, value: float, etas: int) -> None:
-    """Add to the vector for `solve_transposed`, and to its product with each of the first etas."""
-    add(b, position, value)
-    k = b.last_entry[position]
+@inline
+def _load(b: Basis, p: int, value: float, etas: int) -> None:
+    """Add to the vector, and to its product with each of the first etas."""
+    b.vector[p] += value
+    k = b.last_entry[p]
     while k >= 0:
         each = b.eta_entry[k]
         if each.eta < etas:
@@ -104,44 +144,80 @@ def load(b: Basis, position: int, value: float, etas: int) -> None:
 
 
 @inner
-def solve_transposed(b: Basis) -> None:
-    """Multiply the vector, which `load` filled, by the transposed inverse."""
+def _back_through_etas(b: Basis, marks: bool) -> None:
     for e in range(b.etas[0] - 1, -1, -1):
         eta = b.eta[e]
         held = b.vector[eta.position]
         if held != 0 or eta.sum != 0:
-            load(b, eta.position, (held - eta.sum) / eta.pivot - held, e)
+            _load(b, eta.position, (held - eta.sum) / eta.pivot - held, e)
             eta.sum = 0.0
-    for group in range(len(b.marked) - 1, -1, -1):
-        if b.marked[group]:
-            for p in range((group + 1) * GROUP - 1, group * GROUP - 1, -1):
-                _eliminate(b, 1, p)
+            if marks:
+                _mark(b, eta.position)
+
+
+@inline
+def _row_weight(b: Basis, p: int, sums: Array) -> float:
+    """Solve the transposed triangle at one position, given the `sums` of the rows after it."""
+    weight = (b.vector[p] - sums[b.column_at[p]]) * b.inverse[p]
+    b.vector[p] = 0.0
+    return weight
 
 
 @inner
-def take(b: Basis) -> tuple[int, int]:
-    """Empty the vector into the entries after the last eta's. Return where they start and stop."""
-    stop = start = b.eta[b.etas[0]].start
-    for group in range(len(b.marked)):
-        if b.marked[group]:
-            b.marked[group] = False
-            for p in range(group * GROUP, (group + 1) * GROUP):
-                b.eta_entry[stop].position, b.eta_entry[stop].value = p, b.vector[p]
-                stop += abs(b.vector[p]) > ZERO
-                b.vector[p] = 0.0
-    return start, stop
+def tableau_row(a: Matrix, b: Basis, at: int, sign: float, sums: Array, touched: Array) -> int:
+    """Add the tableau's row at a position, times the sign, to `sums[variable]`, which are 0.
+
+    List the variables that are in it as `touched`, and return how many there are.
+    """
+    _load(b, at, sign, b.etas[0])
+    _mark(b, at)
+    _back_through_etas(b, True)
+    count = 0
+    for page in range(len(b.pages) - 1, -1, -1):
+        while b.pages[page]:
+            word = page << 6 | highest_bit(b.pages[page])
+            while b.marks[word]:
+                p = word << 6 | highest_bit(b.marks[word])
+                b.marks[word] ^= 1 << (p & 63)
+                row, weight = b.row_at[p], _row_weight(b, p, sums)
+                if abs(weight) <= ZERO:
+                    continue
+                for k in range(a.row_start[row], a.row_start[row + 1]):
+                    j = touched[count] = a.row_column[k]
+                    count += sums[j] == 0
+                    sums[j] = sums[j] + weight * a.row_entry[k] or NEARLY_0
+                    if b.place[j] < p:
+                        _mark(b, b.place[j])
+            b.pages[page] ^= 1 << (word & 63)
+    return count
+
+
+@inner
+def worth(a: Matrix, b: Basis, cost: Array, sums: Array) -> None:
+    """Set `sums[variable]` to its column times the duals, at which the basic variables pay."""
+    for j in range(len(sums)):
+        sums[j] = 0.0
+    for p in range(len(b.basic)):
+        if cost[b.basic[p]] != 0:
+            _load(b, p, cost[b.basic[p]], b.etas[0])
+    _back_through_etas(b, False)
+    for p in range(len(b.basic) - 1, -1, -1):
+        row, dual = b.row_at[p], _row_weight(b, p, sums)
+        if abs(dual) > ZERO:
+            for k in range(a.row_start[row], a.row_start[row + 1]):
+                sums[a.row_column[k]] += dual * a.row_entry[k]
 
 
 @inline
 def has_room(b: Basis) -> bool:
     """Whether one more eta is sure to fit, and a vector after it."""
     free = len(b.eta_entry) - b.eta[b.etas[0]].start
-    return b.etas[0] + 2 < len(b.eta) and free > 2 * len(b.vector)
+    return b.etas[0] + 2 < len(b.eta) and free > 2 * len(b.listed)
 
 
 @inner
 def replace(b: Basis, j: int, pivot: int, stop: int) -> None:
-    """Make variable j basic. Its solved column was just taken, and `pivot` is an entry of it."""
+    """Make variable j basic. Its column was just solved, and `pivot` is an entry of the result."""
     e = b.etas[0]
     eta, chosen, last = b.eta[e], b.eta_entry[pivot], b.eta_entry[stop - 1]
     eta.position, eta.pivot, eta.sum = chosen.position, chosen.value, 0.0
@@ -152,150 +228,3 @@ def replace(b: Basis, j: int, pivot: int, stop: int) -> None:
         b.last_entry[each.position] = k
     b.eta[e + 1].start, b.etas[0] = stop - 1, e + 1
     b.basic[eta.position], b.status[j] = j, BASIC
-
-
-@inline
-def _place(b: Basis, p: int, row: int, j: int, entry: float) -> None:
-    b.position[row], b.row_at[p], b.basic[p], b.diagonal[p] = p, row, j, entry
-    b.count[j] = -1
-
-
-@inner
-def _list_by_row(a: Matrix, b: Basis) -> None:
-    """List each row's basic variables, where the triangle's rows will later be."""
-    rows = len(b.basic)
-    for row in range(rows):
-        b.row_count[row], b.position[row], b.last_entry[row] = 0, -1, -1
-    for j in range(len(b.status)):
-        b.count[j] = -1
-        if b.status[j] == BASIC:
-            b.count[j] = a.column_start[j + 1] - a.column_start[j]
-            for k in range(a.column_start[j], a.column_start[j + 1]):
-                b.row_count[a.column_row[k]] += 1
-    _make_room(b)
-    for j in range(len(b.status)):
-        if b.status[j] == BASIC:
-            for k in range(a.column_start[j], a.column_start[j + 1]):
-                _append(b, a.column_row[k], j, a.column_entry[k])
-
-
-@inline
-def _make_room(b: Basis) -> None:
-    """For `row_count` entries in each row, which `_append` then fills in from the back."""
-    total = 0
-    for row in range(len(b.basic)):
-        total += b.row_count[row]
-        b.start[1, row] = total
-    b.start[1, len(b.basic)] = total
-
-
-@inline
-def _append(b: Basis, row: int, index: int, entry: float) -> None:
-    k = b.start[1, row] = b.start[1, row] - 1
-    b.index[1, k], b.entry[1, k] = index, entry
-
-
-@inner
-def _peel_rows(a: Matrix, b: Basis) -> int:
-    """Give the first positions to rows with one variable left. Return how many there were."""
-    placed = top = 0
-    for row in range(len(b.basic) - 1, -1, -1):
-        b.stack[top] = row
-        top += b.row_count[row] == 1
-    while top:
-        top -= 1
-        row = b.stack[top]
-        for k in range(b.start[1, row], b.start[1, row + 1]):
-            j = b.index[1, k]
-            if b.count[j] >= 0 and abs(b.entry[1, k]) > _STEADY:
-                _place(b, placed, row, j, b.entry[1, k])
-                placed += 1
-                for other in a.column_row[a.column_start[j] : a.column_start[j + 1]]:
-                    b.row_count[other] -= 1
-                    b.stack[top] = other
-                    top += b.row_count[other] == 1
-    return placed
-
-
-@inner
-def _peel_columns(a: Matrix, b: Basis, placed: int) -> None:
-    """Give the last positions to variables with one row left.
-
-    Where there is none, a row with many variables is set aside, with its slack as a stand-in.
-    """
-    rows, top = len(b.basic), 0
-    for j in range(len(b.status)):
-        b.stack[top] = j
-        top += b.count[j] == 1
-    many, scanned = 8, 0
-    for p in range(rows - 1, placed - 1, -1):
-        row = -1
-        while top and row < 0:
-            top -= 1
-            j = b.stack[top]
-            for k in range(a.column_start[j], a.column_start[j + 1]):
-                if b.position[a.column_row[k]] < 0 and abs(a.column_entry[k]) > _STEADY:
-                    row = a.column_row[k]
-                    _place(b, p, row, j, a.column_entry[k])
-        while row < 0:
-            if b.position[scanned] < 0 and b.row_count[scanned] >= many:
-                row = scanned
-                _place(b, p, row, a.first_slack + row, -1.0)
-            scanned += 1
-            if scanned == rows:
-                many, scanned = many // 2, 0
-        for j in b.index[1][b.start[1, row] : b.start[1, row + 1]]:
-            if b.count[j] > 0:
-                b.count[j] -= 1
-                b.stack[top] = j
-                top += b.count[j] == 1
-
-
-@inner
-def _copy_triangle(a: Matrix, b: Basis) -> None:
-    rows, size = len(b.basic), 0
-    for p in range(rows):
-        b.row_count[p] = 0
-    for p in range(rows):
-        b.start[0, p], j = size, b.basic[p]
-        for k in range(a.column_start[j], a.column_start[j + 1]):
-            below = b.position[a.column_row[k]]
-            if below != p:
-                b.index[0, size], b.entry[0, size] = below, a.column_entry[k]
-                b.row_count[below] += 1
-                size += 1
-    b.start[0, rows] = size
-    _make_room(b)
-    for p in range(rows):
-        for k in range(b.start[0, p], b.start[0, p + 1]):
-            _append(b, b.index[0, k], p, b.entry[0, k])
-
-
-@inner
-def factorise(a: Matrix, b: Basis) -> None:
-    """Invert the variables whose status is basic, of which there may be too many or too few.
-
-    One that depends on the others leaves the basis, and a row that none covers gets its slack.
-    """
-    _list_by_row(a, b)
-    _peel_columns(a, b, _peel_rows(a, b))
-    _copy_triangle(a, b)
-    b.etas[0] = b.eta[0].start = 0
-    for p in range(len(b.basic)):
-        b.waiting[p] = b.status[b.basic[p]] != BASIC
-    for j in range(len(b.status)):
-        if b.count[j] < 0:
-            continue
-        b.status[j] = AT_LOW
-        add_column(a, b, j, 1.0)
-        solve(b)
-        start, stop = take(b)
-        pivot, largest = -1, PIVOT
-        for k in range(start, stop):
-            if b.waiting[b.eta_entry[k].position] and abs(b.eta_entry[k].value) > largest:
-                pivot, largest = k, abs(b.eta_entry[k].value)
-        if pivot >= 0 and has_room(b):
-            b.waiting[b.eta_entry[pivot].position] = False
-            replace(b, j, pivot, stop)
-    for j in b.basic:
-        b.status[j] = BASIC

@@ -1,5 +1,6 @@
 """Linear programs with one matrix, solved by the compiled method from any statuses."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,8 @@ from ....support.arrays import Array
 from ... import library
 from ..ties import Ties, break_ties
 from . import dual
-from .basis import AT_LOW, BASIC, GROUP, Basis, Matrix
+from .basis import AT_LOW, BASIC, Basis, Matrix
+from .iterate import Iterate
 
 
 class Simplex:
@@ -41,42 +43,42 @@ class Simplex:
             column_start=by_column.indptr.astype(np.int32),
             column_row=by_column.indices.astype(np.int32),
             column_entry=by_column.data,
+            entry_column=np.arange(size, dtype=np.int32).repeat(np.diff(by_column.indptr)),
+            entry_inverse=1 / by_column.data,
             row_start=by_row.indptr.astype(np.int32),
             row_column=by_row.indices.astype(np.int32),
             row_entry=by_row.data,
             first_slack=columns,
         )
-        groups = rows // GROUP + 1
+        whole = "basic", "row_at", "column_at", "position", "last_entry", "row_count"
         self._basis = Basis(
             status=np.zeros(size, np.int8),
-            **{k: np.zeros(rows, np.int32) for k in ("basic", "row_at", "position", "last_entry")},
-            diagonal=np.ones(rows),
-            start=np.zeros((2, rows + 1), np.int32),
-            index=np.empty((2, by_column.nnz), np.int32),
-            entry=np.empty((2, by_column.nnz)),
+            **{name: np.zeros(rows, np.int32) for name in whole},
+            **{name: np.zeros(rows) for name in ("inverse", "side", "vector")},
+            **{name: np.zeros(size + 1, np.int32) for name in ("place", "count", "queue")},
             etas=np.zeros(1, np.int64),
             eta=_table(2 * rows + 100, position="i4", start="i4", pivot="f8", sum="f8"),
-            eta_entry=_table(
-                200 * groups * GROUP, value="f8", position="i4", eta="i4", before="i4"
-            ),
-            vector=np.zeros(groups * GROUP),
-            marked=np.zeros(groups, np.uint8),
-            count=np.zeros(size, np.int32),
-            row_count=np.zeros(rows, np.int32),
-            stack=np.zeros(size + 1, np.int32),
-            waiting=np.zeros(rows, np.uint8),
+            eta_entry=_table(200 * (rows + 16), value="f8", position="i4", eta="i4", before="i4"),
+            listed=np.zeros(rows + 1, np.int32),
+            marks=np.zeros(rows // 64 + 1, np.int64),
+            pages=np.zeros(rows // 4096 + 1, np.int64),
+            row_entries=np.zeros(rows, np.int64),
         )
-        self._iterate = dual.Iterate(
-            **{k: np.zeros(size) for k in ("cost", "low", "high", "x", "reduced", "row")},
-            duals=np.zeros(rows),
+        group = max(rows.bit_length() // 2, 4)
+        groups = (rows >> group) + 1
+        self._iterate = Iterate(
+            **{k: np.zeros(size) for k in ("cost", "low", "high", "x", "reduced", "worth", "row")},
+            tilt=1 + np.arange(size) * 40503 % 1024 / 1024,
             prices=np.zeros(rows),
             tie_cost=np.append(ties.cost, np.zeros(rows)) if ties else np.zeros(0),
             tied=ties.tolerance if ties else 0.0,
             tolerance=np.zeros(2),
-            excess=np.zeros(groups * GROUP),
+            excess=np.zeros(groups << group),
             worst=np.zeros(groups),
+            group=group,
+            round=60 + min(rows // 40, 3 * math.isqrt(rows)),
             touched=np.zeros(size + 1, np.int32),
-            candidates=_table(size + 1, variable="i8", size="f8", cost="f8"),
+            candidates=_table(size + 1, variable="i8", size="f8", price="f8", room="f8"),
         )
         self.fallbacks = self.pivots = 0
 

@@ -1,0 +1,95 @@
+"""The ratio test with bound flips: which variable enters the basis.
+
+A candidate takes up the leaving variable's excess at a *price* for each unit, which is its reduced
+cost over the size of its entry. It has *room* for so much until it reaches its other bound. The
+cheapest go first and flip to that bound. The one that takes up the last of the excess enters.
+"""
+
+import math
+
+from ....support.jit.compiled import inline, inner, pick
+from ....support.jit.instructions import larger
+from .basis import AT_HIGH, AT_LOW, BASIC, PIVOT, Basis, Matrix, add_column
+from .iterate import DUAL, PRIMAL, Iterate
+
+_FEW = 8  # candidates, which are then taken one by one
+
+
+@inline
+def _copy(s: Iterate, c: int, to: int) -> None:
+    each, copy = s.candidates[c], s.candidates[to]
+    copy.variable, copy.size = each.variable, each.size
+    copy.price, copy.room = each.price, each.room
+
+
+@inner
+def _flip(a: Matrix, b: Basis, s: Iterate, j: int) -> None:
+    other = s.high[j] if b.status[j] == AT_LOW else s.low[j]
+    add_column(a, b, j, other - s.x[j], True)
+    s.x[j], b.status[j] = other, AT_HIGH if b.status[j] == AT_LOW else AT_LOW
+
+
+@inner
+def _candidates(b: Basis, s: Iterate, touched: int, excess: float) -> int:
+    """List them and return how many. None is dearer than an earlier one with room for all."""
+    count, dearest = 0, math.inf
+    for j in s.touched[:touched]:
+        way = 1.0 - 2.0 * b.status[j]  # 1 from the lower bound, and −1 from the upper
+        size, cost, width = way * s.row[j], way * s.reduced[j], s.high[j] - s.low[j]
+        if (b.status[j] != BASIC) & (size > PIVOT) & (width > 0) & (cost <= dearest * size):
+            each = s.candidates[count]
+            each.variable, each.size, each.price, each.room = j, size, cost / size, size * width
+            count += 1
+            if each.room >= excess:
+                dearest = min(dearest, _nearly(s, count - 1))
+    return count
+
+
+@inline
+def _nearly(s: Iterate, c: int) -> float:
+    """The highest price that is as good as this candidate's."""
+    return larger(s.candidates[c].price, 0.0) + s.tolerance[DUAL] / s.candidates[c].size
+
+
+@inner
+def _halve(a: Matrix, b: Basis, s: Iterate, count: int, excess: float) -> tuple[int, float]:
+    """Drop those dearer than some candidate if the others have room, or else flip the others.
+
+    Return how many are left, and how much of the excess.
+    """
+    limit, room, kept = _nearly(s, count // 2), 0.0, 0
+    for c in range(count):
+        room += pick(s.candidates[c].price <= limit, s.candidates[c].room, 0.0)
+    suffices = excess - room <= s.tolerance[PRIMAL]
+    for c in range(count):
+        is_cheaper = s.candidates[c].price <= limit
+        if not suffices and is_cheaper:
+            _flip(a, b, s, s.candidates[c].variable)
+        _copy(s, c, kept)
+        kept += is_cheaper == suffices
+    return kept, excess if suffices else excess - room
+
+
+@inner
+def entering(a: Matrix, b: Basis, s: Iterate, touched: int, excess: float) -> int:
+    """The variable that enters, or −1 if none can. The flips are left on the right side."""
+    count, before = _candidates(b, s, touched, excess), touched + 1
+    while _FEW < count < before:
+        before = count
+        count, excess = _halve(a, b, s, count, excess)
+    while count:
+        limit = math.inf
+        for c in range(count):
+            if s.candidates[c].price < limit:
+                limit = min(limit, _nearly(s, c))
+        best, largest = -1, 0.0
+        for c in range(count):  # of nearly equal ones, the largest entry is the safest pivot
+            if s.candidates[c].price <= limit and s.candidates[c].size > largest:
+                best, largest = c, s.candidates[c].size
+        excess -= s.candidates[best].room
+        if excess <= s.tolerance[PRIMAL]:
+            return s.candidates[best].variable
+        _flip(a, b, s, s.candidates[best].variable)
+        count -= 1
+        _copy(s, count, best)
+    return -1

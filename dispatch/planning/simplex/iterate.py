@@ -1,0 +1,31 @@
+"""Where the dual simplex method stands."""
+
+from ....support.arrays import Array
+from ....support.jit.bundle import Bundle
+
+PRIMAL, DUAL = range(2)
+
+
+class Iterate(Bundle):
+    """Arrays are by variable, unless they say otherwise."""
+
+    cost: Array
+    low: Array
+    high: Array
+    x: Array
+    reduced: Array
+    worth: Array  # its column times the duals
+    tilt: Array  # from 1 to 2, so that no two costs are shifted alike
+    prices: Array  # [row] the duals of the first cost
+    tie_cost: Array  # or none at all
+    tied: float  # the reduced cost up to which a variable counts as tied
+    tolerance: Array  # [primal or dual]
+    excess: Array  # [position] how far its variable is out of range
+    worst: Array  # [group of positions] the highest excess
+    group: int  # the bits of a position that count within a group
+    round: int  # the pivots after which the basis is ordered anew
+    row: Array  # the pivot's row of the tableau
+    touched: Array  # the variables that are in that row
+    candidates: (
+        Array  # [candidate]: its `variable`, the `size` of its entry, its `price` and its `room`
+    )
