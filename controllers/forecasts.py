@@ -32,21 +32,24 @@ class Forecaster:
 
     def __call__(self, observation: Array) -> Array:
         """The forecasts `[case, periods ahead − 1, disturbance]`."""
-        observer = self._observer
-        if self.periods <= observer.reach:
-            return observer.forecast(observation)[:, : self.periods]
-        now = observer.disturbance(observation), observer.slot(observation)
-        return self.process.forecast(*now, self.periods)
+        return self._outlook(observation)[:, 1:]
 
     def definite(self, observation: Array) -> Array:
-        """Those forecasts, with states that can happen in place of means of in and out.
+        """The present and then those forecasts, with states in place of means of in and out.
 
         A line that is a tenth in service would hold a meshed network back more than a missing one.
         """
-        ahead = self(observation)
+        values = self._outlook(observation)
         if self._outages:
-            works = self._observer.disturbance(observation)[:, None, self._outages] > 0.5
-            ahead[..., self._outages] = works | self._repaired
-        for d, values in self._finite:
-            ahead[..., d] = values[np.abs(ahead[..., d, None] - values).argmin(axis=-1)]
-        return ahead
+            values[:, 1:, self._outages] = (values[:, :1, self._outages] > 0.5) | self._repaired
+        for d, states in self._finite:
+            values[:, 1:, d] = states[np.abs(values[:, 1:, d, None] - states).argmin(axis=-1)]
+        return values
+
+    def _outlook(self, observation: Array) -> Array:
+        observer = self._observer
+        if self.periods <= observer.reach:
+            return observer.outlook(observation)[:, : self.periods + 1]
+        now = observer.disturbance(observation)
+        ahead = self.process.forecast(now, observer.slot(observation), self.periods)
+        return np.concatenate([now[:, None], ahead], axis=1)

@@ -33,7 +33,7 @@ def estimate_losses(data: TrainingEpisodes) -> Array | None:
     before = np.concatenate([each.info["level"] for each, _ in pairs[:-1]])
     after, power = (np.concatenate([p.info[k] for p, _ in pairs[1:]]) for k in ("level", "power"))
     values = [observer.actual(now.observation, later.observation) for now, later in pairs[1:]]
-    drain = Dispatcher(known, plain_offers=True).all_data(np.concatenate(values))[1].drain
+    drain = Dispatcher(known, plain_offers=True).data(np.concatenate(values)).drain
 
     hours, found = known.period, stated.copy()
     for s, storage in enumerate(known.storages):

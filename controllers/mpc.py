@@ -1,7 +1,7 @@
 """Model predictive control on the forecast."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..dispatch.planning.linear import linearised
 from ..dispatch.planning.receding import RecedingHorizon
 from ..dispatch.planning.tree import Cases, Ending, TreeHorizon
 from ..envs.actions.intent import Intent
+from ..envs.observations.units import Reader
 from ..grid.money.scales import price_scale
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
@@ -59,10 +60,7 @@ def break_even(dispatcher: Dispatcher, dynamics: Dynamics, values: Array) -> tup
 
     Both are `[case, storage, period]`.
     """
-    cases, periods, count = values.shape
-    prices = dispatcher.solve(values.reshape(cases * periods, count), detail=True).price
-    selling, buying = (each.reshape(cases, periods, -1).mT for each in dynamics.break_even(prices))
-    return selling, buying
+    return dynamics.at_own_prices(dispatcher.idle_prices(values))
 
 
 class Planner(NetworkController):
@@ -98,34 +96,33 @@ class Planner(NetworkController):
         raise NotImplementedError
 
     def _begin(self, episode_start: Array | None) -> None:
-        for case in np.flatnonzero(False if episode_start is None else episode_start):
-            self._horizon.forget(int(case))
+        if episode_start is not None:
+            for case in np.asarray(episode_start).ravel().nonzero()[0].tolist():
+                self._horizon.forget(case)
 
     @cached_property
-    def _planned(self) -> dict[str, Any]:
-        """Which numbers of each observed entry a plan carries. A coarser model has fewer."""
+    def _state(self) -> Reader:
+        """Reads the numbers of each observed entry that a plan carries. A coarser one has fewer."""
         schedule, found = self._horizon.schedule, dict[str, Any]()
         for name in schedule.dynamics.places:
             own = schedule.dispatcher.problem.terms.entries[name].labels
             observed = self.observer.terms.entries[name].labels
             found[name] = slice(None) if own == observed else [*map(observed.index, own)]
-        return found
+        return self.observer.reader(found)
 
     @cached_property
     def dispatcher(self) -> Dispatcher:
         return Dispatcher(self.scenario, plain_offers=True)
 
-    def _cases(self, observation: Array, ahead: Array, endless: bool) -> Cases:
-        """What the plans start from, with the forecast `ahead[case, period, disturbance]`."""
-        observer, dynamics = self.observer, self._horizon.schedule.dynamics
-        observed = observer.entries(observation, dynamics.places)
-        state = dynamics.pack({name: observed[name][:, at] for name, at in self._planned.items()})
-        values = np.concatenate([observer.disturbance(observation)[:, None], ahead], axis=1)
+    def _cases(self, observation: Array, values: Array, endless: bool) -> Cases:
+        """What the plans start from, with the `values[case, period, disturbance]` from now on."""
+        observer = self.observer
         if endless:  # it falls as the day goes by, so that a plan starts from the last one
             remaining = FAR_OFF - observer.slot(observation)
         else:
             remaining = observer.remaining(observation)
-        return Cases(state, values, remaining, observer.period(observation))
+        period = observer.period(observation) if observer.terms.timed_columns else remaining
+        return Cases(self._state(observation), values, remaining, period)
 
 
 class MPC(Planner):
@@ -182,6 +179,7 @@ class MPC(Planner):
             self._horizon = TreeHorizon(planner, ahead, 1, PIECES, breaks_ties=breaks_ties)
         self._doubt = _DOUBT * price_scale(self.scenario) if breaks_ties else 0.0
         self._nudges = 0.0 if breaks_ties else nudges(self.scenario)
+        self._ending = equal_pieces(self._horizon.schedule.dynamics, np.zeros(()), 0)
         self._final_value = None
         if final_value is not None:
             self._final_value = np.array(number("mpc", "final_value", final_value))
@@ -197,11 +195,21 @@ class MPC(Planner):
         if budgets := dynamics.places.get("budget"):
             share = cases.values.shape[1] / self.observer.remaining(observation).clip(1)
             cases.state[:, budgets] *= np.minimum(share, 1)[:, None]
-        return self._horizon.first_changes(cases, equal_pieces(dynamics, final, len(observation)))
+        if len(self._ending.width) != len(observation):
+            self._ending = equal_pieces(dynamics, final, len(observation))
+        self._ending.value[:, : len(self.charge_rate)] = final
+        return self._horizon.first_changes(cases, self._ending)
 
     def _value_left(self, values: Array) -> Array:
         """The value `[case, storage, piece]` of what is left, from the prices at these values."""
-        selling = break_even(self.dispatcher, self._horizon.schedule.dynamics, values)[0]
-        shares = 1 - FULLNESS
-        ranked = np.sort(selling)[..., (shares * selling.shape[2]).astype(int)]
-        return np.maximum(ranked - self._doubt, 0) + self._nudges
+        prices = self.dispatcher.idle_prices(values)
+        prices.sort()
+        ranked = prices.take(_ranks(prices.shape[2]), axis=2)
+        selling = self._horizon.schedule.dynamics.at_own_prices(ranked)[0]
+        return np.maximum(selling - self._doubt, 0.0) + self._nudges
+
+
+@cache
+def _ranks(count: int) -> Array:
+    """Which of so many prices, from the lowest up, gives each piece its value."""
+    return ((1 - FULLNESS) * count).astype(int)

@@ -29,11 +29,11 @@ class Batch(Protocol):
 
 def roll_out(batch: Batch, decide: Decide) -> Iterator[Any]:
     """Decide and step in turn, to the episodes' end. It yields what came of each step."""
-    memory, is_first = None, True
+    memory, begins, goes_on = None, np.ones(batch.count, bool), np.zeros(batch.count, bool)
     while not batch.finished:
-        context = Context(episode_start=np.full(batch.count, is_first), detail=False)
+        context = Context(episode_start=begins, detail=False)
         intent = decide(batch.observation, memory, context)
-        memory, is_first = intent.memory, False
+        memory, begins = intent.memory, goes_on.copy()
         yield batch.step(intent)
 
 

@@ -7,18 +7,17 @@ import numpy as np
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
 from ..support.errors import InputError
-from ..support.jit.compiled import Kernel, floats
+from ..support.jit.compiled import Kernel, floats, inline
 from ..support.jit.turns import next_case
-from .kernels import offers, period
+from .kernels import period
 from .kernels.tables import FAILED, FLOOR, OPTIMAL, Tables, Work
-from .kernels.topology import line_limits
 from .problem import Problem
 from .terms.callers import Data
 from .terms.peak_dispatch import new_peak
 from .terms.term import RESERVES
 from .threads import SolverPool
 
-_NONE = np.zeros((0, 0))
+_NOTHING, _NONE = np.zeros(0), np.zeros((0, 0))
 
 
 class Dispatch(NamedTuple):
@@ -32,28 +31,29 @@ class Dispatch(NamedTuple):
     peak: Array  # [case, peak] MW, after the period
 
 
-class Blocks(NamedTuple):
-    """The blocks of the storages' offers, `[case, charge or discharge, block, storage]`."""
-
-    start: Array  # MW from rest, which rise from 0. A block ends where the next begins
-    value: Array  # of a stored MWh, which is added to the storage's own
-
-
-_NO_BLOCKS = Blocks(*np.zeros((2, 0, 2, 0, 0)))
-
-
-class Outside(NamedTuple):
-    """What else the disturbances set, one row a case."""
-
-    lines: Array  # [case, switchable line, lowest flow or highest flow or whether it is out]
-    drain: Array  # [case, storage] MW that leave the level, and not through the grid
+@inline
+def write_dispatch(p: Tables, w: Work, status: int, out: Dispatch, i: int) -> None:
+    """Keep the last solution, which had this status, as case i."""
+    out.cost[i] = period.cost(p, w) if status == OPTIMAL else np.inf
+    if status != OPTIMAL:
+        return
+    for s in range(len(p.storage)):
+        out.change[i, s] = w.plan[s].change
+    for m in range(len(w.peaks)):
+        out.peak[i, m] = new_peak(p, w, m)
+    if len(out.x):
+        for j in range(len(w.x)):
+            out.x[i, j] = w.x[j]
+        for bus in range(len(w.price)):
+            out.price[i, bus] = w.price[bus]
+        period.write_flows(p, w, out.flow[i], 0)
 
 
 @Kernel
 def _solve(
     p: Tables, w: Work, turns: Array, count: int, values: Array, low: Array, high: Array,
-    value: Array, blocks: Blocks, costs: Array, total: Array, floor: Array, state: Array,
-    feasible: bool, out: Dispatch,
+    value: Array, costs: Array, total: Array, floor: Array, state: Array, feasible: bool,
+    out: Dispatch,
 ) -> bool:  # fmt: skip
     i = next_case(turns, count, -1)
     while i < count:
@@ -65,49 +65,58 @@ def _solve(
         w.registers[FLOOR] = floor[i] if len(total) else -np.inf
         for s in range(len(p.storage)):
             w.plan[s].low, w.plan[s].high, w.plan[s].value = low[i, s], high[i, s], value[i, s]
-            for k in range(blocks.start.shape[2]):
-                for side in range(2):
-                    at = i, side, k, s
-                    offers.set_block(p, w, s, side, k, blocks.start[at], blocks.value[at])
         if len(state):
             period.open_period(p, w, state[i])
         status = period.choose(p, w, values[i], feasible)
         if status == FAILED:
             return False
-        out.cost[i] = period.cost(p, w) if status == OPTIMAL else np.inf
-        if status == OPTIMAL:
-            for s in range(len(p.storage)):
-                out.change[i, s] = w.plan[s].change
-            for m in range(len(w.peaks)):
-                out.peak[i, m] = new_peak(p, w, m)
-            if len(out.x):
-                for j in range(len(w.x)):
-                    out.x[i, j] = w.x[j]
-                for bus in range(len(w.price)):
-                    out.price[i, bus] = w.price[bus]
-                period.write_flows(p, w, out.flow[i], 0)
+        write_dispatch(p, w, status, out, i)
         i = next_case(turns, count, i)
     return True
 
 
 @Kernel
-def _data(p: Tables, w: Work, values: Array, value: Array, out: Data, more: Outside) -> None:
+def _idle_prices(
+    p: Tables, w: Work, turns: Array, count: int, state: Array, values: Array, out: Array,
+    last_values: Array, last: Array,
+) -> bool:  # fmt: skip
+    i, periods = next_case(turns, count, -1), values.shape[1]
+    while i < count:
+        for t in range(periods):
+            is_known = t + 1 < last_values.shape[1] and i < len(last_values)
+            for d in range(values.shape[2] if is_known else 0):
+                is_known &= values[i, t, d] == last_values[i, t + 1, d]
+            status = OPTIMAL if is_known else _rest(p, w, values[i, t], state)
+            if status == FAILED:
+                return False
+            for s in range(len(p.storage)):
+                price = last[i, s, t + 1] if is_known else w.price[p.bus[p.first_storage + s]]
+                out[i, s, t] = price if status == OPTIMAL else 0.0
+        i = next_case(turns, count, i)
+    return True
+
+
+@inline
+def _rest(p: Tables, w: Work, values: Array, state: Array) -> int:
+    period.reveal(p, w, values)
+    period.open_period(p, w, state)
+    w.registers[FLOOR] = -np.inf
+    for plan in w.plan:
+        plan.change = 0.0
+    return period.hold(p, w, values, True)
+
+
+@Kernel
+def _data(p: Tables, w: Work, values: Array, value: Array, out: Data) -> None:
     for i in range(len(values)):
-        period.reveal(p, w, values[i])
-        period.reveal_relief(p, w, values[i])
-        for s in range(len(p.storage)):
-            each, share, more.drain[i, s] = p.storage[s], w.plan[s].share, w.plan[s].drain
-            offers.offer(
-                p, w, s, -share * each.discharge_rate, share * each.charge_rate, value[i, s]
-            )
-        for k in range(len(p.switches)):
-            line = more.lines[i, k]
-            line[0], line[1], line[2] = line_limits(p.switches[k], values[i])
+        period.offer_everything(p, w, values[i], value[i])
         for j in range(len(w.x)):
             out.low[i, j], out.high[i, j] = w.low[j], w.high[j]
-            out.cost[i, j] = w.cost[j] if j < p.first_shed else p.cost[j]
+            out.cost[i, j] = period.plain_cost(p, w, j)
         for bus in range(len(w.injection)):
             out.injection[i, bus] = w.injection[bus]
+        for s in range(len(p.storage)):
+            out.drain[i, s] = w.plan[s].drain
 
 
 @Kernel
@@ -154,6 +163,10 @@ class Dispatcher:
         self._opens = bool(terms.routines("open"))
         assumed = {n: e.start if e.unknown is None else e.unknown for n, e in terms.entries.items()}
         self._assumed = terms.join(assumed)
+        tables, branches = self.problem.tables, scenario.network.branches
+        sized_as = tables.storage, tables.peaks, tables.bus, tables.injection, branches
+        self._widths = [len(each) for each in sized_as]
+        self._priced = np.zeros((0, 0, 0)), np.zeros((0, 0, 0))
 
     @property
     def fallbacks(self) -> int:
@@ -173,7 +186,7 @@ class Dispatcher:
         if self._terms.size == len(self.storage):
             state = floats(level, out.shape[1:])
         else:
-            state = self._state(count, entries | {"level": level})
+            state = self.state(count, entries | {"level": level})
         values = self._values(values) if self.needs_values and values is not None else _NONE
         _limits.call(self.problem.tables, self.solvers.workspaces[0].work, values, state, out)
         return out[0], out[1]
@@ -184,7 +197,7 @@ class Dispatcher:
         Nothing is dispatched, so the peaks stay as they are.
         """
         count, work = len(values), self.solvers.workspaces[0].work
-        state, accounts = self._state(count, entries), np.zeros((count, len(work.accounts)))
+        state, accounts = self.state(count, entries), np.zeros((count, len(work.accounts)))
         change = floats(change, (count, len(self.storage)))
         _move.call(self.problem.tables, work, self._values(values), change, state, accounts)
         found = {name: state[:, at] for name, at in self._terms.places.items()}
@@ -206,7 +219,6 @@ class Dispatcher:
         high: Any = 0.0,
         value: Any = 0.0,
         *,
-        blocks: Blocks | None = None,
         costs: Array | None = None,
         total: tuple[Array, Any] | None = None,
         feasible: bool = True,
@@ -216,7 +228,6 @@ class Dispatcher:
         """Choose each storage's change from `low` to `high`, given the `value` of a stored MWh.
 
         Args:
-            blocks: As many on each side as the dispatcher was made for, if that is more than 1.
             costs: Linear costs, `[column]`, to use for the columns before the storages'.
             total: A row `[column]` and a floor `[case]` for `row · x`.
             feasible: Whether every case should be feasible, as it is when a storage may rest.
@@ -226,58 +237,56 @@ class Dispatcher:
                 Without `peak_hours` any generator may hold a peak, and without `level` reserves
                 are left out.
         """
-        problem, count = self.problem, len(values)
-        tables, shape = problem.tables, (count, len(self.storage))
-        kept = count if detail else 0
-        branches = len(problem.scenario.network.branches)
-        widths = len(tables.bus), len(tables.injection), branches
-        x, price, flow = (np.zeros((kept, n)) for n in widths)
-        state = self._state(count, entries) if self._opens else _NONE
-        peak = np.zeros((count, len(tables.peaks)))
-        out = Dispatch(np.zeros(shape), np.zeros(count), x, price, flow, peak)
-        none = np.zeros(0)
+        count, columns = len(values), self.problem.bus.shape
+        out, shape = self.empty(count, detail), (count, len(self.storage))
         self.solvers.run(
             _solve, count, self._values(values),
             floats(low, shape), floats(high, shape), floats(value, shape),
-            _NO_BLOCKS if blocks is None else self._blocks(count, blocks),
-            none if costs is None else floats(costs, tables.bus.shape),
-            none if total is None else floats(total[0], tables.bus.shape),
-            none if total is None else floats(total[1], (count,)),
-            state, bool(feasible), out,
+            _NOTHING if costs is None else floats(costs, columns),
+            _NOTHING if total is None else floats(total[0], columns),
+            _NOTHING if total is None else floats(total[1], (count,)),
+            self.state(count, entries) if self._opens else _NONE, bool(feasible), out,
         )  # fmt: skip
         return out
 
+    def empty(self, count: int, detail: bool) -> Dispatch:
+        """Room for the dispatches of so many cases."""
+        storages, peaks, *widths = self._widths
+        x, price, flow = [np.zeros((count, each)) for each in widths] if detail else [_NONE] * 3
+        change, peak = np.zeros((count, storages)), np.zeros((count, peaks))
+        return Dispatch(change, np.zeros(count), x, price, flow, peak)
+
     def data(self, values: Array, value: Any = 0.0) -> Data:
-        """The bounds, costs and injections at these disturbances and `value` of a stored MWh."""
-        return self.all_data(values, value)[0]
-
-    def all_data(self, values: Array, value: Any = 0.0) -> tuple[Data, Outside]:
-        """Those, with peak prices left out, and what else a planner needs."""
+        """The numbers at these disturbances and `value` of a stored MWh, without peak prices."""
         tables, count = self.problem.tables, len(values)
-        low, high, cost = np.empty((3, count, len(tables.bus)))
-        out = Data(low, high, cost, np.empty((count, len(tables.injection))))
         value = floats(value, (count, len(self.storage)))
-        more = Outside(np.empty((count, len(tables.switches), 3)), np.empty(value.shape))
-        _data.call(tables, self.solvers.workspaces[0].work, self._values(values), value, out, more)
-        return out, more
+        low, high, cost = np.empty((3, count, len(tables.bus)))
+        out = Data(low, high, cost, np.empty((count, len(tables.injection))), np.empty(value.shape))
+        _data.call(tables, self.solvers.workspaces[0].work, self._values(values), value, out)
+        return out
 
-    def _state(self, count: int, entries: dict[str, Any]) -> Array:
+    def idle_prices(self, values: Array) -> Array:
+        """The price `[case, storage, period]` at each storage's bus, while all of them rest.
+
+        A horizon mostly recedes over the same forecast. So a period of `values[case, period]` takes
+        the price of the period after it in the last call, if that had the same disturbances.
+        """
+        values = np.array(values, float, order="C")
+        out = np.empty((len(values), len(self.storage), values.shape[1]))
+        self.solvers.run(
+            _idle_prices, len(values), self._assumed, values, out, *self._priced,
+            periods=values.shape[1],
+        )  # fmt: skip
+        self._priced = values, out
+        return out.copy()
+
+    def state(self, count: int, entries: dict[str, Any]) -> Array:
         """The state `[case, number]`. Entries of terms that the scenario lacks are left out."""
-        state = np.empty((count, self._terms.size))
-        state[:] = self._assumed
+        state, places = self._assumed[None].repeat(count, axis=0), self._terms.places
         for name, numbers in entries.items():
-            if name in self._terms.places and numbers is not None:
-                state[:, self._terms.places[name]] = numbers
+            if name in places and numbers is not None:
+                state[:, places[name]] = numbers
         return state
-
-    def _blocks(self, count: int, blocks: Blocks) -> Blocks:
-        shape = count, 2, self.problem.blocks, len(self.storage)
-        if self.problem.blocks == 1 or any(np.shape(each)[2:3] != shape[2:3] for each in blocks):
-            raise InputError(
-                f"This dispatcher was made with blocks={self.problem.blocks}. It takes blocks only "
-                f"if that is more than 1, as arrays of shape {shape}"
-            )
-        return Blocks(*(floats(each, shape) for each in blocks))
 
     def _values(self, values: Array) -> Array:
         return floats(values, (len(values), len(self.problem.scenario.disturbances)))

@@ -46,15 +46,13 @@ class SparseForm(NamedTuple):
     shifted: Array  # of the switchable lines
 
     def at(self, injection: Array, lines: Array) -> tuple[Array, Array, Array]:
-        """`low`, `high` and `free` for each case, given its `lines[case, switch]` as in `Data`."""
-        (count, buses), (low, high) = injection.shape, np.empty((2, len(injection), len(self.low)))
-        low[:], high[:], free = self.low, self.high, self.free[None].repeat(count, axis=0)
-        low[:, :buses] -= injection
-        high[:, :buses] -= injection
-        if lines.size:
-            for end, bound in enumerate((low, high)):
-                bound[:, self.switch_rows] = lines[..., end] + self.shifted
-            free[:, buses:] = np.where(lines[..., 2], np.inf, 0)
+        """`low`, `high` and `free` at `injection[bus]`, given the switchable `lines`."""
+        low, high, free, buses = self.low.copy(), self.high.copy(), self.free.copy(), len(injection)
+        low[:buses] -= injection
+        high[:buses] -= injection
+        low[self.switch_rows] = lines["low"] + self.shifted
+        high[self.switch_rows] = lines["high"] + self.shifted
+        free[buses:] = np.where(lines["susceptance"] == 0, np.inf, 0)
         return low, high, free
 
 

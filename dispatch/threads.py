@@ -45,13 +45,15 @@ class SolverPool:
         """How many solves went to the library."""
         return sum(workspace.fallbacks for workspace in self.workspaces)
 
-    def run(self, kernel: Kernel, count: int, *arguments: Any) -> bool:
+    def run(self, kernel: Kernel, count: int, *arguments: Any, periods: int = 1) -> bool:
         """Have threads call `kernel(tables, work, turns, count, *arguments)` on `count` cases.
 
         The kernel takes its cases with `next_case`. Return whether every call returned True.
+        A case is about as much work as its `periods` take to dispatch.
         """
         tables, spaces, works = self.problem.tables, self.workspaces, self._works
-        threads = min(self.threads, count, count * self._effort // _PER_THREAD) or 1
+        effort = periods * self._effort
+        threads = (count > 1 and min(self.threads, count, count * effort // _PER_THREAD)) or 1
         if not kernel.loaded:
             kernel.load(tables, spaces[0].work, turns.ALONE, count, *arguments)
         while len(works) < threads:
@@ -61,7 +63,7 @@ class SolverPool:
         if threads == 1:
             done = kernel.call(tables, works[0], turns.ALONE, count, *arguments)
         else:
-            size = _PER_TURN // self._effort or 1
+            size = _PER_TURN // effort or 1
             done = share(kernel.call, tables, works[:threads], size, count, arguments)
         if not done:
             for workspace in spaces:

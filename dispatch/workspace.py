@@ -169,8 +169,7 @@ class Workspace:
         problem, w = self.problem, self.work
         form, n = problem.sparse_form, len(w.x)
         lines, zeros = w.line[problem.wiring.switchable], np.zeros(len(form.free))
-        lines = np.column_stack([lines["low"], lines["high"], lines["susceptance"] == 0])
-        low, high, [free] = form.at(w.injection[None], lines[None])
+        low, high, free = form.at(w.injection, lines)
         solution = library.solve_within(
             library.Program(
                 np.append(w.cost, zeros),

@@ -110,7 +110,7 @@ class Plant:
         """Those that are left when the levels have gone straight from a reading's to these."""
         dispatcher, state = self._dispatcher, {"level": before.level, **before.state}
         moved = level - dispatcher.storage["retention"] * before.level
-        drain = dispatcher.all_data(before.series[:1])[1].drain if dispatcher.needs_values else 0
+        drain = dispatcher.data(before.series[:1]).drain if dispatcher.needs_values else 0
         change = moved / self.scenario.period + drain
         return dispatcher.after(change, before.series[:1], **state)["open_cycles"][0]
 

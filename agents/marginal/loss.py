@@ -46,7 +46,8 @@ def marginal_loss(weights: Mapping[str, torch.Tensor], batch: Samples) -> torch.
     if batch.budget_value.numel():
         loss = loss + functional.mse_loss(readings[..., BUDGET], batch.budget_value)
     if batch.log_peak.numel():
-        odds = last_rise_odds(outputs.peak_terms, batch.log_peak, batch.shares[:, :1, FLEET])
+        a, b, c = outputs.peak_terms.unbind(-1)
+        odds = last_rise_odds(a, b, c, batch.log_peak, batch.shares[:, :1, FLEET])
         entropy = functional.binary_cross_entropy_with_logits(
             odds, batch.last_rise, weight=batch.peak_goes_on
         )

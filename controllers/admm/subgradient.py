@@ -24,7 +24,7 @@ def projected_subgradient(
         raise NotApplicable("The projected subgradient method is written for lines, not links")
     dispatcher = Dispatcher(scenario, relief=False)
     problem, buses = dispatcher.problem, scenario.network.buses
-    low, high, cost, injection = (each[0] for each in dispatcher.data(values[None], value))
+    low, high, cost, injection, _ = (each[0] for each in dispatcher.data(values[None], value))
     # The point nearest to y is the cheapest dispatch of units that cost x² / 2 − y · x.
     devices: list[Device] = [Imbalance(*each) for each in zip(buses, injection, strict=True)]
     devices += [

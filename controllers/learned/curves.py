@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...support.arrays import Array
+from ...support.jit.compiled import Kernel, floats, inline
 
 KNOTS = 17  # of a curve, evenly from empty to full
 # A storage's curves. Two give the value of a MWh, against how full it is and how full all are
@@ -64,24 +65,34 @@ def spike_curve(weights: Mapping[str, Any], common: Any, series: Any) -> Any:
     return _SPIKE_SCALE * coefficients @ series[:SPIKE_ORDERS]
 
 
+@inline
+def on_curve(curve: Array, share: float) -> float:
+    """A curve's value at a share from 0 to 1, straight between its knots."""
+    place = min(share, 1 - 1e-9) * (KNOTS - 1) if share > 0 else 0.0
+    knot = int(place)
+    return curve[knot] + (place - knot) * (curve[knot + 1] - curve[knot])
+
+
+@Kernel
+def _read(curves: Array, which: int, share: Array, out: Array) -> None:
+    for case in range(len(out)):
+        for block in range(out.shape[1]):
+            for s in range(out.shape[2]):
+                out[case, block, s] = on_curve(curves[case, s, which], share[case, block, s])
+
+
 def read(curves: Array, which: int, share: Array) -> Array:
-    """One curve of each storage at `share[case, block, storage]`, straight between knots."""
-    place = np.minimum(np.maximum(share, 0), 1 - 1e-9) * (KNOTS - 1)
-    knot = place.astype(np.intp)
-    flat = curves.ravel()
-    first_knots = np.arange(which * KNOTS, flat.size, curves.shape[2] * KNOTS).reshape(
-        len(curves), 1, -1
-    )
-    below = flat.take(first_knots + knot)
-    above = flat.take(first_knots + knot + 1)
-    return below + (place - knot) * (above - below)
+    """One curve of each storage at `share[case, block, storage]`."""
+    out = np.empty((len(curves), share.shape[1], curves.shape[1]))
+    _read.call(curves, which, floats(share, out.shape), out)
+    return out
 
 
-def last_rise_odds(terms: Any, log_peak: Any, fleet_share: Any) -> Any:
-    """The log odds that a peak will rise no further: `4a + (2 + 2b)² log peak + 2c fleet share`.
+@inline
+def last_rise_odds(a: Any, b: Any, c: Any, log_peak: Any, fleet_share: Any) -> Any:
+    """The log odds that a peak will rise no further, from its three terms.
 
     That probability is the share of the peak price that a rise costs, since the rest would have
     been paid later anyway. The square makes it grow with the peak.
     """
-    base, steepness, by_fleet = terms[..., 0], terms[..., 1], terms[..., 2]
-    return 4 * base + (2 + 2 * steepness) ** 2 * log_peak + 2 * by_fleet * fleet_share
+    return 4 * a + (2 + 2 * b) ** 2 * log_peak + 2 * c * fleet_share

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ...dispatch.dispatcher import Dispatch, Dispatcher
 from ...dispatch.planning.dynamics import Dynamics
@@ -19,13 +18,14 @@ from ...grid.devices import LOSSES
 from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from ...support.errors import NotApplicable
+from ...support.jit.compiled import floats
 from ..base import USUAL, Context, NetworkController
 from ..losses import with_losses
 from ..mpc import FAR_OFF, break_even
-from .curves import BUDGET, FLEET, OWN, SERIES, Outputs, last_rise_odds, network, read, spike_curve
-from .price_plan import plan_curves
+from .clearing import Clearer
+from .curves import BUDGET, FLEET, OWN, SERIES, Outputs, network, read, spike_curve
+from .price_plan import PricePlan
 
-_BISECTIONS = 6  # in the search for a new peak
 _SURELY_LAST = (1e3, -1, 0)  # the terms with which a peak is sure to rise no further
 
 State = dict[str, Any]  # the terms' entries by name, as `Observer.state` gives them
@@ -105,10 +105,9 @@ class Marginal(NetworkController):
         self._plans = self._plan_share.any() and self.observer.reach > 0
         self._trust = np.reshape(arrays.get("trust", 1.0), (-1, 1, 1))
         self._size = np.maximum(self.observer.capacity - self.observer.min_level, 1e-12)
-        # A storage that moves further expects the others to, by the same share of their rates.
-        rates = self.charge_rate + self.discharge_rate
-        fleet_mw_per_own = rates.sum() / np.maximum(rates, 1e-12)
-        self._fleet_share_per_mw = fleet_mw_per_own * scenario.period / self._size.sum()
+        self._plan = PricePlan(self.dispatcher)
+        self._clear = Clearer(self.scenario)
+        self._has_inflow = "inflow" in scenario.features
 
     def decide(self, observation: Array, memory: Any = None, context: Context = USUAL) -> Intent:
         by_value = not self._action_meaning.sets_power
@@ -122,7 +121,10 @@ class Marginal(NetworkController):
             offer = _falling(offer)
         if "losses" in self.arrays:
             offer = offer._replace(value=self._as_stated(offer.value))
-        return self._with_reserves(observation, intent._replace(blocks=_blocks(offer)))
+        return self._with_reserves(
+            observation,
+            intent._replace(blocks=Blocks(self._offers.widths(offer.low, offer.high), offer.value)),
+        )
 
     def _as_stated(self, value: Array) -> Array:
         """The values `[case, block, storage]` that bid the same by the stated efficiencies."""
@@ -165,7 +167,7 @@ class Marginal(NetworkController):
         endless: bool = False,
         actual: Array | None = None,
     ) -> Clearing:
-        """Dispatch on the curves. With several storages, once more at the fleet's new level.
+        """Dispatch on the curves.
 
         Args:
             seen: The observation's inputs, if the caller has them.
@@ -174,64 +176,54 @@ class Marginal(NetworkController):
             endless: Whether operation has no last period.
             actual: The true disturbances, at which training clears the curves under a delay.
         """
-        hours = self.scenario.period
         state = state or self.observer.state(observation)
         seen = seen or self.inputs(observation, state)
-        curves, peak_terms = self._curves(observation, seen, state, endless)
+        outputs = self._curves(observation, seen, state, endless)
+        curves = outputs.curves
         disturbances = self.observer.disturbance(observation) if actual is None else actual
         if actual is None and (self._plans or self.observer.delayed.size):
             expected = self._expected(observation)
             disturbances = expected[:, 0]
             if self._plans:
-                curves = self._with_plan(curves, observation, expected[:, 1:], endless)
+                self._mix_in_plan(curves, observation, expected[:, 1:], endless)
         low, high = self.dispatcher.limits(values=disturbances, **state)
+        if self._has_inflow:
+            high = self._use_overflow(disturbances, low, high, state)
 
-        # Where each level would end without any change, were it free to leave its range.
-        rest = np.minimum(np.maximum(low, 0), high)
-        at_rest = self.dispatcher.after(rest, disturbances, **state)
-        shortfall, overflow = (at_rest.get(name, np.zeros(1)) for name in ("shortfall", "overflow"))
-        unchanged = at_rest["level"] - shortfall + overflow - rest * hours
-        if overflow.any():
-            high = self._use_overflow(disturbances, low, high, overflow, state)
-            rest = np.minimum(rest, high)
-
-        block_change = self._offers.middles(low, high)
-        block_share = self.own_share(unchanged[:, None] + block_change * hours)
-        own_value = read(curves, OWN, block_share)
-        if self.inputs.ageing:
-            own_value += self._by_depth(curves, self._offers.ageing(low, high, state), seen.gain)
-        if self.inputs.warranty:
-            budget_value = self._budget_value(observation, curves, state, block_change)
-            own_value = own_value + np.where(block_change < 0, budget_value, 0)
-
-        change = rest
-        rounds = 2 if len(self._size) > 1 else 1
-        for round_ in range(1, rounds + 1):
-            fleet_share = self.fleet_share(unchanged + change * hours)
-            further = (block_change - change[:, None]) * self._fleet_share_per_mw
-            value = own_value + read(curves, FLEET, fleet_share[:, None] + further)
-            if shortfall.any():
-                value = np.where(block_share < 0, self.dispatcher.storage["shortfall_cost"], value)
-            offer = Offer(disturbances, low, high, value)
-            peaks = self._new_peaks(offer, state, peak_terms, fleet_share)
-            is_last_round = round_ == rounds
-            dispatch = self._offers.solve(*offer, **state | peaks, detail=detail and is_last_round)
-            change = dispatch.change
-
-        end = (unchanged + change * hours)[:, None]
-        value = read(curves, OWN, self.own_share(end)) + read(curves, FLEET, self.fleet_share(end))
-        budget_value = self._budget_value(observation, curves, state, change[:, None])
-        peak_price = peaks.get("peak_price", dispatch.peak)
+        offers, ageing, warranty = self._offers, self.inputs.ageing, self.inputs.warranty
+        more = added = None
+        if ageing:
+            more = self._by_depth(curves, offers.ageing(low, high, state), seen.gain)
+        if warranty:
+            middles = offers.middles(low, high)
+            spent = np.where(
+                middles < 0, self._budget_value(observation, curves, state, middles), 0
+            )
+            more = spent if more is None else more + spent
+        if offers.adds:
+            added = offers.added(disturbances, low, high, state)
+        cleared = self._clear(disturbances, state, low, high, outputs, more, added, detail)
 
         def value_at(cost: Array) -> Array:
-            by_depth = self._by_depth(curves, cost[:, None], seen.gain) if self.inputs.ageing else 0
-            return (value + by_depth)[:, 0]
+            if not ageing:
+                return cleared.value
+            return cleared.value + self._by_depth(curves, cost[:, None], seen.gain)[:, 0]
 
-        last = np.zeros(change.shape)
-        if ageing := self.inputs.ageing:
-            last = ageing.cost_between(state, 0.9 * change[:, None], change[:, None])[:, 0]
+        change = cleared.dispatch.change[:, None]
+        last = budget_value = np.zeros(low.shape)
+        if ageing:
+            last = ageing.cost_between(state, 0.9 * change, change)[:, 0]
+        if warranty:
+            budget_value = self._budget_value(observation, curves, state, change)[:, 0]
+        offer = Offer(disturbances, low, high, cleared.offered)
         return Clearing(
-            dispatch, value_at(last), peak_price, budget_value[:, 0], offer, last, value_at
+            cleared.dispatch,
+            value_at(last),
+            cleared.peak_price,
+            budget_value,
+            offer,
+            last,
+            value_at,
         )
 
     def depth_share(self, cost: Array, gain: Array) -> Array:
@@ -265,27 +257,31 @@ class Marginal(NetworkController):
         curves *= seen.gain[..., None, None]
         if not endless:
             # After the last period, a MWh is worth what it is settled at, and a budget nothing.
-            is_last = self.observer.remaining(observation) <= 1
-            curves[is_last, :, :BUDGET] = (self.scenario.settlement_price or 0) / 2
-            curves[is_last, :, BUDGET:] = 0
+            for case in (self.observer.remaining(observation) <= 1).nonzero()[0]:
+                curves[case, :, :BUDGET] = (self.scenario.settlement_price or 0) / 2
+                curves[case, :, BUDGET:] = 0
         if peak_terms.size:
             peak_terms[hours_after(state, self.scenario.period) < 1e-6] = _SURELY_LAST
-        return Outputs(curves, peak_terms)
+        return Outputs(*[floats(each, each.shape, np.float32) for each in (curves, peak_terms)])
 
-    def _with_plan(self, curves: Array, observation: Array, coming: Array, endless: bool) -> Array:
-        """The curves, with their share of a plan on the disturbances `[case, period]` to come."""
-        prices = break_even(self.dispatcher, self.dynamics, coming)
+    def _mix_in_plan(self, curves: Array, observation: Array, coming: Array, endless: bool) -> None:
+        """Give the curves their share of a plan on the disturbances `[case, period]` to come."""
         periods = self.observer.remaining(observation) - 1 + (FAR_OFF if endless else 0)
+        # Training tries several settings side by side on each episode, and they share one plan.
+        is_new = np.ones(len(coming), bool)
+        is_new[1:] = (coming[1:] != coming[:-1]).any(axis=(1, 2)) | (periods[1:] != periods[:-1])
+        prices = break_even(self.dispatcher, self.dynamics, coming[is_new])
+        planned = self._plan(*prices, periods[is_new])[is_new.cumsum() - 1]
         of_level = [OWN, FLEET, -1] if self.inputs.ageing else [OWN, FLEET]
         curves[:, :, of_level] *= 1 - self._plan_share[..., None]
-        curves[:, :, OWN] += self._plan_share * plan_curves(self.dispatcher, *prices, periods)
-        return curves
+        curves[:, :, OWN] += self._plan_share * planned
 
-    def _use_overflow(
-        self, disturbances: Array, low: Array, high: Array, overflow: Array, state: State
-    ) -> Array:
+    def _use_overflow(self, disturbances: Array, low: Array, high: Array, state: State) -> Array:
         """The highest changes, once the grid has taken what it wants of the free overflow."""
         rest = np.minimum(np.maximum(low, 0), high)
+        overflow = self.dispatcher.after(rest, disturbances, **state)["overflow"]
+        if not overflow.any():
+            return high
         most = np.maximum(rest - overflow / self.scenario.period, low)
         taken = self.dispatcher.solve(disturbances, most, rest, 0.0, **state).change
         return np.where(overflow > 0, taken, high)
@@ -295,52 +291,11 @@ class Marginal(NetworkController):
     ) -> Array:
         """The value of a MWh of budget after each `change[case, block, storage]`."""
         warranty = self.inputs.warranty
-        if warranty is None:
-            return np.zeros(change.shape)
+        assert warranty is not None
         used = np.maximum(-change, 0) * self.scenario.period
         left = warranty.of_all(state["budget"])[:, None] - used
         share = warranty.share(left, self.inputs.hours_after(observation)[:, None])
         return np.where(warranty.owners, np.maximum(read(curves, BUDGET, share), 0), 0)
-
-    def _peak_price(self, terms: Array, peak: Array, fleet_share: Array) -> Array:
-        """What a MW more of these peaks costs: their price, if they would not rise later anyway."""
-        odds = last_rise_odds(terms, self.inputs.log_peak(peak), fleet_share)
-        return self.peak_prices * expit(odds)
-
-    def _new_peaks(self, offer: Offer, state: State, terms: Array, fleet_share: Array) -> State:
-        """The `peak` at which a MW more costs what it brings, and that cost as `peak_price`.
-
-        The cost rises with the peak, so a bisection brackets it. The peak is the bracket's lower
-        end, and the cost is that of its upper end.
-        """
-        if "peak" not in state:
-            return {}
-
-        def wanted(cases: Array, tried: Array) -> Array:
-            """The peaks that the dispatch chooses, at the price of a rise above those `tried`."""
-            price = self._peak_price(terms[cases], tried, fleet_share[cases])
-            entries = {name: numbers[cases] for name, numbers in state.items()}
-            entries |= {"peak": tried, "peak_price": price}
-            return self._offers.solve(*(each[cases] for each in offer), **entries).peak
-
-        low = state["peak"].copy()
-        high = wanted(np.arange(len(low)), low)
-        cases = np.flatnonzero((high > low).any(axis=1))
-        for _ in range(_BISECTIONS if len(cases) else 0):
-            tried = (low[cases] + high[cases]) / 2
-            chosen = wanted(cases, tried)
-            rises = chosen > tried
-            low[cases] = np.where(rises, tried, low[cases])
-            high[cases] = np.where(rises, np.minimum(high[cases], chosen), tried)
-        return {"peak": low, "peak_price": self._peak_price(terms, high, fleet_share)}
-
-
-def _blocks(offer: Offer) -> Blocks:
-    """An offer's blocks: those that charge, and then as many that discharge."""
-    each_way = offer.value.shape[1] // 2
-    forced = np.clip(0, offer.low, offer.high)
-    ranges = np.stack([offer.high - forced, offer.low - forced], axis=1)
-    return Blocks(ranges.repeat(each_way, axis=1) / each_way, offer.value)
 
 
 def _falling(offer: Offer) -> Offer:

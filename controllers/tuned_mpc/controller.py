@@ -144,9 +144,8 @@ class TunedMPC(Planner):
         if budgets := places.get("budget"):
             later = np.maximum(self.observer.remaining(observation) - horizon.ahead - 1, 0)
             ending.width[:, budgets], ending.value[:, budgets] = leftover.budget(later)
-        cases = self._cases(observation, in_turn, endless)
-        cases.values[:, 0] = now
-        return horizon.first_changes(cases, ending)
+        values = np.concatenate([now[:, None], in_turn], axis=1)
+        return horizon.first_changes(self._cases(observation, values, endless), ending)
 
     def _peak_refund(self, observation: Array, endless: bool) -> Array:
         """The part `[case, peak]` of a peak's price that the periods after the plan should bear."""

@@ -103,7 +103,8 @@ class Futures:
         self, observation: Array, memory: Memory, trust: float
     ) -> tuple[Array, Array, Array]:
         """The present values that a plan goes by, the forecast, and the scale of its errors."""
-        now, mean = self._observer.disturbance(observation), self._given.definite(observation)
+        given = self._given.definite(observation)
+        now, mean = given[:, 0], given[:, 1:]
         if (lacking := self.ahead - mean.shape[1]) > 0:
             mean = np.concatenate([mean, now[:, None].repeat(lacking, axis=1)], axis=1)
         scale = np.ones((len(mean), 1, mean.shape[2]))

@@ -126,7 +126,7 @@ class _Hindsight:
         state, found = self._cases.state.copy(), []
         for each in tried:
             state[:, at] = each
-            found.append(self._horizon.solve(self._cases._replace(state=state), self._ending)[1])
+            found.append(self._horizon.values(self._cases._replace(state=state), self._ending))
         return np.stack(found, axis=2)[:, at]
 
 

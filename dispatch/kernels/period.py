@@ -126,6 +126,23 @@ def reveal_relief(p: Tables, w: Work, values: Array) -> None:
 
 
 @inline
+def offer_everything(p: Tables, w: Work, values: Array, value: Array) -> None:
+    """Set up a period with its relief, and with each storage at its full rates and any `value`."""
+    reveal(p, w, values)
+    reveal_relief(p, w, values)
+    for s in range(len(p.storage)):
+        each, share = p.storage[s], w.plan[s].share
+        worth = value[s] if len(value) else 0.0
+        offer(p, w, s, -share * each.discharge_rate, share * each.charge_rate, worth)
+
+
+@inline
+def plain_cost(p: Tables, w: Work, j: int) -> float:
+    """Column j's cost, without what the last dispatch put on the relief."""
+    return w.cost[j] if j < p.first_shed else p.cost[j]
+
+
+@inline
 def _relief(w: Work, start: int, stop: int) -> float:
     return total(w.x, start, stop) if w.registers[RELIEVED] else 0.0
 

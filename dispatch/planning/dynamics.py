@@ -36,15 +36,14 @@ class Dynamics:
         self.change = change_matrix(problem)
         storage: Any = problem.tables.storage
         self._storages = SimpleNamespace(**{name: storage[name] for name in storage.dtype.names})
+        self._by_period = SimpleNamespace(
+            **{k: v[:, None] for k, v in vars(self._storages).items()}
+        )
         self._hours, self._bus = problem.tables.period, problem.bus[problem.charge]
 
     def begin(self, level: Array) -> Array:
         """The state at an episode's start."""
         return np.append(level, self.start[len(level) :])
-
-    def pack(self, entries: Mapping[str, Array]) -> Array:
-        """The state `[..., state]` that these entries make, from `Observer.entries`."""
-        return np.concatenate([entries[name] for name in self.places], axis=-1)
 
     def after(self, level: Array, change: Array | float) -> Array:
         """The levels after a period with this change, MW, where the level is the only term."""
@@ -53,6 +52,10 @@ class Dynamics:
     def break_even(self, price: Array) -> tuple[Array, Array]:
         """What a MWh of each level earns if sold, and costs if bought, at `price[case, bus]`."""
         return break_even(self._storages, price[:, self._bus])
+
+    def at_own_prices(self, price: Array) -> tuple[Array, Array]:
+        """The same at `price[case, storage, period]`."""
+        return break_even(self._by_period, price)
 
 
 def places_of(sizes: Mapping[str, int], start: int = 0) -> dict[str, slice]:

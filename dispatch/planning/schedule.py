@@ -1,15 +1,33 @@
 """The problem over many periods, when all their disturbances are known."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...support.arrays import Array
+from ...support.jit.compiled import floats, records
 from .. import library
 from ..dispatcher import Dispatcher
-from ..terms.rows import Given, Numbers
+from ..kernels.tables import COST, HIGH, LOW
+from .blocks import Block, fill
 from .dynamics import Dynamics, places_of
+
+_NO_CALENDAR = np.zeros((1, 0)), 0, np.zeros(0, np.int64), np.zeros((2, 0), np.int64)
+_FILLED_FOR_A_DISPATCH = 3  # periods, in about the same time
+
+
+class After(NamedTuple):
+    """How far a plan's periods lie after some period of the calendar."""
+
+    periods: Array  # [its own or that of the period which follows it, period]
+    most: int
+
+    @classmethod
+    def of(cls, periods: Array, following: Array | None = None) -> "After":
+        both = np.array([periods, periods + 1 if following is None else following], np.int64)
+        return cls(both, int(both.max()))
 
 
 class Schedule:
@@ -50,12 +68,58 @@ class Schedule:
         self.state_rows, self.term_rows = rows[:, height + each], rows[:, height + count :]
         self.constant = problem.tables.constant * problem.tables.period
 
-        # The numbers of the terms' variables and of the state, until a term sets others.
-        self._usual = cost, curvature, low, high = np.zeros((4, block.shape[1]))
-        curvature[:columns] = problem.tables.period * problem.curvature
-        low[first_state:], high[first_state:] = dynamics.low, dynamics.high
+        self.curvature = np.zeros(block.shape[1])
+        self.curvature[:columns] = problem.tables.period * problem.curvature
+        self._filled = [term for term in problem.terms.present if "fill" in term.routines]
+        self._tables = self._block_tables()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Addresses hold in one process only, so a copy finds its own."""
+        return {name: value for name, value in vars(self).items() if name != "_routines"}
+
+    def _block_tables(self) -> Block:
+        problem, dynamics = self.dispatcher.problem, self.dynamics
+        form, layout, (height, width) = problem.sparse_form, dynamics.layout, self.block.shape
+        columns, first_state_row = len(problem.bus), width + len(form.low)
+        usual = np.zeros((3, width + height))
+        variables, rows = usual[:, :width], usual[:, width:]
+        variables[[LOW, HIGH], columns : columns + len(form.free)] = -form.free, form.free
+        variables[LOW, self.states[0]], variables[HIGH, self.states[0]] = (
+            dynamics.low,
+            dynamics.high,
+        )
         for name, own in layout.variables.items():
-            cost[self._across[name]], high[self._across[name]] = own.cost, own.high
+            variables[COST, self._across[name]] = own.cost
+            variables[HIGH, self._across[name]] = own.high
+        rows[[LOW, HIGH], : len(form.low)] = form.low, form.high
+        for name, at in self._down.items():
+            rows[LOW, at], rows[HIGH, at] = -np.inf, layout.ceilings.get(name, 0.0)
+
+        places = {f"variable {name}": at.start for name, at in self._across.items()}
+        places |= {f"row {name}": width + at.start for name, at in self._down.items()}
+        places |= {f"row {n}": first_state_row + at.start for n, at in dynamics.places.items()}
+        places |= {f"timed {name}": at.start for name, at in problem.terms.timed_columns.items()}
+        most = max((len(term.fills) for term in self._filled), default=0)
+        named = np.full((len(self._filled), most), -1)
+        for row, term in zip(named, self._filled, strict=True):
+            row[: len(term.fills)] = [places.get(name, -1) for name in term.fills]
+        taken_off = columns + len(problem.wiring.island) + np.arange(len(form.switch_rows))
+        switches = zip(width + form.switch_rows, taken_off, form.shifted, strict=True)
+        return Block(
+            usual=usual,
+            named=named,
+            retention=dynamics.retention,
+            switches=records(switches, row="i8", variable="i8", shifted="f8"),
+            first_bus_row=width,
+            first_state_row=first_state_row,
+        )
+
+    @cached_property
+    def _routines(self) -> Array:
+        numbers, places = np.zeros(0), np.zeros(0, np.int64)
+        dispatch = self.dispatcher.problem.tables, self.dispatcher.solvers.workspaces[0].work
+        like = *dispatch, numbers, numbers, numbers, places, np.zeros((0, 0))
+        return np.array([term.routines["fill"].address(*like) for term in self._filled], float)
 
     def _block(self, height: int) -> Any:
         """The matrix of one period."""
@@ -76,50 +140,41 @@ class Schedule:
         return sparse.csr_array((weights, (rows, variables)), shape=(height, width))
 
     def blocks(
-        self,
-        values: Array,
-        state: Any = 0.0,
-        periods: Array | None = None,
-        following: Array | None = None,
-    ) -> library.Program:
-        """Each period's own numbers `[period, variable or row]`, if it starts from `state`.
+        self, values: Array, state: Array, first: Array | None = None, after: Any = None
+    ) -> Array:
+        """The numbers `[case, period, LOW or HIGH or COST, variable or row]` of some plans.
 
         Args:
-            periods: Their numbers on the calendar, which a scenario with demand charges needs.
-            following: The period that follows each, if not the next.
+            values: The disturbances `[case, period, disturbance]`.
+            state: `[case, state]`, from which each case's first period starts.
+            first: `[case]` a period of the calendar, which a scenario with demand charges needs.
+            after: The `After` from that period.
         """
-        problem, dynamics, count = self.dispatcher.problem, self.dynamics, len(values)
-        data, more = self.dispatcher.all_data(values)
-        network_low, network_high, free = problem.sparse_form.at(data.injection, more.lines)
-        columns = slice(data.cost.shape[1])
-        angles = slice(columns.stop, columns.stop + free.shape[1])
+        terms, (count, periods, _) = self.dispatcher.problem.terms, values.shape
+        if not terms.timed_columns:
+            calendar = _NO_CALENDAR
+        elif first is None:
+            raise ValueError("A plan with demand charges needs the calendar's periods")
+        else:
+            origin, table = terms.timetable(max(first.tolist()) + after.most + 1)
+            calendar = table, origin, floats(first, (count,), np.int64), after.periods
+        out = np.empty((count, periods, 3, self._tables.usual.shape[1]))
+        self.dispatcher.solvers.run(
+            fill, count, self._tables, self._routines, floats(values, values.shape),
+            floats(state, (count, len(self._tables.retention))), *calendar, out,
+            periods=periods // _FILLED_FOR_A_DISPATCH + 1,
+        )  # fmt: skip
+        return out
 
-        cost, curvature, low, high = self._usual[:, None].repeat(count, axis=1)
-        cost[:, columns] = problem.tables.period * data.cost
-        low[:, columns], high[:, columns] = data.low, data.high
-        low[:, angles], high[:, angles] = -free, free
-
-        row_low, row_high = np.zeros((2, count, self.block.shape[0]))
-        height = network_high.shape[1]
-        first_term_row = height + len(dynamics.low)
-        row_low[:, :height], row_high[:, :height] = network_low, network_high
-        added = row_high[:, height:first_term_row]
-        added += dynamics.retention * state
-
-        if periods is not None and following is None:
-            following = periods + 1
-        timed = problem.terms.timed
-        given = Given(self.dispatcher, values, data, more.drain, timed(periods), timed(following))
-        numbers = Numbers(
-            cost={name: cost[:, at] for name, at in self._across.items()},
-            high={name: high[:, at] for name, at in self._across.items()},
-            added={name: added[:, at] for name, at in dynamics.places.items()},
-            ceiling={name: row_high[:, at] for name, at in self._down.items()},
+    def apart(self, blocks: Array) -> library.Program:
+        """`blocks[..., LOW or HIGH or COST, variable or row]` as the parts of a program."""
+        width = len(self.curvature)
+        low, high, cost = (blocks[..., k, :] for k in (LOW, HIGH, COST))
+        cost, rows = cost[..., :width], (low[..., width:], high[..., width:])
+        curvature = np.broadcast_to(self.curvature, cost.shape)
+        return library.Program(
+            cost, curvature, low[..., :width], high[..., :width], self.matrix, *rows
         )
-        for term in problem.terms.present:
-            term.fill(given, numbers)
-        row_low[:, height:first_term_row], row_low[:, first_term_row:] = added, -np.inf
-        return library.Program(cost, curvature, low, high, self.matrix, row_low, row_high)
 
     def program(
         self,
@@ -133,11 +188,13 @@ class Schedule:
         """The program for the disturbances `values[period]`, from the initial `state`.
 
         `weights[period]` multiply the costs. Period `last`, if there is one, ends the episode.
-        `periods` and `following` are as in `blocks`.
+        `periods` are their numbers on the calendar, which a scenario with demand charges needs, and
+        `following` those of the periods that follow each, if not the next.
         """
         steps = np.arange(self.periods)[:, None]
-        blocks = self.blocks(values, (steps == 0) * state, periods, following)
-        cost, curvature, low, high, _, *rows = blocks
+        calendar = () if periods is None else (np.zeros(1, np.int64), After.of(periods, following))
+        blocks = self.blocks(values[None], state[None], *calendar)[0]
+        cost, curvature, low, high, _, *rows = self.apart(blocks)
         cost[:, self.states[0]] = (steps == last) * -self.dynamics.settlement
         cost, curvature = ((each * weights[:, None]).ravel() for each in (cost, curvature))
         low, high, row_low, row_high = map(np.ravel, (low, high, *rows))

@@ -47,7 +47,7 @@ class Stage:
     def solve(self, cuts: Array, values: Array, state: Array) -> StageSolution:
         """Solve the cases in order, each from the basis of the one before."""
         self._set_cuts(cuts)
-        b = self._schedule.blocks(values, state)
+        b = self._blocks(values, state)
         cases = zip(b.cost, b.low, b.high, b.row_low, b.row_high, strict=True)
         return self._read([self._warm.solve(*numbers) for numbers in cases])
 
@@ -58,7 +58,7 @@ class Stage:
         cut_rows = np.zeros((len(cuts), schedule.matrix.shape[1]))
         cut_rows[:, schedule.states[0]] = -cuts[:, 1:] / units.price
         rows = [[schedule.matrix, None], [sparse.csr_array(cut_rows), np.ones((len(cuts), 1))]]
-        matrix, own = sparse.block_array(rows, format="csc"), schedule.blocks(values, state)
+        matrix, own = sparse.block_array(rows, format="csc"), self._blocks(values, state)
         programs = [
             library.Program(
                 np.append(own.cost[case], units.price),
@@ -74,6 +74,9 @@ class Stage:
         solve = WarmProgram(programs[0], units).attempt_program
         best = ((each, library.optimum(each, solve)) for each in programs)
         return self._read([break_ties(*each, self._ties, solve) for each in best])
+
+    def _blocks(self, values: Array, state: Array) -> library.Program:
+        return self._schedule.apart(self._schedule.blocks(values[:, None], state)[:, 0])
 
     def _read(self, solutions: list[library.Solution]) -> StageSolution:
         schedule = self._schedule

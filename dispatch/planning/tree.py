@@ -8,20 +8,22 @@ The program has no angles. It holds a line's limit, in every period, once a plan
 When time moves on, each period starts from the statuses that the period after it had.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...support.arrays import Array
-from ...support.jit.bundle import Bundle
-from ...support.jit.compiled import Kernel, floats, records
+from ...support.jit.compiled import floats, records
 from ..dispatcher import Dispatcher
+from ..kernels.tables import HIGH, LOW
 from .lazy import Condenser
-from .schedule import Schedule
+from .schedule import After, Schedule
 from .simplex.basis import BASIC
 from .simplex.solver import Simplex
 from .ties import safest
+from .tree_numbers import Tree, lay_out
 
 _CHUNK = 100_000  # numbers that are made at once, which then stay in the processor's cache
 _MOST_FORMS = 32  # that are kept
@@ -40,7 +42,7 @@ class Cases(NamedTuple):
     state: Array  # [case, state]
     values: Array  # [case, period, disturbance]: the present period, then each future's in turn
     remaining: Array  # [case] the periods left in the episode. An ending counts only before its end
-    period: Array  # [case] the present one's number on the calendar
+    period: Array  # [case] the present one's number on the calendar, if any charge follows that
 
 
 class Plan(NamedTuple):
@@ -51,77 +53,20 @@ class Plan(NamedTuple):
     value: Array  # [storage] of a MWh more at the end of the present period
 
 
-class _Start(NamedTuple):
-    """The lines that a case's program holds, and its variables' statuses."""
-
-    lines: tuple[int, ...]
-    status: Array
-    remaining: int
-
-
 class _Form(NamedTuple):
     """The program that holds some lines."""
 
     simplex: Simplex
-    limits: Any  # [line, row of a period] the sums of rows that are the lines' limits
-    later: Array  # [variable] the same one a period later
+    tree: Tree
+    numbers: Array  # of the simplex, which each plan writes anew
 
 
-class _Tree(Bundle):
-    """What it takes to lay the periods' numbers out as the simplex's."""
+class _Start(NamedTuple):
+    """A case's last program, its variables' statuses, and the periods that were then left."""
 
-    lead: Array  # [period]
-    weights: Array  # [period] of its costs
-    kept: Array  # a period's variables that are no angles
-    states: Array  # those of them that are states
-    settlement: Array  # [state]
-    state_low: Array
-    sums: Array  # of a period's rows: each entry's `row`, the row that it is `of`, and its `weight`
-    rows: int  # of a period
-    futures: int
-
-
-@Kernel
-def _lay_out(
-    tree: _Tree, cost: Array, low: Array, high: Array, row_low: Array, row_high: Array,
-    holding: Array, remaining: Array, width: Array, value: Array, out: Array,
-) -> None:  # fmt: skip
-    """Write `out[case, cost or low or high, variable]`, which is 0, in the order of `_split`."""
-    periods, kept = len(tree.lead), len(tree.kept)
-    for case in range(len(out)):
-        own, at = out[case], 0
-        for t in range(periods):
-            row, left = case * periods + t, remaining[case] - tree.lead[t]
-            for k in range(kept):
-                j = tree.kept[k]
-                own[0, at + k], own[1, at + k], own[2, at + k] = (
-                    cost[row, j],
-                    low[row, j],
-                    high[row, j],
-                )
-            for s in range(len(holding)):
-                own[0, at + tree.states[s]] -= holding[s]
-            for s in range(len(tree.states) if left == 1 else 0):
-                own[0, at + tree.states[s]] -= tree.settlement[s]
-            for k in range(kept):
-                own[0, at + k] *= tree.weights[t] if left > 0 else 0.0
-            at += kept
-        goes_on = remaining[case] > tree.lead[periods - 1] + 1
-        weight = tree.weights[periods - 1] if goes_on else 0.0
-        for _ in range(tree.futures):
-            for s in range(width.shape[1]):
-                for piece in range(width.shape[2]):
-                    own[0, at], own[2, at] = -weight * value[case, s, piece], width[case, s, piece]
-                    at += 1
-        for _ in range(tree.futures):
-            for s in range(len(tree.states)):
-                own[1, at] = own[2, at] = tree.state_low[s]
-                at += 1
-        for row in range(case * periods, (case + 1) * periods):
-            for each in tree.sums:
-                own[1, at + each.row] += each.weight * row_low[row, each.of]
-                own[2, at + each.row] += each.weight * row_high[row, each.of]
-            at += tree.rows
+    lines: tuple[int, ...]
+    status: Array
+    remaining: int
 
 
 class TreeHorizon:
@@ -155,28 +100,17 @@ class TreeHorizon:
         self._condenser = Condenser(schedule, schedule.block)
         self._has_lines = self._condenser.line_rows.size > 0
         self._sums = self._condenser.first_sums
-        self._state_rows = self._sums[:, schedule.state_rows[0]].tocsc().indices
+        first_row = self.futures * len(self.dynamics.low)  # after those of the pieces
+        self._state_rows = first_row + self._sums[:, schedule.state_rows[0]].tocsc().indices
         self._change = self.dynamics.change.toarray().T
         self._kept = np.delete(np.arange(schedule.block.shape[1]), schedule.angles)
         self._states = np.searchsorted(self._kept, schedule.states[0])
         self._without_angles = schedule.block[:, self._kept]
-        self._levels, self._hours = self._states[: len(scenario.storages)], scenario.period
+        self._levels = self._states[: len(scenario.storages)]
         self.holding = np.zeros(len(self._levels))
         self._ties = safest(schedule, self._lead) if breaks_ties else None
-        sums = self._sums.tocoo()
-        self._tree = _Tree(
-            lead=self._lead,
-            weights=self._weights,
-            kept=self._kept,
-            states=self._states,
-            settlement=self.dynamics.settlement,
-            state_low=self.dynamics.low,
-            sums=records(
-                zip(sums.row, sums.col, sums.data, strict=True), row="i8", of="i8", weight="f8"
-            ),
-            rows=int(sums.shape[0]),
-            futures=int(self.futures),
-        )
+        self._after = After.of(self._lead)
+        self._cases_at_once = max(_CHUNK // (len(self._lead) * self.effort), 1)
         self._forms: dict[tuple[int, ...], _Form] = {}
         self._starts: dict[int, _Start] = {}
 
@@ -192,98 +126,61 @@ class TreeHorizon:
 
     def first_changes(self, cases: Cases, ending: Ending) -> Array:
         """The present changes `[case, storage]` of the best plans, MW."""
-        return self.solve(cases, ending)[0]
+        columns = np.empty((len(cases.values), len(self._change)))
+        for case, x, _ in self._plans(cases, ending):
+            columns[case] = x[: len(self._change)]
+        return columns.dot(self._change)
 
-    def solve(self, cases: Cases, ending: Ending) -> tuple[Array, Array]:
-        """Those changes, and the value `[case, state]` of a unit more after them."""
-        state, values, remaining, _ = cases
-        count, step = len(values), max(_CHUNK // (len(self._lead) * self.effort), 1)
-        columns, value = np.empty((count, len(self._change))), np.empty(state.shape)
-        for first in range(0, count, step):
-            at = slice(first, first + step)
-            left = Ending(ending.width[at], ending.value[at])
-            numbers, rows = self._numbers(Cases(*(each[at] for each in cases)), left)
-            for case, own in enumerate(zip(numbers, rows, strict=True), first):
-                x, duals = self._solve(case, remaining[case], *own)
-                columns[case], value[case] = x[: columns.shape[1]], -duals[self._state_rows]
-                if case == 0:
-                    self._last = x, value[0], remaining[0]
-        return columns @ self._change, value
+    def values(self, cases: Cases, ending: Ending) -> Array:
+        """The value `[case, state]` of a unit more after those changes."""
+        return np.array([-duals[self._state_rows] for _, _, duals in self._plans(cases, ending)])
 
     def last_plan(self) -> Plan:
         """That of the first case."""
-        x, value, remaining = self._last
-        periods = self._split(x)[0]
+        x, duals, remaining = self._last
+        periods = x[: len(self._lead) * len(self._kept)].reshape(len(self._lead), -1)
         later = periods[1:].reshape(self.futures, self.ahead, periods.shape[1]).mean(axis=0)
         expected = np.vstack([periods[:1], later])[:remaining]
         change = expected[:, : len(self._change)] @ self._change
-        return Plan(change, expected[:, self._levels], value[: len(self._levels)])
+        value = -duals[self._state_rows[: len(self._levels)]]
+        return Plan(change, expected[:, self._levels], value)
 
-    def _numbers(self, cases: Cases, ending: Ending) -> tuple[Array, Array]:
-        """Those of the simplex without lines, and the bounds `[case, end, period, row]` of all."""
+    def _plans(self, cases: Cases, ending: Ending) -> Iterator[tuple[int, Array, Array]]:
+        """Each case in turn, with its best plan's variables and duals."""
         state, values, remaining, period = cases
-        count, periods, _ = values.shape
-        start = np.zeros((count, periods, state.shape[1]))
-        start[:, 0] = state
-        blocks = self.schedule.blocks(
-            values.reshape(count * periods, values.shape[2]),
-            start.reshape(count * periods, -1),
-            (period[:, None] + self._lead).ravel(),
-        )
-        numbers = np.zeros((count, 3, self._form(()).later.size))
-        _lay_out.call(
-            self._tree, blocks.cost, blocks.low, blocks.high, blocks.row_low, blocks.row_high,
-            self._hours * self.holding, np.array(remaining, np.int64),
-            *(floats(each, each.shape) for each in ending), numbers,
-        )  # fmt: skip
-        bounds = np.array([blocks.row_low, blocks.row_high]).reshape(2, count, periods, -1)
-        return numbers, bounds.swapaxes(0, 1)
-
-    def _split(self, variables: Array) -> list[Array]:
-        """Views of the periods' variables, the pieces, the last rows and the periods' rows.
-
-        The lines' limits come after all these.
-        """
-        periods, states, start, views = len(self._lead), len(self._states), 0, []
-        for shape in (
-            (periods, len(self._kept)),
-            (self.futures, states * self._pieces),
-            (self.futures, states),
-            (periods, self._sums.shape[0]),
-        ):
-            stop = start + shape[0] * shape[1]
-            views.append(variables[..., start:stop].reshape(*variables.shape[:-1], *shape))
-            start = stop
-        return views
+        step = self._cases_at_once
+        ending = Ending(*[floats(each, ending.width.shape) for each in ending])
+        for case, left in enumerate(remaining.tolist()):
+            if case % step == 0:
+                at = slice(case, case + step)
+                blocks = self.schedule.blocks(values[at], state[at], period[at], self._after)
+            x, duals = self._solve(case, left, blocks[case % step], ending)
+            if case == 0:
+                self._last = x, duals, left
+            yield case, x, duals
 
     def _solve(
-        self, case: int, remaining: int, numbers: Array, bounds: Array
+        self, case: int, remaining: int, blocks: Array, ending: Ending
     ) -> tuple[Array, Array]:
-        """The variables and the duals of the periods' rows, with every line within its limits."""
-        if case in self._starts:
-            lines, status, before = self._starts[case]
-            if remaining != before:
-                status = status[self._form(lines).later]
-        else:
-            lines, status = (), self._form(()).simplex.first_statuses()
-        periods = len(self._lead)
+        """The variables and the duals, with every line within its limits."""
+        start = self._starts.get(case)
+        lines, status, before = start or ((), self._form(()).simplex.first_statuses(), remaining)
         while True:
-            form, posed = self._form(lines), numbers
-            if lines:
-                limits = [(form.limits @ end.T).ravel() for end in bounds]
-                posed = np.hstack([numbers, [np.zeros(len(limits[0])), *limits]])
-            x, duals = form.simplex.solve(posed, status)
-            new = self._overloaded(x, bounds, lines) if self._has_lines else ()
+            form = self._form(lines)
+            given = blocks, remaining, self.holding, *ending, case
+            lay_out.call(form.tree, *given, form.numbers, status, remaining != before)
+            x, duals = form.simplex.solve(form.numbers, status)
+            new = self._overloaded(x, blocks, lines) if self._has_lines else ()
             if not new:
                 self._starts[case] = _Start(lines, status, remaining)
-                return x, duals[self.futures * len(self._states) :]
-            lines += new
-            status = np.append(status, np.full(len(new) * periods, BASIC, np.int8))
+                return x, duals
+            lines, before = lines + new, remaining
+            status = np.append(status, np.full(len(new) * len(self._lead), BASIC, np.int8))
 
-    def _overloaded(self, x: Array, bounds: Array, lines: tuple[int, ...]) -> tuple[int, ...]:
+    def _overloaded(self, x: Array, blocks: Array, lines: tuple[int, ...]) -> tuple[int, ...]:
         own = x[: len(self._lead) * len(self._kept)].reshape(len(self._lead), -1)
-        sums = (self._without_angles @ own.T).T
-        beyond = self._condenser.beyond(*(bounds - sums))[1]
+        sums, rows = (self._without_angles @ own.T).T, blocks[..., len(self.schedule.curvature) :]
+        beyond = self._condenser.beyond(rows[:, LOW] - sums, rows[:, HIGH] - sums)[1]
         return tuple(line for line in np.flatnonzero(beyond).tolist() if line not in lines)
 
     def _form(self, lines: tuple[int, ...]) -> _Form:
@@ -306,7 +203,7 @@ class TreeHorizon:
         states = sparse.eye_array(len(kept), format="csr")[self._states]
         left = sparse.kron(each[self._leaves], states, "csr")
         pieces = sparse.kron(sparse.eye_array(left.shape[0]), -np.ones((1, self._pieces)), "csr")
-        parts, limits = [[left, pieces], [own, None]], None
+        parts, limits = [[left, pieces], [own, None]], self._sums[:0]
         if lines:
             limits = self._condenser.limits(np.array(lines))
             factors = limits @ block
@@ -317,11 +214,36 @@ class TreeHorizon:
         if ties:
             ties = ties._replace(cost=np.append(ties.cost[:, kept], np.zeros(pieces.shape[1])))
         simplex = Simplex(matrix, schedule.dispatcher.problem.ample, ties, self._condenser.units)
+        numbers = np.zeros((3, sum(matrix.shape)))
+        splitting_rows = slice(matrix.shape[1], matrix.shape[1] + left.shape[0])
+        numbers[1:, splitting_rows] = np.tile(self.dynamics.low, self.futures)
+        return _Form(simplex, self._tree(limits, splitting_rows.stop), numbers)
 
+    def _tree(self, limits: Any, first_sum: int) -> Tree:
+        """That of the program with these `limits[line, row of a period]`."""
+        periods, rows, lines = len(self._lead), self._sums.shape[0], limits.shape[0]
+        sums = sparse.vstack([self._sums, limits], "coo")
+        first_rows = np.append(np.arange(rows), periods * (rows + np.arange(lines)))
+        steps = np.repeat([rows, 1], [rows, lines])
+        places = len(self.schedule.curvature) + sums.col
+        entries = zip(first_rows[sums.row], steps[sums.row], places, sums.data, strict=True)
+
+        node = np.arange(periods)
         after = np.where(self._lead == self.ahead, node, node + 1)
-        later = np.arange(sum(simplex.matrix.shape))
-        variables, _, _, rows = self._split(later)
-        limit_rows = later[len(later) - len(lines) * periods :].reshape(-1, periods).T
-        for part in (variables, rows, limit_rows):
+        later = np.arange(first_sum + periods * (rows + lines), dtype=np.int32)
+        own_rows, limit_rows = np.split(later[first_sum:], [periods * rows])
+        variables = later[: periods * len(self._kept)].reshape(periods, -1)
+        for part in (variables, own_rows.reshape(periods, rows), limit_rows.reshape(-1, periods).T):
             part[:] = part[after]
-        return _Form(simplex, limits, later)
+        return Tree(
+            lead=self._lead,
+            weights=self._weights,
+            kept=self._kept,
+            states=self._states,
+            settlement=self.dynamics.settlement,
+            sums=records(entries, row="i8", step="i8", place="i8", weight="f8"),
+            later=later,
+            first_sum=first_sum,
+            futures=int(self.futures),
+            hours=float(self.schedule.dispatcher.problem.tables.period),
+        )

@@ -25,7 +25,7 @@ from ...support.jit.compiled import Routine
 from ..kernels import offers
 from ..kernels.tables import Tables, Work
 from .callers import Problem
-from .rows import Given, Layout, Numbers, States, Variables
+from .rows import Layout, States, Variables, add_to_state
 from .term import Entry, Line, Term, storage_labels
 
 HOURS_A_YEAR = 8760
@@ -66,6 +66,17 @@ def move(p: Tables, w: Work, values: Array, state: Array) -> int:
     return 0
 
 
+@Routine
+def fill(
+    p: Tables, w: Work, values: Array, now: Array, following: Array, at: Array, out: Array
+) -> int:
+    for k in range(len(p.rooms) if len(w.on_reveal) else 0):
+        s = p.rooms[k].storage
+        lost = p.period * w.plan[s].drain / p.storage[s].retention
+        add_to_state(out, at[0] + k, p.rooms[k].sign * lost)
+    return 0
+
+
 class Ageing(Term):
     """Its arrays have an entry for each room: a storage's upward ones, and then its downward ones.
 
@@ -76,7 +87,8 @@ class Ageing(Term):
     features = ("ageing",)
     line = Line("ageing", cash=False)
     learnable = True
-    routines: ClassVar = {"open": open_period, "offer": offer, "move": move}
+    routines: ClassVar = {"open": open_period, "offer": offer, "move": move, "fill": fill}
+    fills = ("row open_cycles",)
     tables: ClassVar = {
         "lives": {
             **dict.fromkeys(("storage", "at", "first_room", "stop_room", "line"), "u4"),
@@ -167,10 +179,6 @@ class Ageing(Term):
         plan.states["open_cycles"] = States(count, self._most, 0.0, self._most)
         each = sparse.eye_array(count, format="csr")
         plan.effects["open_cycles"] = effects | {"beyond": each, "forgotten": -each}
-
-    def fill(self, given: Given, plan: Numbers) -> None:
-        lost = self.scenario.period * given.drain / given.dispatcher.storage["retention"]
-        plan.added["open_cycles"] += self._sign * lost[:, self._owner]
 
     def cost_between(self, state: Mapping[str, Array], near: Array, far: Array) -> Array:
         """The mean cost of a MWh between two changes `[case, block, storage]` of one sign, MW."""

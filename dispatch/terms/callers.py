@@ -17,6 +17,7 @@ class Data(NamedTuple):
     high: Array
     cost: Array
     injection: Array  # [case, bus]
+    drain: Array  # [case, storage] MW that leave the level, and not through the grid
 
 
 class Problem(Protocol):
@@ -41,16 +42,10 @@ class Problem(Protocol):
 class Dispatcher(Protocol):
     """See `dispatch.dispatcher.Dispatcher`."""
 
-    storage: Array
-
     @property
     def problem(self) -> Problem: ...
 
     def data(self, values: Array) -> Data: ...
-
-    def solve(
-        self, values: Array, low: Any = ..., high: Any = ..., *, feasible: bool = ..., detail: bool
-    ) -> Any: ...
 
 
 class Schedule(Protocol):

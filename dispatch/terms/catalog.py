@@ -45,6 +45,7 @@ class Terms:
         places: Where each entry is in the state.
         lines: Those of its accounts, in their order, by name.
         timed_places: The positions of the timed entries, which are the columns of a timetable.
+        timed_columns: Where each of those entries is among these columns.
     """
 
     def __init__(self, scenario: Any) -> None:
@@ -54,7 +55,7 @@ class Terms:
         self.places, self.size = _end_to_end(self.entries)
         self.lines = _lines_of(self.present)
         timed = {name: entry for name, entry in self.entries.items() if entry.timed}
-        self._columns, count = _end_to_end(timed)
+        self.timed_columns, count = _end_to_end(timed)
         self.timed_places = self.positions(timed)
         self._first, self._table = 0, np.zeros((0, count))
 
@@ -110,7 +111,7 @@ class Terms:
 
     def timetable(self, stop: int) -> tuple[int, Array]:
         """A first period, at least a day before 0, and the timed entries from it up to `stop`."""
-        if self._columns and stop > self._first + len(self._table):
+        if self.timed_columns and stop > self._first + len(self._table):
             calendar, year = self._scenario.calendar, 366 * self._scenario.slots
             if stop > _MOST_YEARS * year:
                 raise InputError(
@@ -121,17 +122,17 @@ class Terms:
             firsts, stops = calendar.month_bounds([-self._scenario.slots, stop])
             periods = np.arange(firsts[0], stops[1])
             found = {k: v for term in self.present for k, v in term.timed(periods).items()}
-            table = np.hstack([found[name] for name in self._columns], dtype=float)
+            table = np.hstack([found[name] for name in self.timed_columns], dtype=float)
             self._first, self._table = int(periods[0]), np.ascontiguousarray(table)
         return self._first, self._table
 
     def timed(self, periods: Array | None) -> dict[str, Array]:
         """The timed entries `[..., number]` in these periods of the calendar, if any are given."""
-        if periods is None or not self._columns:
+        if periods is None or not self.timed_columns:
             return {}
         first, table = self.timetable(int(np.asarray(periods).max(initial=0)) + 1)
         rows = table.take(periods - first, axis=0)
-        return {name: rows[..., at] for name, at in self._columns.items()}
+        return {name: rows[..., at] for name, at in self.timed_columns.items()}
 
 
 def is_cash(line: str) -> bool:

@@ -4,13 +4,14 @@ It shows the share of the calendar month that is left, the month, and the share 
 passed. The year is not shown, since a bill does not depend on it.
 """
 
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...support.arrays import Array
-from ...support.jit.compiled import Kernel, floats, inline
+from ...support.jit.compiled import Kernel, inline
 from .term import Entry, Term
 
 CYCLE = 28  # years, after which the calendar repeats
@@ -25,13 +26,13 @@ def _week(slots: int, first_weekday: Any, elapsed: Any) -> Any:
 @Kernel
 def _find_periods(months: Array, slots: int, date: Array, left: Array, found: Array) -> None:
     for i in range(len(found)):
-        month = round(date[i, 0]) - 1
+        month = min(max(round(date[2 * i]) - 1, 0), 11)
         for year in range(CYCLE):
             first, length = months[0, month, year], months[1, month, year]
             exact = length * (1 - left[i])
             elapsed = round(exact)
             same_share = abs(exact - elapsed) < 1e-7 * length
-            same_day = abs(_week(slots, months[2, month, year], elapsed) - date[i, 1]) < 1e-6
+            same_day = abs(_week(slots, months[2, month, year], elapsed) - date[2 * i + 1]) < 1e-6
             if year == 0 or (same_share and same_day):
                 found[i] = first + elapsed
             if same_share and same_day:
@@ -62,14 +63,16 @@ class Dates(Term):
             "date": np.column_stack([calendar.month(periods), week]),
         }
 
-    def period(self, observed: dict[str, Array]) -> Array:
+    def period(self, read: Mapping[str, Callable[[Array], Array]], seen: Array) -> Array:
         """The earliest period that has this date."""
-        date, left = observed["date"], observed["billing_left"]
-        found = np.empty(date.shape[:-1], np.int64)
-        cases = found.size
-        arrays = floats(date.reshape(cases, 2), (cases, 2)), floats(left.ravel(), (cases,))
-        _find_periods.call(self._months, self.scenario.slots, *arrays, found.reshape(cases))
+        date, left = read["date"](seen), read["billing_left"](seen)
+        found = np.empty(seen.shape[:-1], np.int64)
+        _find_periods.call(self._months, self._slots, date.ravel(), left.ravel(), found.ravel())
         return found
+
+    @cached_property
+    def _slots(self) -> int:
+        return self.scenario.slots
 
     @cached_property
     def _months(self) -> Array:

@@ -14,9 +14,9 @@ from scipy import sparse
 from ...grid.devices import Quantity
 from ...support.arrays import Array
 from ...support.jit.compiled import Routine
-from ..kernels.tables import SIGNAL, Tables, Work, follow_signal
+from ..kernels.tables import HIGH, SIGNAL, Tables, Work, follow_signal
 from .callers import Problem, Schedule
-from .rows import Exclusion, Given, Layout, Numbers, Side, Variables
+from .rows import Exclusion, Layout, Side, Variables
 from .term import Entry, Term, storage_labels
 
 
@@ -42,10 +42,23 @@ def move(p: Tables, w: Work, values: Array, state: Array) -> int:
     return 0
 
 
+@Routine
+def fill(
+    p: Tables, w: Work, values: Array, now: Array, following: Array, at: Array, out: Array
+) -> int:
+    """At most, all that reaches a full storage overflows. A leak lifts a level below 0."""
+    for k in range(len(p.inflows)):
+        s = p.inflows[k].storage
+        lifted = max((p.storage[s].retention - 1) * p.storage[s].capacity, 0.0)
+        out[HIGH, at[0] + k] = max(lifted - p.period * w.plan[s].drain, 0.0)
+    return 0
+
+
 class Inflow(Term):
     features = ("inflow",)
     planned, learnable = "exactly", True
-    routines: ClassVar = {"reveal": reveal, "limit": limit, "move": move}
+    routines: ClassVar = {"reveal": reveal, "limit": limit, "move": move, "fill": fill}
+    fills = ("variable overflow",)
     tables: ClassVar = {"inflows": {"storage": "u4", "at": "u4", "inflow": SIGNAL}}
     has_state = False  # an overflow is reported, and not carried on
 
@@ -67,13 +80,6 @@ class Inflow(Term):
         plan.variables["overflow"] = Variables(len(self._own))
         plan.effects["level"]["overflow"] = -own_level
         plan.kept_high["level"] = self._own  # no water is let go early
-
-    def fill(self, given: Given, plan: Numbers) -> None:
-        """At most, all that reaches a full storage overflows. A leak lifts a level below 0."""
-        each = given.dispatcher.storage[self._own]
-        lifted = np.maximum((each["retention"] - 1) * each["capacity"], 0)
-        arrived = -self.scenario.period * given.drain[:, self._own]
-        plan.high["overflow"][:] = np.maximum(lifted + arrived, 0)
 
     def exclusions(self, schedule: Schedule, values: Array) -> list[Exclusion]:
         """A storage that overflows is full, and does not charge."""

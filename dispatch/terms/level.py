@@ -19,7 +19,7 @@ from ...support.arrays import Array
 from ...support.jit.compiled import inline, pick, records
 from ..kernels.tables import Tables, Work
 from .callers import Problem, Schedule
-from .rows import Exclusion, Given, Layout, Numbers, Side, States
+from .rows import Exclusion, Layout, Side, States
 from .term import Entry, Term, storage_labels
 
 
@@ -107,9 +107,6 @@ class Level(Term):
             settlement=self.scenario.settlement_price or 0.0,
         )  # fmt: skip
         plan.effects["level"] = {"columns": self.scenario.period * change_matrix(problem)}
-
-    def fill(self, given: Given, plan: Numbers) -> None:
-        plan.added["level"] -= self.scenario.period * given.drain
 
     def exclusions(self, schedule: Schedule, values: Array) -> list[Exclusion]:
         """A storage does not charge and discharge at once. Only a lossy one could gain by it."""

@@ -3,11 +3,11 @@
     peak' = max(peak, purchase), in a period that counts;   cost = price · (peak' − peak)
 
 So the periods' costs add up to the bill. A peak that is billed by month is 0 again when a month
-begins. `peak_dispatch.py` holds what the prices do to a period's dispatch.
+begins. `peak_dispatch.py` holds what the prices do to a period's dispatch, and `peak_plans.py`
+fills a period of a plan.
 """
 
 import math
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,9 +19,10 @@ from ...support.arrays import Array
 from ...support.jit.compiled import Routine
 from ..columns import UNSEEN, Clipped
 from ..kernels.tables import Tables, Work
-from .callers import Data, Problem, Schedule
+from .callers import Problem, Schedule
 from .peak_dispatch import clear, new_peak
-from .rows import Exclusion, Given, Layout, Numbers, Side, States, Variables
+from .peak_plans import FILLS, cheap_loads, fill
+from .rows import Exclusion, Layout, Side, States, Variables
 from .term import ENERGY, PEAKS, STANDARD_LINES, Entry, Term
 
 _ENTRIES = ("peak", "window", "peak_hours", "peak_price", "month_hours", "billed", "billing_period")
@@ -61,7 +62,10 @@ class Peaks(Term):
     features = ("peak", "billing")
     line = STANDARD_LINES[PEAKS]
     planned, learnable = "exactly", True
-    routines: ClassVar = {"turn": turn, "open": open_period, "clear": clear, "bill": bill}
+    routines: ClassVar = {
+        "turn": turn, "open": open_period, "clear": clear, "bill": bill, "fill": fill
+    }  # fmt: skip
+    fills = FILLS
     tables: ClassVar = {
         # Its market, among those that bill a peak; its price; and where its entries are.
         "peaks": {"market": "u4", "price": "f8", **dict.fromkeys(_ENTRIES, "u4")},
@@ -71,6 +75,8 @@ class Peaks(Term):
             "first_peak": "i8", "stop_peak": "i8",
         },
         "standby": {"column": "i8", "dearest": "f8", "firm": "?"},
+        # [shedding column] whether a leak forces it, and whether a market sells it any amount
+        "loads": {"forced": "?", "supplied": "?"},
     }  # fmt: skip
     scratch: ClassVar = {
         "peaks": {"peak": "f8", "price": "f8", "hours": "f8", "counts": "?"},
@@ -78,6 +84,7 @@ class Peaks(Term):
         "standby": {"high": "f8", "cost": "f8", "cap": "f8", "tilt": "f8", "holds": "?"},
         "charging": {"low": "f8"},  # [column that charges]
         "waived": {"price": "f8", "shift": "f8"},  # [bus]
+        "loads": {"shed": "f8"},
     }
 
     def __init__(self, scenario: Any) -> None:
@@ -87,11 +94,6 @@ class Peaks(Term):
         self._monthly = np.array([charge.billed == "month" for charge in self._charges])
         self._windowed = any(charge.windows for charge in self._charges)
         self._timed = self._windowed or bool(self._monthly.any())
-
-    @cached_property
-    def _is_supplied(self) -> bool:
-        unlimited = (market.buy_limit == math.inf for market in self.scenario.peak_markets)
-        return len(self.scenario.network.buses) == 1 and any(unlimited)
 
     @property
     def present(self) -> bool:
@@ -177,12 +179,16 @@ class Peaks(Term):
             for j, column in columns
             if column.kind in ("generator", "buy") and not bills_peak(column)
         ]
-        return {"peaks": peaks, "blocks": blocks, "standby": standby}
+        unlimited = any(market.buy_limit == math.inf for market in markets)
+        supplied = len(self.scenario.network.buses) == 1 and unlimited
+        forced = np.isin(problem.device[problem.shed], problem.device[problem.charge])
+        loads = [(each, supplied) for each in forced]
+        return {"peaks": peaks, "blocks": blocks, "standby": standby, "loads": loads}
 
     def scratch_sizes(self, problem: Problem) -> dict[str, int]:
         p = problem.tables
         charging = problem.kind[problem.kind == "charge"]
-        sized_as = p.peaks, p.blocks, p.standby, charging, p.injection
+        sized_as = p.peaks, p.blocks, p.standby, charging, p.injection, p.loads
         return dict(zip(self.scratch, map(len, sized_as), strict=True))
 
     def lay_out(self, problem: Problem, plan: Layout) -> None:
@@ -202,55 +208,13 @@ class Peaks(Term):
             plan.variables["drop"] = Variables(count)
             plan.effects["peak"]["drop"] = plan.rows["purchase"]["drop"] = -identity
 
-    def fill(self, given: Given, plan: Numbers) -> None:
-        plan.ceiling["shed"][:, 0] = _most_shed(given, self._is_supplied)
-        if not self._timed:
-            return
-        if not given.timed:
-            raise ValueError("A plan with demand charges needs the calendar's `periods`")
-        plan.ceiling["purchase"][given.timed["window"] == 0] = math.inf
-        if self._monthly.any():
-            ends = given.timed["billing_period"] != given.timed_next["billing_period"]
-            plan.high["drop"][ends] = plan.high["peak"][ends]
-            plan.high["peak"][ends] = 0.0
-
     def exclusions(self, schedule: Schedule, values: Array) -> list[Exclusion]:
         """Load is not shed while a market that can reach it has more to sell."""
         dispatcher, problem = schedule.dispatcher, schedule.dispatcher.problem
         load, block = _within_reach(problem)
         shed = Side(schedule.columns[:, problem.shed[load]])
         bought = Side(schedule.columns[:, block], rests_high=True)
-        return [Exclusion(shed, bought, ~_cheap_loads(problem, dispatcher.data(values))[:, load])]
-
-
-def _cheap_loads(problem: Problem, data: Data) -> Array:
-    """Where shedding costs no more than some offer, `[period, shedding column]`."""
-    offers = (data.cost + problem.curvature * data.high)[:, : problem.tables.first_storage]
-    return data.cost[:, problem.shed] <= offers.max(axis=1, keepdims=True, initial=-np.inf)
-
-
-def _most_shed(given: Given, is_supplied: bool) -> Array | float:
-    """The most that a period's dispatch sheds under any policy, so that no plan dodges a peak.
-
-    That is what idle storage leaves unserved. Charging adds only load that is worth less than some
-    offer, or that a leaky storage is forced to take.
-    A site that `is_supplied` can buy without limit.
-    """
-    dispatcher, values, data = given.dispatcher, given.values, given.data
-    problem, shed = dispatcher.problem, dispatcher.problem.shed
-    if not len(shed):
-        return 0.0
-    cheap, most = _cheap_loads(problem, data), data.high[:, shed]
-    forced = (problem.device[shed, None] == problem.device[problem.charge]).any(axis=1)
-    if is_supplied and not cheap.any():
-        return most[:, forced].sum(axis=1)
-    idle = dispatcher.solve(values, detail=True).x[:, shed]
-    if cheap.any():
-        full = -data.low[:, problem.charge] * dispatcher.storage["charge_efficiency"]
-        busy = dispatcher.solve(values, full, full, feasible=False, detail=True)
-        then = np.where(np.isfinite(busy.cost)[:, None], busy.x[:, shed], most)
-        idle = np.where(cheap, np.maximum(idle, then), idle)
-    return (idle + np.where(forced, most, 0.0)).sum(axis=1)
+        return [Exclusion(shed, bought, ~cheap_loads(problem, dispatcher.data(values))[:, load])]
 
 
 def _within_reach(problem: Problem) -> tuple[Array, Array]:

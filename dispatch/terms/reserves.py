@@ -1,6 +1,7 @@
 """Reserves: in each period, storages are paid for the headroom that they have left at their buses.
 
 With r[k] MW of each product k that a storage sells in one direction, and `draw` for what it takes
+from ..kernels.tables import HIGH, LOW, COST, follow_signal
 from its bus:
 
     up:    Σ r ≤ discharge rate + draw,   Σ r · duration ≤ (level' − min_level) · efficiency
@@ -23,11 +24,11 @@ from scipy.sparse.csgraph import connected_components
 from ...grid.devices import Quantity
 from ...support.arrays import Array
 from ...support.jit.compiled import Routine
-from ..kernels.tables import SIGNAL, Tables, Work
+from ..kernels.tables import COST, HIGH, LOW, SIGNAL, Tables, Work, follow_signal
 from .callers import Problem
 from .reserve_sales import pay_sellers, read_prices, sell, set_headroom
 from .reserve_trade import MOST_EDGES, trade
-from .rows import Given, Layout, Numbers, Variables
+from .rows import Layout, Variables
 from .term import RESERVES, STANDARD_LINES, Entry, Term, storage_labels
 
 
@@ -55,13 +56,32 @@ def move(p: Tables, w: Work, values: Array, state: Array) -> int:
     return 0
 
 
+@Routine
+def fill(
+    p: Tables, w: Work, values: Array, now: Array, following: Array, at: Array, out: Array
+) -> int:
+    reserve, up_power, down_power = at[0], at[1], at[2]
+    first_discharge = p.first_storage + p.block_count * len(p.storage)
+    for s in range(len(p.storage)):
+        out[HIGH, up_power + s] = out[HIGH, first_discharge + s]
+        out[HIGH, down_power + s] = -out[LOW, p.first_storage + s]
+    for k in range(len(p.planned_offers)):
+        s, product = p.planned_offers[k].storage, p.planned_offers[k].product
+        price = follow_signal(p.reserves[product].price, values)
+        most = out[HIGH, down_power + s] + out[HIGH, up_power + s]
+        out[COST, reserve + k] = -p.period * price
+        out[HIGH, reserve + k] = most if price > 0 else 0.0
+    return 0
+
+
 class Reserves(Term):
     """An *offer* is one storage's of one product. A *pool* holds offers that bear on each other."""
 
     features = ("reserves",)
     line = STANDARD_LINES[RESERVES]
     planned, learnable = "exactly", True
-    routines: ClassVar = {"open": open_period, "trade": trade, "move": move}
+    routines: ClassVar = {"open": open_period, "trade": trade, "move": move, "fill": fill}
+    fills = ("variable reserve", "row up_power", "row down_power")
     tables: ClassVar = {
         "reserves": {"price": SIGNAL, "duration": "f8", "limit": "f8", "at": "u4"},
         # A pool is `alike` if its products have one duration, and each storage sells them all.
@@ -73,6 +93,7 @@ class Reserves(Term):
         "pooled": {"product": "i8"},  # each pool's products in turn
         "members": {"storage": "i8"},  # its storages
         "offers": {"product": "i8", "member": "i8"},  # its offers, counted within the pool
+        "planned_offers": {"product": "i8", "storage": "i8"},  # all, as a plan's variables
         # [storage] its pool in each direction, or −1; where its income is; its `reserve_limit`
         "sellers": {"up": "i8", "down": "i8", "at": "i8", "most": "f8"},
     }  # fmt: skip
@@ -142,6 +163,7 @@ class Reserves(Term):
             pools[int(not up), members] = pool
         incomes = problem.terms.positions(["reserve_income"])
         tables["sellers"] = list(zip(*pools, incomes, self._most, strict=True))
+        tables["planned_offers"] = list(zip(self._product, self._storage, strict=True))
         return tables
 
     def _pools(self) -> list[Array]:
@@ -189,26 +211,12 @@ class Reserves(Term):
         plan.rows["reserve_limit"] = {"reserve": self._by_limit()}
         own = [self._by_storage(up)[self._capped] for up in (True, False)]
         plan.rows["own_reserve_limit"] = {"reserve": sparse.vstack(own, format="csr")}
-
-    def fill(self, given: Given, plan: Numbers) -> None:
-        problem, storage = given.dispatcher.problem, given.dispatcher.storage
-        products = problem.tables.reserves
-        charge_rate = -given.data.low[:, problem.charge]
-        discharge_rate = given.data.high[:, problem.discharge]
-        plan.ceiling["up_power"][:] = discharge_rate
-        plan.ceiling["down_power"][:] = charge_rate
-        plan.ceiling["up_energy"][:] = -storage["min_level"] * storage["discharge_efficiency"]
-        plan.ceiling["down_energy"][:] = storage["capacity"] / storage["charge_efficiency"]
-        plan.ceiling["reserve_limit"][:] = products["limit"][self._limited]
-        plan.ceiling["own_reserve_limit"][:] = np.tile(self._most[self._capped], 2)
-
-        signal = products["price"][self._product]
-        # A constant follows disturbance −1, which is this column of zeros.
-        values = np.column_stack([given.values, np.zeros(len(given.values))])
-        price = signal["offset"] + signal["scale"] * values[:, signal["disturbance"]]
-        most = (charge_rate + discharge_rate)[:, self._storage]
-        plan.cost["reserve"][:] = -self.scenario.period * price
-        plan.high["reserve"][:] = np.where(price > 0, most, 0.0)
+        plan.ceilings |= {
+            "up_energy": -storage["min_level"] * storage["discharge_efficiency"],
+            "down_energy": storage["capacity"] / storage["charge_efficiency"],
+            "reserve_limit": problem.tables.reserves["limit"][self._limited],
+            "own_reserve_limit": np.tile(self._most[self._capped], 2),
+        }
 
     def describe(self) -> dict[str, list[str]]:
         rows = []

@@ -7,12 +7,24 @@ A period has the dispatch's `columns`, the terms' own variables, and the states 
 
 The weights are the same in every period, so that a solver can start from its last basis. Only
 bounds, costs, `added` and ceilings may differ.
+
+A term's routine `fill` sets those that do, in one period's `out[LOW or HIGH or COST, place]`. A
+ceiling is its row's `HIGH`. It is handed `at`, the first place of each name in the term's `fills`:
+
+| Name | Is the place of |
+|---|---|
+| `variable NAME` | Variables or states |
+| `row NAME` | Further rows, or a state's own |
+| `timed NAME` | A timed entry, within `now` and `following`, this period's and the next's |
+
+What the plan lacks is at −1.
 """
 
 from typing import Any, NamedTuple
 
 from ...support.arrays import Array
-from .callers import Data, Dispatcher
+from ...support.jit.compiled import inline
+from ..kernels.tables import HIGH, LOW
 
 
 class States(NamedTuple):
@@ -38,8 +50,9 @@ class Variables(NamedTuple):
 class Layout:
     """The states, variables and rows of one period, by name. Terms write into it.
 
-    `effects[state][variable]` and `rows[name][variable or state]` are sparse matrices. Among equal
-    plans, the best keeps the states `kept_high[name]` as high as can be.
+    `effects[state][variable]` and `rows[name][variable or state]` are sparse matrices. A row's
+    usual ceiling is in `ceilings`, or else 0. Among equal plans, the best keeps the states
+    `kept_high[name]` as high as can be.
     """
 
     def __init__(self) -> None:
@@ -48,26 +61,14 @@ class Layout:
         self.effects: dict[str, dict[str, Any]] = {}
         self.kept_high: dict[str, Array] = {}
         self.rows: dict[str, dict[str, Any]] = {}
+        self.ceilings: dict[str, Any] = {}
 
 
-class Given(NamedTuple):
-    """What is known of some periods, with a row for each."""
-
-    dispatcher: Dispatcher
-    values: Array  # the disturbances
-    data: Data  # the columns' bounds and costs
-    drain: Array  # [period, storage] MW that leave the level, and not through the grid
-    timed: dict[str, Array]  # the timed entries
-    timed_next: dict[str, Array]  # those of the period that follows each
-
-
-class Numbers(NamedTuple):
-    """The numbers `[period, n]` of those periods by name, for terms to write into."""
-
-    cost: dict[str, Array]  # of variables
-    high: dict[str, Array]  # of variables and states
-    added: dict[str, Array]  # to states
-    ceiling: dict[str, Array]  # of rows, by default 0
+@inline
+def add_to_state(out: Array, row: int, amount: float) -> None:
+    """Within a routine `fill`: raise what is `added` to the state that has this row."""
+    out[LOW, row] += amount
+    out[HIGH, row] += amount
 
 
 class Side(NamedTuple):

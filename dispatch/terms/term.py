@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...support.arrays import Array
 from ...support.jit.compiled import Routine
 from ..columns import Column
 from .callers import Problem, Schedule
-from .rows import Exclusion, Given, Layout, Numbers
+from .rows import Exclusion, Layout
 
 
 class Line(NamedTuple):
@@ -98,6 +99,7 @@ class Term:
     | `clear` | values, columns, feasible, turn | Wraps the dispatch's solver, `period.clear` |
     | `move` | values, state | Follows each storage's `change` and the level's `end` |
     | `bill` | values, state | Follows the dispatch |
+    | `fill` | values, now, following, at, out | Sets a period's numbers in a plan: see rows.py |
 
     Any number of terms may have each. One that wraps a function calls it as often as it needs, with
     the `turn` that it was given, which leads on through the terms that are listed after it.
@@ -109,6 +111,7 @@ class Term:
             there than in the simulator. By default it does neither, and planners refuse it.
         plan_note: What a plan simplifies of it, if that is worth a note.
         learnable: Whether `marginal` can allow for it, by what it `inputs`, `signals` and `prices`.
+        fills: The names of the places in a plan that its `fill` is handed.
         tables: The record type of each table that its routines read from `p`.
         scratch: The same for those that they write in `w`.
         more_blocks: How many times its `offer` may divide each side of a storage's offer.
@@ -121,6 +124,7 @@ class Term:
     plan_note = ""
     learnable: ClassVar[bool] = False
     routines: ClassVar[dict[str, Routine]] = {}
+    fills: ClassVar[tuple[str, ...]] = ()
     tables: ClassVar[dict[str, Any]] = {}
     scratch: ClassVar[dict[str, Any]] = {}
     more_blocks = 0
@@ -149,8 +153,8 @@ class Term:
         """Its timed entries `[period, number]` over consecutive periods that make whole months."""
         return {}
 
-    def period(self, observed: dict[str, Array]) -> Array | None:
-        """The period of the calendar that the observed timed entries tell, if its own do."""
+    def period(self, read: Mapping[str, Callable[[Array], Array]], seen: Array) -> Array | None:
+        """The period of the calendar, if its entries tell it. `read[name](seen)` gives each."""
         return None
 
     def infer(self, timed: dict[str, Array], remaining: Array) -> dict[str, Array]:
@@ -175,9 +179,6 @@ class Term:
     def lay_out(self, problem: Problem, plan: Layout) -> None:
         """Add its state, variables and rows to one period of a plan."""
 
-    def fill(self, given: Given, plan: Numbers) -> None:
-        """Set those of their bounds and costs that differ from period to period."""
-
     def exclusions(self, schedule: Schedule, values: Array) -> list[Exclusion]:
         """What a plan could do at once, and the simulator never does."""
         return []
@@ -201,16 +202,18 @@ class Term:
         of an entry that has no owners. `hours_after[case, 1]` follow the period in its episode.
         """
         found, count = [], len(self.scenario.storages)
-        for entry in self.entries():
-            if entry.scale is None or not entry.learned:
-                continue
-            centre, spread = entry.scale
+        for entry in self._learned:
+            centre, spread = entry.scale or (0.0, 1.0)
             scaled = (state[entry.name] - centre) / spread
             if entry.owners is None:
                 found.append(scaled[:, None].repeat(count, axis=1))
             else:
                 found.append(by_storage(scaled, entry.owners, count))
         return found
+
+    @cached_property
+    def _learned(self) -> list[Entry]:
+        return [each for each in self.entries() if each.scale is not None and each.learned]
 
     def signals(self) -> list[tuple[Quantity, float]]:
         """Quantities whose forecast a storage should see, each with the unit to see it in.

@@ -16,9 +16,9 @@ from scipy import sparse
 from ...grid.devices import Quantity
 from ...support.arrays import Array
 from ...support.jit.compiled import Routine
-from ..kernels.tables import SIGNAL, Tables, Work, follow_signal
+from ..kernels.tables import HIGH, SIGNAL, Tables, Work, follow_signal
 from .callers import Problem, Schedule
-from .rows import Exclusion, Given, Layout, Numbers, Side, Variables
+from .rows import Exclusion, Layout, Side, Variables
 from .term import LOST_LOAD, STANDARD_LINES, Entry, Term, storage_labels
 
 
@@ -49,11 +49,24 @@ def move(p: Tables, w: Work, values: Array, state: Array) -> int:
     return 0
 
 
+@Routine
+def fill(
+    p: Tables, w: Work, values: Array, now: Array, following: Array, at: Array, out: Array
+) -> int:
+    """At most, an empty vehicle falls short by its use and its leak."""
+    for k in range(len(p.vehicles)):
+        s = p.vehicles[k].storage
+        leak = max((1 - p.storage[s].retention) * p.storage[s].min_level, 0.0)
+        out[HIGH, at[0] + k] = max(leak + p.period * w.plan[s].drain, 0.0)
+    return 0
+
+
 class Vehicles(Term):
     features = ("vehicles",)
     line = STANDARD_LINES[LOST_LOAD]
     planned, learnable = "exactly", True
-    routines: ClassVar = {"reveal": reveal, "limit": limit, "move": move}
+    routines: ClassVar = {"reveal": reveal, "limit": limit, "move": move, "fill": fill}
+    fills = ("variable shortfall",)
     tables: ClassVar = {
         "vehicles": {"storage": "u4", "at": "u4", "available": SIGNAL, "use": SIGNAL}
     }
@@ -83,13 +96,6 @@ class Vehicles(Term):
         plan.variables["shortfall"] = Variables(len(self._own), cost, late=True)
         own_level = sparse.eye_array(len(storage), format="csr")[:, self._own]
         plan.effects["level"]["shortfall"] = own_level
-
-    def fill(self, given: Given, plan: Numbers) -> None:
-        """At most, an empty vehicle falls short by its use and its leak."""
-        each = given.dispatcher.storage[self._own]
-        leak = np.maximum((1 - each["retention"]) * each["min_level"], 0)
-        used = self.scenario.period * given.drain[:, self._own]
-        plan.high["shortfall"][:] = np.maximum(leak + used, 0)
 
     def exclusions(self, schedule: Schedule, values: Array) -> list[Exclusion]:
         """A vehicle that falls short is empty, and gives nothing."""

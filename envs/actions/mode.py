@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ...grid.features import AnyScenario
-from ...support.arrays import Array
+from ...support.arrays import MINUS_ONE, ONE, Array
 from ...support.errors import InputError
 from .intent import Intent
 
@@ -54,7 +54,7 @@ class ActionMode:
         if (numbers := getattr(intent, needed)) is None:
             raise InputError(f"In {self.name} mode a decision needs a {needed}, and this has none")
         action = self.express(numbers, scale)
-        return np.minimum(np.maximum(action, -1), 1).astype(np.float32)
+        return np.minimum(np.maximum(action, MINUS_ONE), ONE).astype(np.float32)
 
     def express(self, numbers: Array, scale: Any = None) -> Array:
         """Changes or values as actions, before those are rounded. The reverse of `meaning`."""

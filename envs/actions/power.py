@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...grid.features import AnyScenario
-from ...support.arrays import Array
+from ...support.arrays import ZERO, Array
 from ...support.jit.compiled import inline, pick
 from .mode import ActionMode
 
@@ -24,11 +24,11 @@ class PowerMode(ActionMode):
     def __init__(self, scenario: AnyScenario) -> None:
         super().__init__(scenario)
         rates = [(each.max_charge, each.max_discharge) for each in scenario.storages]
-        self._rates = np.array(rates, dtype=float).reshape(-1, 2).T
-        self._share_per_mw = 1 / np.where(self._rates > 0, self._rates, np.inf)
+        self._rates = tuple(np.array(rates, dtype=float).reshape(-1, 2).T.copy())
+        self._share_per_mw = tuple(1 / np.where(each > 0, each, np.inf) for each in self._rates)
 
     def meaning(self, action: Array, scale: Any = None) -> Array:
         return action * np.where(action > 0, *self._rates)
 
     def express(self, numbers: Array, scale: Any = None) -> Array:
-        return numbers * np.where(numbers > 0, *self._share_per_mw)
+        return numbers * np.where(numbers > ZERO, *self._share_per_mw)

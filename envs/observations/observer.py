@@ -1,7 +1,7 @@
 """The observation: its named fields, and the way back to physical units."""
 
-from collections import namedtuple
-from collections.abc import Iterable
+from collections import defaultdict, namedtuple
+from collections.abc import Iterable, Mapping
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from ...grid.uncertainty.ranges import PhysicalRanges
 from ...support.arrays import Array
 from ...support.errors import InputError, NotApplicable
 from ...support.jit.compiled import records
+from .units import Reader
 
 # Test data may leave the training data's range, and Gymnasium wants finite bounds.
 _FAR = 1e9
@@ -180,11 +181,11 @@ class Observer:
 
     def level(self, observation: Array) -> Array:
         """The levels, MWh."""
-        return self._entry("level", observation)
+        return self._entries["level"](observation)
 
     def disturbance(self, observation: Array) -> Array:
         """The present disturbances. Of a delayed one, the forecast of its present value."""
-        return self._unscale(observation[..., self.fields["disturbance"]])
+        return self._ranges.order(self._present(observation))
 
     def previous(self, observation: Array) -> Array:
         """The last period's value of each series that is `delayed`."""
@@ -200,9 +201,9 @@ class Observer:
 
     def actual(self, observation: Array, following: Array) -> Array:
         """A period's true disturbances, from its observation and that of the next period."""
-        scaled = observation[..., self.fields["disturbance"]].copy()
-        scaled[..., self.delayed] = following[..., self._place("previous")]
-        return self._unscale(scaled)
+        values = self._present(observation)
+        values[..., self.delayed] = self.previous(following)
+        return self._ranges.restore(values)
 
     def slot(self, observation: Array) -> Array:
         """The period of the day."""
@@ -217,35 +218,32 @@ class Observer:
 
     def remaining(self, observation: Array) -> Array:
         """The periods left, this one included."""
-        share = observation[..., self.fields["remaining"].start].astype(float)
-        return np.rint(share * self.scenario.horizon).astype(np.int64)
+        return self._remaining(observation).astype(np.int64)
 
     def forecast(self, observation: Array) -> Array:
         """The forecasts, `[periods ahead − 1, disturbance]`."""
-        batch, shown = observation.shape[:-1], observation[..., self.fields["forecast"]]
-        shown = self.damping * shown.reshape(*batch, self.reach, len(self.forecasted))
-        if not len(self._outages):
-            return self._unscale(shown)
-        scaled = np.zeros((*batch, self.reach, len(self.disturbances)))
-        scaled[..., self.forecasted] = shown
-        values, now = self._unscale(scaled), self.disturbance(observation)
-        now = np.array(now.reshape(-1, now.shape[-1]), order="C")
-        ahead = self._process.predict(now, np.zeros(len(now), np.int64), self.reach, self._outages)
-        values[..., self._outages] = ahead.reshape(*batch, *ahead.shape[1:])
+        return self.outlook(observation)[..., 1:, :]
+
+    def outlook(self, observation: Array) -> Array:
+        """The present disturbances and then their forecasts, `[periods ahead, disturbance]`."""
+        values = self._ranges.order(self._outlook(observation))
+        if len(self._outages):
+            now = np.array(values[..., 0, :].reshape(-1, values.shape[-1]), order="C")
+            slots = np.zeros(len(now), np.int64)
+            ahead = self._process.predict(now, slots, self.reach, self._outages)
+            values[..., 1:, self._outages] = ahead.reshape(*values.shape[:-2], *ahead.shape[1:])
         return values
 
     def peak(self, observation: Array) -> Array:
         """The highest purchase so far for each of the scenario's `peaks`, MW."""
         if "peak" not in self._shown:
             return np.zeros((*observation.shape[:-1], 0))
-        return self._entry("peak", observation)
+        return self._entries["peak"](observation)
 
     def period(self, observation: Array) -> Array:
         """A period of the scenario's calendar in which the same charges apply as now and next."""
-        timed = (name for name, entry in self.extras.items() if entry.timed)
-        observed = self.entries(observation, timed)
         for term in self.terms.present:
-            if (period := term.period(observed)) is not None:
+            if (period := term.period(self._entries, observation)) is not None:
                 return period
         return (self.slot(observation) - self._first_slot) % self.slots
 
@@ -266,7 +264,7 @@ class Observer:
 
     def entries(self, observation: Array, names: Iterable[str]) -> dict[str, Array]:
         """These observed entries of the terms, in physical units."""
-        return {name: self._entry(name, observation) for name in names}
+        return {name: self._entries[name](observation) for name in names}
 
     def decode(self, observation: Array) -> Any:
         """Turn one observation, or a batch, back into physical units.
@@ -314,14 +312,42 @@ class Observer:
         """That of a field which not every observation has."""
         return self.fields.get(field, slice(0))
 
-    def _entry(self, name: str, observation: Array) -> Array:
-        entry = self._shown[name]
-        centre, spread = entry.scale
-        numbers = centre + np.multiply(spread, observation[..., self.fields[name]], dtype=float)
-        return np.minimum(np.maximum(numbers, entry.low, out=numbers), entry.high, out=numbers)
+    def reader(self, parts: Mapping[str, Any]) -> Reader:
+        """What reads some numbers of the terms' entries, end to end: those at `parts[name]`."""
+        columns: dict[str, list[Array]] = defaultdict(list)
+        for name, at in parts.items():
+            entry, place = self._shown[name], np.arange(self.size)[self.fields[name]]
+            figures = place, *entry.scale, entry.low, entry.high
+            for key, own in zip(("place", "centre", "spread", "low", "high"), figures, strict=True):
+                columns[key].append(np.broadcast_to(own, entry.size)[at])
+        return Reader(self.size, **{key: np.concatenate(own) for key, own in columns.items()})
 
-    def _unscale(self, scaled: Array) -> Array:
-        return self._ranges.restore(self.centre + self.spread * scaled)
+    @cached_property
+    def _entries(self) -> dict[str, Reader]:
+        return {name: self.reader({name: slice(None)}) for name in self._shown}
+
+    @cached_property
+    def _remaining(self) -> Reader:
+        """Half a period more, so that a whole number is left when the fraction is dropped."""
+        place, horizon = np.array(self.fields["remaining"].start), self.scenario.horizon
+        return Reader(self.size, place, centre=0.5, spread=horizon, low=0, high=np.inf)
+
+    @cached_property
+    def _present(self) -> Reader:
+        return self._series_reader(np.arange(self.size)[self.fields["disturbance"]], 1.0)
+
+    @cached_property
+    def _outlook(self) -> Reader:
+        """An outage has no forecast, so it reads the present in its place."""
+        entries = np.arange(self.size)
+        place = np.tile(entries[self.fields["disturbance"]], (1 + self.reach, 1))
+        shape = self.reach, len(self.forecasted)
+        place[1:, self.forecasted] = entries[self.fields["forecast"]].reshape(shape)
+        return self._series_reader(place, np.append(1, np.full(self.reach, self.damping))[:, None])
+
+    def _series_reader(self, place: Array, gain: Any) -> Reader:
+        ends = {"low": self._ranges.low, "high": self._ranges.high}
+        return Reader(self.size, place, gain, centre=self.centre, spread=self.spread, **ends)
 
 
 def _names(entry: Entry) -> list[str]:

@@ -37,7 +37,7 @@ class Expected:
         self._observer, self._weights = observer, scales.get("corrections")
 
     def __call__(self, observation: Array) -> Array:
-        observer, values = self._observer, _given(self._observer, observation)
+        observer, values = self._observer, self._observer.outlook(observation)
         if self._weights is None:
             return values
         leads = self._weights.shape[1]
@@ -61,7 +61,7 @@ def measure_errors(scenario: Scenario, whole_forecast: bool) -> dict[str, Array]
     simulator = make_simulator(for_training(scenario, leads), Settings(reward="cost"), count)
     observer, rest = simulator.observer, np.zeros((count, len(scenario.storages)))
     first = now = simulator.reset(TRAINING_SEED)[0].copy()
-    given = _given(observer, first)
+    given = observer.outlook(first)
     inputs = _inputs(observer, first, given, leads)
     unit = observer.errors(first)[..., -1]
 
@@ -75,11 +75,6 @@ def measure_errors(scenario: Scenario, whole_forecast: bool) -> dict[str, Array]
             weights[s, lead] = _robust_fit(rows.T, errors[:, s] / sizes[:, s])
         now = following
     return {"corrections": weights.astype(np.float32)}
-
-
-def _given(observer: Observer, observation: Array) -> Array:
-    now = observer.disturbance(observation)[:, None]
-    return np.concatenate([now, observer.forecast(observation)], axis=1)
 
 
 def _inputs(observer: Observer, observation: Array, given: Array, leads: int) -> Array:

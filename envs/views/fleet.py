@@ -17,7 +17,7 @@ from ...support.arrays import Array
 from ...support.errors import NotApplicable
 from ..calibration import sample_prices, usual_prices
 from ..observations.observer import Observer
-from .peaks import PeakInputs, billing_hours
+from .peaks import PeakInputs, billing_hours, log_peak
 from .signals import (
     FEW,
     Signals,
@@ -245,8 +245,8 @@ class Inputs:
         return np.maximum(periods, 0) * self._observer.scenario.period
 
     def log_peak(self, peak: Array) -> Array:
-        """The logarithm of each peak on its market's scale, which is kept above 0 for it."""
-        return np.log(0.1 + peak / self._observer.peak_scale)
+        """The logarithm of each peak on its market's scale."""
+        return log_peak(peak, self._observer.peak_scale)
 
     def _gain(self, quotes: Array) -> Array:
         """How high a lone market's prices are, so that a dearer year looks like a known one.

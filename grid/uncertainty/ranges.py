@@ -16,7 +16,7 @@ class PhysicalRanges:
     """Each disturbance's own bounds `low` and `high`, narrowed by the quantities that follow it."""
 
     def __init__(self, scenario: Any, low: Array, high: Array) -> None:
-        self._low, self._high = low.astype(float), high.astype(float)
+        self.low, self.high = low.astype(float), high.astype(float)
         self._at = {name: d for d, name in enumerate(scenario.disturbances)}
         self._spreads: list[tuple[Signal, Signal]] = []
         for owner in (*scenario.devices, *scenario.network.branches):
@@ -24,15 +24,15 @@ class PhysicalRanges:
             for field, ends in ranges.items():
                 self._narrow(getattr(owner, field), ends)
             if isinstance(owner, Market):
-                self._order(owner.sell_price, owner.buy_price)
+                self._keep_order(owner.sell_price, owner.buy_price)
 
     def _narrow(self, quantity: Any, ends: tuple[float, float]) -> None:
         if _moves(quantity):
             d = self._at[quantity.disturbance]
             low, high = sorted((end - quantity.offset) / quantity.scale for end in ends)
-            self._low[d], self._high[d] = max(self._low[d], low), min(self._high[d], high)
+            self.low[d], self.high[d] = max(self.low[d], low), min(self.high[d], high)
 
-    def _order(self, sell: Any, buy: Any) -> None:
+    def _keep_order(self, sell: Any, buy: Any) -> None:
         """A market's price for sales is never above that for purchases."""
         if _moves(sell) and _moves(buy):
             if sell.disturbance != buy.disturbance:
@@ -44,7 +44,11 @@ class PhysicalRanges:
 
     def restore(self, values: Array) -> Array:
         """Move `values[..., disturbance]` inside the ranges, in place, and return them."""
-        np.minimum(np.maximum(values, self._low, out=values), self._high, out=values)
+        np.minimum(np.maximum(values, self.low, out=values), self.high, out=values)
+        return self.order(values)
+
+    def order(self, values: Array) -> Array:
+        """Of those within `low` and `high`, lower any price for sales to that for purchases."""
         for sell, buy in self._spreads:
             sold, bought = (values[..., self._at[each.disturbance]] for each in (sell, buy))
             level = (buy.offset + buy.scale * bought - sell.offset) / sell.scale

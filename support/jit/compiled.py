@@ -178,12 +178,12 @@ def _announce() -> None:
     print(f"storagegym: compiling kernels, which takes some seconds. {later}.", file=sys.stderr)
 
 
-def floats(array: Any, shape: tuple[int, ...]) -> Array:
-    """A writable C array of floats with this shape, as kernels need."""
+def floats(array: Any, shape: tuple[int, ...], kind: type = np.float64) -> Array:
+    """A writable C array of floats, or of another `kind`, with this shape, as kernels need."""
     if isinstance(array, np.ndarray) and array.shape == shape:
-        is_ready = array.dtype == float and array.flags.carray
-        return array if is_ready else np.array(array, float, order="C")
-    out = np.empty(shape)
+        is_ready = array.dtype.type is kind and array.flags.carray and array.dtype.isnative
+        return array if is_ready else np.array(array, kind, order="C")
+    out: Array = np.empty(shape, kind)
     out[...] = array
     return out
 

@@ -11,7 +11,6 @@ from storagegym.agents.learner import Learner
 from storagegym.agents.marginal.learner import MarginalLearner
 from storagegym.agents.recipes import choose_recipe
 from storagegym.controllers.learned.loading import make_agent
-from storagegym.dispatch.sloped import SlopedOffers
 from storagegym.envs.views.fleet import Inputs, measure_marginal_inputs
 
 QUICK = {"steps": 60_000, "checkpoints": 1, "rollout_steps": 2000, "batch": 128, "layers": [32, 32]}
@@ -21,15 +20,6 @@ def fleet(sizes):
     devices = [sg.Storage(1, 4 * mw, mw, None, 0, 1, 0.9, 0.9, initial_level=0) for mw in sizes]
     scenario = battery_at_prices([10] * 6 + [30] * 6 + [90] * 6 + [30] * 6)
     return dataclasses.replace(scenario, devices=(scenario.devices[0], *devices), version=1)
-
-
-def test_a_sloped_offer_stops_where_the_value_falls_below_the_price():
-    """By hand: blocks of 1 MW worth 70, 50, 30 and 10 buy two at 40; at 85, those below it sell."""
-    offers, limits = SlopedOffers(battery_at_prices([0])), np.array([[[-4.0]] * 2, [[4.0]] * 2])
-    value = 80 - 20 * offers.middles(*limits)
-    assert offers.solve(np.array([[40.0], [95.0]]), *limits, value).change.ravel() == pytest.approx(
-        [2, -1]
-    )
 
 
 @pytest.mark.slow

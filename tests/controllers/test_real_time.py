@@ -9,7 +9,7 @@ import pytest
 import storagegym as sg
 from helpers import trajectory
 from markets import market, score
-from storagegym.controllers.learned.price_plan import plan_curves
+from storagegym.controllers.learned.price_plan import PricePlan
 from storagegym.controllers.steadiest import steadiest
 from storagegym.controllers.training import TrainingEpisodes
 from storagegym.dispatch.dispatcher import Dispatcher
@@ -60,7 +60,7 @@ def test_a_price_takers_values_are_those_worked_out_by_hand():
     """It moves half its range in an hour. Prices of 80 and 30 are to come, and nothing after."""
     scenario = market("fades", battery=sg.Storage(1, 2, 1), settlement_price=0).public()
     prices = np.array([[[80.0, 30.0]]])
-    [[curve]] = plan_curves(Dispatcher(scenario), prices, prices, np.array([2]))
+    [[curve]] = PricePlan(Dispatcher(scenario))(prices, prices, np.array([2]))
     assert curve[:8] == pytest.approx([80] * 8)
     assert curve[9:16] == pytest.approx([30] * 7)
 

@@ -4,8 +4,31 @@ import numpy as np
 import pytest
 
 import storagegym as sg
-from storagegym.dispatch.dispatcher import Blocks, Dispatcher
-from storagegym.dispatch.sloped import SlopedOffers
+from storagegym.dispatch.dispatcher import Dispatcher, write_dispatch
+from storagegym.dispatch.kernels import offers, period
+from storagegym.support.jit.compiled import Kernel, floats
+
+
+@Kernel
+def _in_blocks(p, w, values, low, high, start, value, state, out):
+    for i in range(len(values)):
+        period.reveal(p, w, values[i])
+        for s in range(len(p.storage)):
+            w.plan[s].low, w.plan[s].high, w.plan[s].value = low[i, s], high[i, s], 0.0
+            for k in range(start.shape[2]):
+                for side in range(2):
+                    offers.set_block(p, w, s, side, k, start[i, side, k, s], value[i, side, k, s])
+        period.open_period(p, w, state[i])
+        write_dispatch(p, w, period.choose(p, w, values[i], True), out, i)
+
+
+def in_blocks(dispatcher, values, low, high, blocks, **entries):
+    """The changes, for blocks (start, value) that are `[case, side, block, storage]`."""
+    out, work = dispatcher.empty(len(values), False), dispatcher.solvers.workspaces[0].link()
+    ends = (floats(end, out.change.shape) for end in (low, high))
+    blocks, state = (floats(x, x.shape) for x in blocks), dispatcher.state(len(values), entries)
+    _in_blocks.call(dispatcher.problem.tables, work, values, *ends, *blocks, state, out)
+    return out
 
 
 def market(*storages, **settings):
@@ -16,7 +39,7 @@ def market(*storages, **settings):
 def blocks_of(cases, *storages):
     """Each storage's (start, value) of its blocks to charge, and of those to discharge."""
     table = np.array(storages, dtype=float).transpose(3, 1, 2, 0)
-    return Blocks(*table[:, None].repeat(cases, axis=1))
+    return table[:, None].repeat(cases, axis=1)
 
 
 @pytest.mark.parametrize("compiled", [True, False])
@@ -26,11 +49,11 @@ def test_each_storage_moves_as_far_as_its_blocks_beat_the_price(compiled):
     prices = np.array([[10.0], [35], [45], [55], [110], [150]])
     first = [(0, 40), (1, 20)], [(0, 50), (3, 60)]
     second = [(0, 30), (2.5, 5)], [(0, 50), (0.5, 70)]
-    found = dispatcher.solve(prices, -4, 4, blocks=blocks_of(6, first, second))
+    found = in_blocks(dispatcher, prices, -4, 4, blocks_of(6, first, second))
     assert found.change[:, 0] == pytest.approx([4, 1, 0, -3, -4, -4])
     assert found.change[:, 1] == pytest.approx([2.5, 0, 0, 0, -0.5, -4])
     # The range holds whatever the blocks say, and they do not outlast their period.
-    forced = dispatcher.solve(prices, 2, 3, blocks=blocks_of(6, first, second))
+    forced = in_blocks(dispatcher, prices, 2, 3, blocks_of(6, first, second))
     assert forced.change[:, 0] == pytest.approx([3, 2, 2, 2, 2, 2])
     assert dispatcher.solve(prices, -4, 4, 50).change[:, 0] == pytest.approx([4] * 3 + [-4] * 3)
 
@@ -41,23 +64,8 @@ def test_blocks_never_charge_and_discharge_at_once_unless_they_are_netted():
     blocks = blocks_of(1, ([(0, -50), (2, -200)], [(0, -40), (1, 0)]))
     for nets, change in ((False, 2), (True, 2 - 1)):
         dispatcher = Dispatcher(scenario, blocks=2, nets=nets)
-        found = dispatcher.solve(np.array([[-60.0]]), -4, 4, blocks=blocks)
+        found = in_blocks(dispatcher, np.array([[-60.0]]), -4, 4, blocks)
         assert found.change[0, 0] == pytest.approx(change)
-
-
-def test_sloped_blocks_that_cancel_leave_a_storage_exactly_at_rest():
-    storage = sg.Storage(1, 300, 40, charge_efficiency=0.96, discharge_efficiency=0.96)
-    high = np.linspace(30, 40, 20)[:, None]
-    value = np.tile([[0.0], [90], [90], [90], [90], [0], [0], [0]], (20, 1, 1))
-    found = SlopedOffers(market(storage)).solve(np.full((20, 1), 50.0), -high, high, value)
-    assert not found.change.any()
-
-
-def test_blocks_that_the_dispatcher_was_not_made_for_are_refused():
-    blocks = blocks_of(1, ([(0, 1), (1, 0)], [(0, 2), (1, 3)]))
-    for count in (1, 3):
-        with pytest.raises(sg.InputError, match=f"made with blocks={count}"):
-            Dispatcher(market(sg.Storage(1, 9, 1)), blocks=count).solve([[1.0]], blocks=blocks)
 
 
 def test_no_change_does_better_than_the_cleared_one_beside_reserves_and_a_peak():
@@ -82,7 +90,7 @@ def test_no_change_does_better_than_the_cleared_one_beside_reserves_and_a_peak()
         return cost - charged + discharged - plain.reserve_income(level, change, prices)
 
     dispatcher = Dispatcher(scenario, blocks=3)
-    found = dispatcher.solve(prices, low, high, blocks=Blocks(start, value), level=level, peak=peak)
+    found = in_blocks(dispatcher, prices, low, high, (start, value), level=level, peak=peak)
     tried = [objective(low + share * (high - low)) for share in np.linspace(0, 1, 200)]
     assert (objective(found.change) <= np.min(tried, axis=0) + 1e-7).all()
     assert np.isclose(np.abs(found.change)[:, None, None], start[:, :, 1:]).sum() > 5

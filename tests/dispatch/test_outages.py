@@ -143,7 +143,7 @@ def test_mpc_expects_a_repair_and_no_failure():
     envs = gym.make_vec("storagegym/Custom-v0", 20, scenario=scenario)
     observer, observation = envs.observer, envs.reset(seed=0)[0]
     works = observer.disturbance(observation)[:, 0] == 1
-    ahead = Forecaster(scenario, observer, 4).definite(observation)[..., 0]
+    ahead = Forecaster(scenario, observer, 4).definite(observation)[:, 1:, 0]
     assert {tuple(row) for row in ahead[works]} == {(1, 1, 1, 1)}
     assert {tuple(row) for row in ahead[~works]} == {(0, 0, 1, 1)}
     mean = observer.forecast(observation)[~works][0, :, 0]

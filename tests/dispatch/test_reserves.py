@@ -9,7 +9,6 @@ from scipy.optimize import linprog
 
 import storagegym as sg
 from storagegym.dispatch.dispatcher import Dispatcher
-from storagegym.dispatch.sloped import SlopedOffers
 from storagegym.envs.single import StorageEnv
 from storagegym.grid.money.reserves import Reserve
 
@@ -123,9 +122,6 @@ def test_a_storage_holds_back_energy_that_earns_more_as_a_reserve():
     scenario = market([Reserve("up", 10, 1, limit=0.5)], battery, price_range=(0, 44))
     info = first_info(scenario, 0, action_mode="price")
     assert (info["power"][0], info["reserve"][0]) == pytest.approx((-1.5, 0.5))
-    limits, level = np.array([[[-2.0]], [[2.0]]]), np.array([[5.0]])
-    found = SlopedOffers(scenario).solve(NONE, *limits, np.full((1, 8, 1), 22.0), level=level)
-    assert found.change[0, 0] == pytest.approx(-1.5)
 
 
 def test_the_bound_is_that_of_a_program_of_our_own():
