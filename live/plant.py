@@ -1,7 +1,7 @@
 """The simulator, set to a reading: what a policy sees there, and what its action comes to."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,9 +47,10 @@ class Plant:
         storages = scenario.storages
         self.storage_names = unique_names(storages)
         self.product_names = unique_names(scenario.reserves)
+        self._gain = 1 / (self.observer.damping * self.observer.spread)  # of a forecast
         self._observed: Reading | None = None
         self._awards: Awards | None = None
-        self._buses = [scenario.network.index[each.bus] for each in storages]
+        self._buses = np.array([scenario.network.index[each.bus] for each in storages])
         # The simulator counts the hours that the wall clock shows, so summer time is no matter.
         start = EARLIEST.isoformat() if scenario.calendar.dated else None
         self._on_wall_clock = replace(scenario, start=start, timezone=None, first_hour=0.0)
@@ -60,9 +61,8 @@ class Plant:
         """The observation that the environment would give."""
         observer, ahead = self.observer, self.observer.forecasted
         observation, self._observed = self._set("power", reading), reading
-        gain = 1 / (observer.damping * observer.spread[ahead])
-        forecast = (reading.series[1:, ahead] - observer.centre[ahead]) * gain
-        observation[observer.fields["forecast"]] = forecast.ravel()
+        forecast = (reading.series[1:] - observer.centre) * self._gain
+        observation[observer.fields["forecast"]] = forecast.take(ahead, axis=1).ravel()
         for name, numbers in self._dated_entries(reading.time).items():
             centre, spread = observer.extras[name].scale or (0, 1)
             observation[observer.fields[name]] = (numbers - centre) / spread
@@ -101,8 +101,7 @@ class Plant:
             self._set(action_mode, reading)
         simulator, self._observed = self._simulator(action_mode), None
         following, results = simulator.step(action)
-        info, seen = simulator.info(results), self.observer.state(following[None])
-        state = {name: seen[name][0] for name in self.states}
+        info, state = simulator.info(results), self.observer.entries(following, self.states)
         price, reserves = info["price"][self._buses], info.get("reserve", np.zeros(0))
         return Outcome(info["power"], info["level"], price, state, reserves)
 
@@ -185,12 +184,8 @@ class Plant:
     def _set(self, action_mode: str, reading: Reading) -> Array:
         """Put a simulator in that state. Its observation is right but for the forecast."""
         self._observed = None
-        simulator = self._simulator(action_mode)
-        hour = _wall_hours(reading.time, self.scenario.calendar.dated)
-        simulator.reset(0, {"start": hour, "level": reading.level, **reading.state})
-        return simulator.impose(reading.series[:1], reading.remaining or self.scenario.horizon)
-
-
-def _wall_hours(time: datetime, dated: bool) -> float:
-    hours = (time.replace(tzinfo=None) - EARLIEST) / timedelta(hours=1)
-    return hours if dated else hours % 24
+        scenario, state = self.scenario, {"level": reading.level, **reading.state}
+        period = (reading.time.replace(tzinfo=None) - EARLIEST) // self._clock.step
+        period = period if scenario.calendar.dated else period % scenario.slots
+        left = reading.remaining or scenario.horizon
+        return self._simulator(action_mode).impose(period, state, reading.series[0], left)

@@ -1,5 +1,6 @@
 """From what a user measured, by name and in physical units, to checked arrays."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from ..grid.devices import Market
 from ..grid.money.rates import prices_of
 from ..grid.uncertainty.disturbances import Profile, Withheld
 from ..grid.uncertainty.process import Process
-from ..support.arrays import Array
+from ..support.arrays import Array, all_finite
 from ..support.checks import number, one_of
 from ..support.errors import InputError
 from .clock import Clock
@@ -22,6 +23,7 @@ from .clock import Clock
 _FAR = 0.25  # of the width of the training data's range, beyond either of its ends
 _ABSURD = 1e6  # times the size of that range. No solver can weigh such a value against the others
 _ROUNDING, _METER_ERROR = 1e-6, 0.05  # of the range of a level, or of other state
+_LISTS = list, tuple
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+")
 
 
@@ -70,6 +72,18 @@ class Reader:
         self._recorded = [name for name, d in unknown.items() if self._is(d, Withheld)]
         self._measured = [name for name, d in unknown.items() if not self._is(d, Profile)]
         self._by_slot = np.full((observer.slots, len(self._kinds)), np.nan)  # the latest forecasts
+        self._places = {name: f"forecasts: {name!r}" for name in self._columns}  # for messages
+        self._delayed = observer.delayed.tolist()
+        forecast = (
+            n for n in self._recorded if observer.reach or self._columns[n] in self._delayed
+        )
+        self._forecast = list(forecast)  # the series that need one
+        self._profiled = [d for d, each in enumerate(self._kinds) if isinstance(each, Profile)]
+        low, high = self._process.low, self._process.high
+        width = np.where(high > low, high - low, np.abs(high))
+        # Beyond these, a value is far from what training had, or from what the series can be.
+        self._lowest = np.maximum(low - _FAR * width, observer.low - 0.01 * width)
+        self._highest = np.minimum(high + _FAR * width, observer.high + 0.01 * width)
 
     def _is(self, column: int, kind: type) -> bool:
         return isinstance(self._kinds[column], kind)
@@ -79,10 +93,13 @@ class Reader:
         kind, labels = "entry", list(entry.labels)
         if entry.name == "level":
             kind, labels = "storage", self.storage_names
-        numbers, notes = entries(entry.name, given, labels, kind), []
+        numbers, notes = entries(entry.name, given, labels, kind), list[str]()
         centre, spread = entry.scale or (0.0, np.inf)
-        ranges = np.broadcast_arrays(numbers, entry.low, entry.high, centre + spread)
-        for label, value, low, high, usual_high in zip(labels, *ranges, strict=True):
+        ranges = np.empty((4, len(labels)))
+        ranges[0], ranges[1], ranges[2], ranges[3] = numbers, entry.low, entry.high, centre + spread
+        for label, value, low, high, usual_high in zip(labels, *ranges.tolist(), strict=True):
+            if low <= value <= min(high, usual_high):
+                continue
             said = f"{entry.name} of {kind} {label!r} is {value:g}"
             top = high if high < np.inf else usual_high
             outside, width = max(low - value, value - high), top - low
@@ -96,7 +113,7 @@ class Reader:
                 notes.append(
                     f"{said}, where training had {low:g} to {top:g} {entry.unit}. Check its unit."
                 )
-        return numbers.clip(entry.low, entry.high), notes
+        return np.minimum(np.maximum(numbers, entry.low), entry.high), notes
 
     def series(self, time: datetime, values: Any, forecasts: Any) -> tuple[Array, Array, list[str]]:
         """The `values[disturbance]`, `[period, disturbance]` from the present one on, and notes.
@@ -104,41 +121,47 @@ class Reader:
         A delayed series' value is its previous one, and its forecast begins at the present.
         A profile and a tariff follow from the clock, and a random series from its distribution.
         """
-        reach, slot = self._observer.reach, self._clock.slot(time)
-        delayed = self._observer.delayed.tolist()
+        reach, slot, delayed = self._observer.reach, self._clock.slot(time), self._delayed
         series = np.zeros((1 + reach, len(self._kinds)))
-        series[0], notes = self._profiles(time), []
+        self._fill_profiles(series[0], time)
         self._fill_tariffs(series, time, 0)
-        for name, value in self._named("values", values, self._measured).items():
-            series[0, self._columns[name]] = number("values", repr(name), value)
         measured = series[0].copy()
+        for name, value in self._named("values", values, self._measured).items():
+            if not (isinstance(value, float) and math.isfinite(value)):
+                number("values", repr(name), value)
+            measured[self._columns[name]] = value
+        series[0] = measured
 
-        needed = [name for name in self._recorded if reach or self._columns[name] in delayed]
-        given = self._named("forecasts", forecasts, needed)
-        others = [
-            d for name, d in self._columns.items() if name not in given and d not in self._rates
-        ]
-        if late := [d for d in others if d in delayed]:
-            series[0, late] = self._expected(series[0], slot - 1, 1, late)[0]
-        if reach and others:
-            series[1:, others] = self._expected(series[0], slot, reach, others)
-        if profiles := [d for d in others if self._is(d, Profile)]:  # the clock may change
-            for ahead in range(1, reach + 1):
-                series[ahead, profiles] = self._profiles(self._clock.after(time, ahead))[profiles]
+        given = self._named("forecasts", forecasts, self._forecast)
+        if len(given) < len(self._columns):
+            others = (d for name, d in self._columns.items() if name not in given)
+            self._fill_expected(series, time, [d for d in others if d not in self._rates])
+        notes, later, from_now = [], range(1, reach + 1), range(reach + 1)
         for name, forecast in given.items():
-            place, d = f"forecasts: {name!r}", self._columns[name]
-            periods = range(0 if d in delayed else 1, reach + 1)
-            column = _numbers(place, forecast, used=slice(len(periods)))
+            place, d = self._places[name], self._columns[name]
+            periods = from_now if d in delayed else later
+            column = _numbers(place, forecast, len(periods))
             if periods and not len(column):
                 which = "from the present one on" if d in delayed else "after the present one"
                 raise InputError(f"{place} is empty. It is for the {len(periods)} periods {which}")
             self._check_stamps(place, forecast, time, periods)
-            known = periods.start + min(len(column), len(periods))
-            series[periods.start : known, d] = column[: len(periods)]
+            known = periods.start + len(column)
+            series[periods.start : known, d] = column
             if known <= reach and d not in self._rates:
                 how = self._continue(series[:, d], known, np.roll(self._by_slot[:, d], -slot))
                 notes.append(f"{place} has {len(column)} of {len(periods)} values. The rest {how}.")
         return measured, series, notes
+
+    def _fill_expected(self, series: Array, time: datetime, which: list[int]) -> None:
+        """Write the forecasts of some series that follow from their distributions or the clock."""
+        reach, slot = len(series) - 1, self._clock.slot(time)
+        if late := [d for d in which if d in self._delayed]:
+            series[0, late] = self._expected(series[0], slot - 1, 1, late)[0]
+        if reach and which:
+            series[1:, which] = self._expected(series[0], slot, reach, which)
+        for d in (d for d in self._profiled if d in which):  # the clock may change
+            hours = (self._clock.after(time, ahead).hour for ahead in range(1, reach + 1))
+            series[1:, d] = [self._kinds[d].values[hour] for hour in hours]
 
     def _continue(self, forecast: Array, known: int, day_before: Array) -> str:
         """Fill a forecast after its `known` periods, and say how."""
@@ -201,8 +224,8 @@ class Reader:
         columns = {name: _numbers(f"history: {name!r}", each) for name, each in given.items()}
         count = max(map(len, columns.values()), default=0)
         past = np.zeros((count, len(self._kinds)))
-        for row in range(count if len(self._measured) < len(self._kinds) else 0):
-            past[row] = self._profiles(self._clock.after(time, row - count))
+        for row in range(count if self._profiled else 0):
+            self._fill_profiles(past[row], self._clock.after(time, row - count))
         self._fill_tariffs(past, time, -count)
         for name, column in columns.items():
             place = f"history: {name!r}"
@@ -214,7 +237,7 @@ class Reader:
 
     def within_bounds(self, series: Array) -> Array:
         """A value beyond the `low` or the `high` of its series is moved there, as in training."""
-        return series.clip(self._observer.low, self._observer.high)
+        return np.minimum(np.maximum(series, self._observer.low), self._observer.high)
 
     def warnings(self, series: Array, what: str) -> list[str]:
         """A sentence for each series that lies far outside what the policy knows.
@@ -223,13 +246,10 @@ class Reader:
             InputError: A value is too large to compute with.
         """
         low, high = self._process.low, self._process.high
-        width = np.where(high > low, high - low, np.abs(high))
-        excess = np.maximum(low - series, series - high)
-        moved = np.abs(series - self.within_bounds(series))
-        is_far = (excess > _FAR * width) | (moved > 0.01 * width)
+        is_far = (series < self._lowest) | (series > self._highest)
         found = []
-        for d in np.flatnonzero(is_far.any(axis=0)):
-            worst = excess[:, d].argmax()
+        for d in sorted(set(is_far.nonzero()[1].tolist())):
+            worst = np.maximum(low[d] - series[:, d], series[:, d] - high[d]).argmax()
             value, name = series[worst, d], self._observer.disturbances[d]
             taken = self.within_bounds(series[worst])[d]
             note = (
@@ -243,14 +263,17 @@ class Reader:
             found.append(note)
         return found
 
-    def _profiles(self, time: datetime) -> Array:
-        return np.array([e.values[time.hour] if isinstance(e, Profile) else 0 for e in self._kinds])
+    def _fill_profiles(self, values: Array, time: datetime) -> None:
+        for d in self._profiled:
+            values[d] = self._kinds[d].values[time.hour]
 
     def _named(self, what: str, given: Any, needed: list[str]) -> dict[str, Any]:
         """A mapping, or a table of pandas, that has the `needed` series and no unknown one."""
         if given is not None and not hasattr(given, "items"):
             raise InputError(f"{what} must map each series' name to its numbers, unlike {given!r}")
         named = {} if given is None else dict(given.items())
+        if named.keys() == self._columns.keys():
+            return named
         for name in named.keys() - self._columns.keys():
             one_of(f"series in {what}:", name, self._columns)
         if missing := [repr(name) for name in needed if name not in named]:
@@ -291,14 +314,15 @@ def entries(what: str, given: Any, labels: Sequence[str], kind: str) -> Array:
     return np.array([number(what, f"{kind} {label!r}", value) for label, value in pairs])
 
 
-def _numbers(place: str, given: Any, used: slice = slice(None)) -> Array:
-    """A list of numbers, of which those `used` are finite."""
-    if not isinstance(given, list | tuple) and np.ndim(given) != 1:
+def _numbers(place: str, given: Any, most: int | None = None) -> Array:
+    """The first so many of a list of numbers, which must be finite."""
+    if isinstance(given, _LISTS):
+        are_numbers = set(map(type, given)) <= {float, int}
+    elif getattr(given, "ndim", None) == 1 or np.ndim(given) == 1:
+        are_numbers = hasattr(given, "dtype") and getattr(given.dtype, "kind", "O") in "fiu"
+    else:
         raise InputError(f"{place} must be a list of numbers, one for each period, not {given!r}")
-    is_array = getattr(getattr(given, "dtype", None), "kind", "") in ("f", "i", "u")
-    if is_array or set(map(type, given)) <= {float, int}:
-        array = np.array(given, dtype=float)
-        if np.isfinite(array[used]).all():
-            return array
-    listed = list(given)[used]
+    if are_numbers and all_finite(array := np.asarray(given, float)[:most]):
+        return array
+    listed = list(given)[:most]
     return np.array([number(place, f"value {i}", value) for i, value in enumerate(listed, 1)])

@@ -8,6 +8,8 @@ from typing import Any
 
 from .errors import InputError
 
+_REAL = float, Real  # of which the first is far quicker to test for
+
 
 def number(
     place: str,
@@ -20,7 +22,7 @@ def number(
     infinite: bool = False,
 ) -> float:
     """Return `value` if it is a number from `low` to `high`, and finite unless `infinite`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise InputError(f"{place}: {field} must be a number, not {value!r}")
     try:
         x = float(value)

@@ -36,7 +36,8 @@ def level_step(
     """
     dispatcher, observer = policy.dispatcher, policy.observer
     disturbances, change = decision.offer.disturbances, decision.dispatch.change
-    after = dispatcher.after(change, disturbances, **state)
+    moves_itself = not policy.scenario.features.keys().isdisjoint(("vehicles", "inflow"))
+    after = dispatcher.after(change, disturbances, **state) if moves_itself else {}
     nudge = _NUDGE * observer.level_spread
 
     # A limit is the level's, and not the rate's, if it gives way with the level.
@@ -129,8 +130,7 @@ def peak_step(policy: Marginal, state: State, decision: Clearing) -> Step:
 
     costs = policy.dispatcher.data(decision.offer.disturbances).cost
     markets = tables.peaks["market"]
-    _, first_blocks = np.unique(tables.blocks["market"], return_index=True)  # which are the best
-    columns = tables.blocks["column"][first_blocks][markets]
+    columns = tables.blocks["column"][tables.blocks["market"].searchsorted(markets)]  # the best
     premium = (dispatch.price[:, tables.bus[columns]] - costs[:, columns]) * tables.period
 
     is_same_market = markets[:, None] == markets

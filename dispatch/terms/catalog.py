@@ -130,7 +130,7 @@ class Terms:
         """The timed entries `[..., number]` in these periods of the calendar, if any are given."""
         if periods is None or not self.timed_columns:
             return {}
-        first, table = self.timetable(int(np.asarray(periods).max(initial=0)) + 1)
+        first, table = self.timetable(int(np.maximum.reduce(periods, None, initial=0)) + 1)
         rows = table.take(periods - first, axis=0)
         return {name: rows[..., at] for name, at in self.timed_columns.items()}
 

@@ -93,6 +93,7 @@ class Peaks(Term):
         self._prices = np.array([charge.price for charge in self._charges], dtype=float)
         self._monthly = np.array([charge.billed == "month" for charge in self._charges])
         self._windowed = any(charge.windows for charge in self._charges)
+        self._never = np.full(len(self._prices), math.inf)  # hours until a month ends
         self._timed = self._windowed or bool(self._monthly.any())
 
     @property
@@ -145,9 +146,9 @@ class Peaks(Term):
         }
 
     def infer(self, timed: dict[str, Array], remaining: Array) -> dict[str, Array]:
-        episode_hours = self.scenario.period * remaining[..., None] * np.ones(len(self._prices))
-        hours = np.minimum(timed.get("month_hours", math.inf), episode_hours)
-        return {"window": np.ones(hours.shape), "peak_hours": hours}
+        episode_hours = remaining[..., None] * float(self.scenario.period)
+        hours = np.minimum(timed["month_hours"] if self._timed else self._never, episode_hours)
+        return {"peak_hours": hours} | ({} if self._windowed else {"window": np.ones(hours.shape)})
 
     def fill_tables(self, problem: Problem) -> dict[str, Any]:
         markets, public = self.scenario.peak_markets, self.scenario.public()

@@ -1,7 +1,6 @@
 """What each agent sees of the observation, and which entries of the action it sets."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from gymnasium.spaces import Box
 
 from ...grid.devices import Bus
 from ...grid.features import AnyScenario
-from ...support.arrays import Array
+from ...support.arrays import Array, all_finite
 from ...support.checks import one_of
 from ...support.errors import InputError
 from ..actions.catalog import mode_class
@@ -21,6 +20,7 @@ from .ownership import Owners, audiences, members, within_reach
 
 VIEW_OPTIONS = ("observation", "clusters", "owners", "public", "identity", "pad")
 _ZERO, _ONE = -2, -1  # where `observe` puts these constants, after the observation
+_CONSTANTS = np.array([0, 1], np.float32)
 
 
 class LocalViews:
@@ -106,8 +106,10 @@ class LocalViews:
     def observe(self, observation: Array) -> Array:
         """From `[..., entry]` to the agents' padded observations `[..., agent, entry]`."""
         observation = self.observer.check(observation)
-        source = np.empty((*observation.shape[:-1], self.observer.size + 2), np.float32)
-        source[..., :_ZERO], source[..., _ZERO], source[..., _ONE] = observation, 0, 1
+        constants = _CONSTANTS
+        if observation.ndim > 1:
+            constants = np.broadcast_to(constants, (*observation.shape[:-1], 2))
+        source = np.concatenate([observation, constants], axis=-1, dtype=np.float32)
         return source.take(self.index, axis=-1)
 
     def act(self, actions: Array) -> Array:
@@ -129,18 +131,20 @@ class LocalViews:
         seen = self.observe(observation)
         if self.pad:
             by_agent = np.moveaxis(seen, -2, 0) if seen.ndim > 2 else seen
-            return dict(zip(self.agents, by_agent, strict=True))
+            return dict(zip(self.agents, by_agent, strict=False))
         return {agent: seen[..., i, self._shown[i]] for i, agent in enumerate(self.agents)}
 
     def join(self, actions: Any, batch: tuple[int, ...] = ()) -> Array:
         """The action `[*batch, entry]`, from each agent's by name."""
         if not hasattr(actions, "keys"):
             raise InputError(f"The actions must map each agent to its action, not be {actions!r}")
-        with suppress(KeyError, TypeError, ValueError):  # all at once, if nothing is amiss
+        try:  # all at once, if nothing is amiss
             stacked = np.array([actions[agent] for agent in self.agents], float)
-            fits = stacked.shape == (len(actions), *batch, self.slots.shape[1])
-            if self.pad and fits and np.isfinite(stacked).all():
-                return self.act(np.moveaxis(stacked, 0, -2) if batch else stacked)
+        except (KeyError, TypeError, ValueError):
+            stacked = np.zeros(0)
+        fits = stacked.shape == (len(actions), *batch, self.slots.shape[1])
+        if self.pad and fits and all_finite(stacked):
+            return self.act(np.moveaxis(stacked, 0, -2)) if batch else stacked.take(self._places)
         for agent in actions:
             one_of("agent", agent, self.agents)
         joined = np.empty((*batch, len(self._places)))

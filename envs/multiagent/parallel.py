@@ -99,21 +99,16 @@ class StorageParallelEnv(ParallelEnv[str, Array, Array]):
             earned += self._profit.settlement(self._first_level, info["level"])
             self.agents = []
         self._state, self.period = state, self.period + 1
-        profits, rewards = self._by_agent(earned), dict.fromkeys(agents, reward)
+        profits, rewards = earned.dot(self._ownership).tolist(), dict.fromkeys(agents, reward)
         if self._selfish:
-            own = profits if self._selfish == "profit" else self._by_agent(info["income"])
-            rewards = {agent: self._as_reward(money) for agent, money in own.items()}
-        return (
-            self.views.split(state),
-            rewards,
-            dict.fromkeys(agents, terminated),
-            dict.fromkeys(agents, truncated),
-            {agent: {**info, "profit": profits[agent]} for agent in agents},
-        )
-
-    def _by_agent(self, money: Array) -> dict[str, float]:
-        sums = (money @ self._ownership).tolist()
-        return dict(zip(self.possible_agents, sums, strict=True))
+            own = profits if self._selfish == "profit" else info["income"].dot(self._ownership)
+            rewards = dict(zip(agents, map(self._as_reward, map(float, own)), strict=True))
+        infos, info["profit"] = {}, 0.0
+        for i, agent in enumerate(agents):
+            infos[agent] = info.copy()
+            infos[agent]["profit"] = profits[i]
+        ends = dict.fromkeys(agents, terminated), dict.fromkeys(agents, truncated)
+        return self.views.split(state), rewards, *ends, infos
 
     def _as_reward(self, profit: float) -> float:
         reward = profit / self._whole.simulator.cost_scale

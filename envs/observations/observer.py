@@ -207,9 +207,9 @@ class Observer:
 
     def slot(self, observation: Array) -> Array:
         """The period of the day."""
-        clock = observation[..., self.fields["clock"]].astype(float)
-        turns = np.arctan2(clock[..., 0], clock[..., -1]) / (2 * np.pi)
-        return np.rint(turns * self.slots).astype(np.int64) % self.slots
+        clock = self.fields["clock"]
+        angle = np.arctan2(observation[..., clock.start], observation[..., clock.stop - 1])
+        return np.rint(angle * (self.slots / (2 * np.pi))).astype(np.int64) % self.slots
 
     def discount(self, observation: Array) -> Array:
         """The discount that a step's cost already carries: 1, unless the clock shows one."""

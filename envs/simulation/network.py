@@ -1,5 +1,6 @@
 """The simulator of every network scenario."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -144,19 +145,28 @@ class NetworkSimulator(Simulator):
         state = e.copy[copy]
         return e.rows[state["row"] + steps] if len(e.rows) else state["slot"] - e.first_slot + steps
 
-    def impose(self, values: Array, remaining: int) -> Array:
-        """Replace the present disturbances and the periods left, and return the observations.
+    def impose(self, period: int, entries: Mapping[str, Array], values: Array, left: int) -> Array:
+        """Put every copy in a period of the calendar, with so many `left`, and observe it.
 
-        It is for live operation, whose scenario has no recorded data. The date stays as it is.
+        It is for live operation, whose scenario has no recorded data. The caller has checked the
+        `entries` of the state and the disturbances' `values`.
         """
-        e, horizon = self._state, self.scenario.horizon
-        if len(e.rows) or len(e.idle_costs) or not 1 <= remaining <= horizon:
+        horizon, terms = self.scenario.horizon, self.observer.terms
+        if len(self._state.rows) or len(self._state.idle_costs) or not 1 <= left <= horizon:
             raise ValueError(
                 "impose takes no recorded data, plain costs and a period in an episode"
             )
-        e.copy["slot"] += e.copy["t"] - (horizon - remaining)
-        e.copy["t"], e.values[:] = horizon - remaining, values
-        return self.reset(mask=np.zeros(self.copies, bool))[0]
+        given = np.full((self.copies, terms.size), np.nan)
+        for name, numbers in entries.items():
+            given[:, terms.places[name]] = numbers
+        seen, results = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1]).ravel()
+        every = np.ones(self.copies, bool)
+        self._begin(every, np.array([period] * self.copies), given, seen.ravel(), results)
+        e, self._ready = self._state, True
+        e.copy["slot"], e.copy["t"] = e.first_slot + period - (horizon - left), horizon - left
+        e.values[:] = values
+        self._begin(~every, np.zeros(0, np.int64), given, seen.ravel(), results)
+        return seen
 
     def present(self) -> tuple[Array, dict[str, Array]]:
         """The true disturbances `[copy, disturbance]` of the present period, and the entries."""

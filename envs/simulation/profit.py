@@ -6,7 +6,34 @@ import numpy as np
 
 from ...grid.features import AnyScenario
 from ...support.arrays import Array
+from ...support.jit.compiled import Kernel, inline, records
 from ..observations.observer import Observer
+
+_NONE = np.zeros(0)
+
+
+@inline
+def _sales(price: Any, power: Any) -> Any:
+    return 0.0 - price * power
+
+
+@inline
+def _wear(power: Any, charging: Any, discharging: Any) -> Any:
+    return np.maximum(power * charging, -power * discharging)
+
+
+@Kernel
+def _earn(
+    storages: Array, prices: Array, power: Array, short: Array, hours: float, out: Array
+) -> None:
+    """The arrays hold each case's numbers in turn. `short` is empty without vehicles."""
+    count = len(storages)
+    buses = len(prices) * count // len(power)
+    for k in range(len(power)):
+        each = storages[k % count]
+        hourly = _sales(prices[k // count * buses + each.bus], power[k])
+        hourly -= _wear(power[k], each.wear_in, each.wear_out)
+        out[k] = hourly * hours - (each.shortfall_cost * short[k] if len(short) else 0.0)
 
 
 class Profit:
@@ -14,18 +41,27 @@ class Profit:
 
     def __init__(self, scenario: AnyScenario, observer: Observer) -> None:
         storages = scenario.storages
-        self._wear_in = np.array([s.wear_cost * s.charge_efficiency for s in storages])
-        self._wear_out = np.array([s.wear_cost / s.discharge_efficiency for s in storages])
-        costs = [s.shortfall_cost for s in storages]
-        usual = getattr(scenario, "lost_load", 0.0)
-        self._shortfall_cost = np.array([usual if each is None else each for each in costs])
-        self._observer = observer
-        self._bus = np.array([scenario.network.index[s.bus] for s in storages], dtype=int)
+        usual, index = getattr(scenario, "lost_load", 0.0), scenario.network.index
+        rows = (
+            (
+                index[s.bus],
+                s.wear_cost * s.charge_efficiency,
+                s.wear_cost / s.discharge_efficiency,
+                usual if s.shortfall_cost is None else s.shortfall_cost,
+            )
+            for s in storages
+        )
+        self._storages = records(rows, bus="i8", wear_in="f8", wear_out="f8", shortfall_cost="f8")
+        self._observer, self._hours = observer, float(scenario.period)
 
     def of_period(self, observation: Array, info: dict[str, Any]) -> Array:
         """Sales less purchases, wear and shortfalls, in the period of this observation."""
-        hourly = self.sales(info["price"], info["power"]) - self.wear(info["power"])
-        return hourly * self.hours(observation) - self.shortfall_cost(info)
+        power, short = info["power"], info.get("shortfall", _NONE)
+        out = np.empty(power.shape)
+        numbers = info["price"].ravel(), power.ravel(), short.ravel()
+        _earn.call(self._storages, *numbers, self._hours, out.ravel())
+        observer = self._observer  # one that shows a discount has no vehicles
+        return out * observer.discount(observation) if observer.shows_discount else out
 
     def hours(self, observation: Array) -> Any:
         """What the period counts for: its length, and any discount that the observation shows."""
@@ -34,15 +70,15 @@ class Profit:
 
     def sales(self, price: Array, power: Array) -> Array:
         """Sales less purchases, for an hour."""
-        return 0.0 - price.take(self._bus, axis=-1) * power
+        return _sales(price.take(self._storages["bus"], axis=-1), power)
 
     def wear(self, power: Array) -> Array:
         """Its cost for an hour."""
-        return np.maximum(power * self._wear_in, -power * self._wear_out)
+        return _wear(power, self._storages["wear_in"], self._storages["wear_out"])
 
     def shortfall_cost(self, info: dict[str, Any]) -> Array:
         """What the use that each level did not cover has cost."""
-        return self._shortfall_cost * info.get("shortfall", 0.0)
+        return self._storages["shortfall_cost"] * info.get("shortfall", 0.0)
 
     def settlement(self, first_level: Array, last_level: Array) -> Array:
         """What the energy gained over the episode is worth."""

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from ...grid.features import AnyScenario
 from ...grid.periods.splits import SPLITS
 from ...grid.uncertainty.process import seed_word
-from ...support.arrays import Array
+from ...support.arrays import Array, all_finite
 from ...support.checks import number, one_of, whole
 from ...support.errors import InputError, NotApplicable
 from ...support.jit.compiled import floats, records
@@ -220,7 +220,7 @@ class Simulator:
         if not self._ready:
             raise InputError("Call reset before step")
         observation, results = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
-        if self._prices and np.isfinite(action).all():  # any other is refused as it is
+        if self._prices and all_finite(action):  # any other is refused as it is
             action = self.mode.for_step(action, self._prices.scale)
         if not self._advance(action.ravel(), observation.ravel(), results.ravel()):
             self._explain(action.reshape(self.copies, -1))

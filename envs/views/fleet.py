@@ -13,7 +13,7 @@ from ...grid.features import STATELESS, require
 from ...grid.money.price_series import is_price
 from ...grid.scenario import Scenario
 from ...grid.uncertainty.disturbances import is_independent
-from ...support.arrays import Array
+from ...support.arrays import ZERO, Array
 from ...support.errors import NotApplicable
 from ..calibration import sample_prices, usual_prices
 from ..observations.observer import Observer
@@ -34,7 +34,7 @@ from .view import View
 MODELS = ("memory", "delay", *STATELESS, *LEARNABLE)  # the features that these inputs show
 _BLOCKS = (0, 0.25, 0.5, 1, 2, 4, 6, 9, 12, 16, 20, 24)  # the hours that divide a forecast
 _NOW = 0.25  # the present price's own weight in the gain
-_ENDINGS = np.array([1.0, 3.0, 9.0, 27.0])  # hours over which the episode's end fades from sight
+_FADING = -np.array([1.0, 3.0, 9.0, 27.0])  # the hours in which the episode's end fades from sight
 _WAVES = np.arange(1, 7)  # of the time of day
 _LEAST_GAIN = 0.3
 # The view `fleet` has blocks of whole hours, an arithmetic gain, and no outlook on the demand.
@@ -194,7 +194,7 @@ class Inputs:
         """The inputs. `state` is the observer's, if the caller has it."""
         common, own, gain = self.parts(observation, state or self._observer.state(observation))
         return Seen(
-            common=np.hstack(list(common.values()), dtype=np.float32),
+            common=np.concatenate(list(common.values()), axis=1, dtype=np.float32),
             own=np.concatenate(list(own.values()), axis=2, dtype=np.float32),
             gain=gain,
         )
@@ -209,31 +209,32 @@ class Inputs:
         quotes, shared, local = signals[..., 0], signals[..., 1:first_own], signals[..., first_own:]
         gain = self._gain(quotes)
 
-        periods_after = observer.remaining(observation)[:, None] - 1
-        outlook = np.arcsinh(shared / gain[..., None] - self._signal_centre)
+        periods_after = observer.remaining(observation)[:, None] - 1.0
+        hours_after = periods_after * observer.scenario.period
+        shared = shared / gain[..., None] if self._has_gain else shared
         common = {
-            "clock": self._clock[observer.slot(observation)],
-            "ending": 2 * np.exp(-periods_after * observer.scenario.period / _ENDINGS),
-            "system": outlook.reshape(cases, -1),
-            "gain": np.log(gain).clip(max=2),
+            "clock": self._clock.take(observer.slot(observation), axis=0),
+            "ending": 2.0 * np.exp(hours_after / _FADING),
+            "system": np.arcsinh(shared - self._signal_centre).reshape(cases, -1),
+            "gain": np.minimum(np.log(gain), 2.0),
         }
         if self._sees_surprises:
             missed = self._signals.surprises(observation)[..., 1:first_own]
             common["surprises"] = np.arcsinh(missed.reshape(cases, -1) / gain)
-        of_peaks = self.log_peak(observer.peak(observation))
+        of_peaks = self.log_peak(state["peak"]) if "peak" in state else np.zeros((cases, 0))
         if self._peaks:
             common["demand"], excess = self._peaks(observation, state)
-            of_peaks = np.hstack([of_peaks, excess])
+            of_peaks = np.concatenate([of_peaks, excess], axis=1)
         elif of_peaks.size:  # a peak's worth depends on all the time that is left
             share_after = periods_after.clip(0) / observer.scenario.horizon
             common["time_left"] = np.tile(2 * np.sqrt(share_after) - 1, of_peaks.shape[1])
 
         own = {
-            "traits": np.broadcast_to(self._fixed, (cases, *self._fixed.shape)),
-            "peak": np.broadcast_to(of_peaks[:, None], (cases, storages, of_peaks.shape[1])),
+            "traits": self._fixed[None].repeat(cases, axis=0),
+            "peak": of_peaks[:, None].repeat(storages, axis=1),
             "own_signals": for_each_storage(np.arcsinh(local), storages),
         }
-        hours_after = self.hours_after(observation)
+        hours_after = np.maximum(hours_after, ZERO)
         for term in observer.terms.present:
             if inputs := term.inputs(state, hours_after):
                 own[f"of_{term.name}"] = np.concatenate(inputs, axis=2)

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...grid.scenario import Scenario
-from ...support.arrays import Array
+from ...support.arrays import ZERO, Array
 from ...support.jit.bundle import Bundle
 from ...support.jit.compiled import Kernel, floats, inline
 from ...support.jit.instructions import larger
@@ -25,7 +25,7 @@ def billing_hours(scenario: Scenario) -> Array:
 
 def hours_after(state: Mapping[str, Array], period: float) -> Array:
     """The hours `[case, peak]` that still count in the billing period, after the present period."""
-    return np.maximum(state["peak_hours"] - period * state["window"], 0)
+    return np.maximum(state["peak_hours"] - period * state["window"], ZERO)
 
 
 @inline

@@ -32,6 +32,8 @@ class Signals:
         self._weights = (observer.spread[:, None] * weights).astype(np.float32)
         self._offsets = (observer.centre @ weights + offsets).astype(np.float32)
         self._block_means = (observer.damping * block_means(observer, hours)).astype(np.float32)
+        forecasts_all = len(observer.forecasted) == len(observer.centre)
+        self._forecasted = slice(None) if forecasts_all else observer.forecasted
 
     def __call__(self, observation: Array) -> Array:
         """The signals `[case, now or block ahead, signal]`."""
@@ -41,8 +43,8 @@ class Signals:
         ahead = ahead.reshape(cases, observer.reach, len(observer.forecasted))
         # What has no forecast, as an outage has none, is taken to stay as it is.
         blocks = now.repeat(1 + len(self._block_means), axis=1)
-        blocks[:, 1:, observer.forecasted] = self._block_means @ ahead
-        signals = blocks.reshape(cases * blocks.shape[1], -1) @ self._weights + self._offsets
+        blocks[:, 1:, self._forecasted] = self._block_means @ ahead
+        signals = blocks.reshape(cases * blocks.shape[1], -1).dot(self._weights) + self._offsets
         return signals.reshape(*blocks.shape[:2], -1)
 
     def surprises(self, observation: Array) -> Array:

@@ -40,7 +40,8 @@ def steady(table: Table, times: Times, given: int | None) -> None:
 
 
 def _usual_distance(seconds: np.ndarray) -> float:
-    distances = np.diff(np.unique(seconds))
+    distances = np.diff(np.sort(seconds))
+    distances = distances[distances > 0]
     return float(np.median(distances)) if len(distances) else 0.0
 
 

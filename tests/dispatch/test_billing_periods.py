@@ -83,8 +83,8 @@ def test_the_date_is_right_years_after_the_data():
     public = site("2025-01-01", 48, horizon=2).public()
     simulator = make_simulator(dataclasses.replace(public, cost_scale=1), Settings(), 1)
     for time, counts in (("2032-02-27 17:00", 1), ("2032-02-28 17:00", 0)):  # a Friday, a Saturday
-        simulator.reset(0, {"start": public.calendar.period_at(time)})
-        state = simulator.observer.state(simulator.impose(np.array([[2.0]]), 1))
+        seen = simulator.impose(public.calendar.period_at(time), {}, np.array([2.0]), 1)
+        state = simulator.observer.state(seen)
         assert state["window"].tolist() == [[1, counts]]
         assert state["billing_left"][0, 0] * 29 * 24 == pytest.approx(31 + 24 * counts)
         assert simulator.info(simulator.step([[0.0]])[1])["cost"] == 200 + 1800 + 3000 * counts
