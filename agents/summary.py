@@ -1,35 +1,54 @@
 """What a trained agent is set against: the controllers' costs, and its learning curve."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+from ..dispatch.threads import thread_count
 from ..evaluation.episodes import Episodes
 from ..evaluation.policies.entries import build
 from ..evaluation.rollouts.evaluate import measure
 from ..support.arrays import Array
 from ..support.errors import NotApplicable
 from ..support.files import atomic
+from ..support.workers.pool import Job, beside
 
 _RULES = ("idle", "myopic", "greedy", "omg", "lopn", "tesm")
 _TUNED = ("constant-price", "omg-tuned", "lopn-tuned", "tesm-tuned")
 _PLANNED = 2000  # periods for mpc, with up to ten storages
 
 
-def baselines(episodes: Episodes, agent: Array, tuned: bool) -> dict[str, float]:
-    """The mean costs of those that apply, given the agent's cost on each episode.
+@contextmanager
+def baselines(episodes: Episodes, tuned: bool) -> Iterator[Callable[[Array], dict[str, float]]]:
+    """Gives a call for the mean costs of those that apply, from the agent's cost on each episode.
 
-    The `tuned` rules take seconds to search their parameters. mpc is slow too, so it may run on
-    the first episodes only. Its cost is then the agent's, plus their mean difference on those.
+    The `tuned` rules take seconds to search their parameters. So with them and a second core, the
+    controllers run there during training. mpc may run on the first episodes only. Its cost is then
+    the agent's, plus their mean difference on those.
     """
+
+    def beside_agent(agent: Array) -> dict[str, float]:
+        return {
+            name: mean + float(agent.mean() - agent[:count].mean())
+            for name, (mean, count) in found().items()
+        }
+
+    job, here = Job(_costs, (episodes, tuned), writes=None), partial(_costs, episodes, tuned)
+    with beside(job) if tuned and thread_count() > 1 else nullcontext(here) as found:
+        yield beside_agent
+
+
+def _costs(episodes: Episodes, tuned: bool, progress: Any = None) -> dict[str, tuple[float, int]]:
+    """Each controller's mean cost, and on how many episodes."""
     scenario, costs = episodes.scenario, {}
     periods = _PLANNED * min(10 / len(scenario.storages), 1)
     few = replace(episodes, count=min(max(int(periods / scenario.horizon), 1), episodes.count))
     for name, chosen in (dict.fromkeys(_RULES + _TUNED * tuned, episodes) | {"mpc": few}).items():
-        try:
-            found = measure(chosen, build(name, scenario, None))
-        except NotApplicable:
-            continue
-        costs[name] = found.mean + float(agent.mean() - agent[: chosen.count].mean())
+        with suppress(NotApplicable):
+            costs[name] = measure(chosen, build(name, scenario, None)).mean, chosen.count
     return costs
 
 

@@ -94,9 +94,10 @@ def train(
         planner: Any = build("sddp", scenario, None, {**(recipe or {}), "seed": seed})
         claim(folder, about | {"algorithm": "sddp", **(recipe or {})})
         describe_run(folder, scenario)
-        write_arrays(folder / WEIGHTS, planner.arrays(progress))
-        result = run(episodes, planner)
-        return Trained(folder, result.mean, baselines(episodes, result.costs, tuned_rules))
+        with baselines(episodes, tuned_rules) as beside_agent:
+            write_arrays(folder / WEIGHTS, planner.arrays(progress))
+            result = run(episodes, planner)
+            return Trained(folder, result.mean, beside_agent(result.costs))
 
     chosen = _recipe_for(folder, scenario, algorithm, dict(recipe or {}), name)
     scenarios = _variants(source, options, chosen.train_on, scenario)
@@ -111,9 +112,10 @@ def train(
             judged[key] = run(episodes, make_agent(scenario, None, chosen.algorithm, arrays))
         return judged[key]
 
-    curve = fit(scenarios, chosen, seed, folder, lambda arrays: judge(arrays).mean, progress)
-    kept = judge(read_agent(folder / WEIGHTS))
-    others = baselines(episodes, kept.costs, tuned_rules)
+    with baselines(episodes, tuned_rules) as beside_agent:
+        curve = fit(scenarios, chosen, seed, folder, lambda arrays: judge(arrays).mean, progress)
+        kept = judge(read_agent(folder / WEIGHTS))
+        others = beside_agent(kept.costs)
     title = f"{chosen.algorithm} on {scenario.name}"
     at = -1 if keeps_last(chosen.algorithm) else int(curve[:, 2].argmin())
     draw(folder / "curve.png", title, curve, at, others, cost_unit(scenario))

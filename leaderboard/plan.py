@@ -44,6 +44,8 @@ _EFFORT = {
     "mpc": (1, 1e-3),
     "omg-admm": (0, 3e-4),
     "dp": (3, 1e-5),
+    "tesm-tuned": (2, 1e-5),
+    **dict.fromkeys(("omg-tuned", "lopn-tuned", "constant-price"), (1, 1e-5)),
 }
 
 

@@ -1,5 +1,7 @@
 """The `storagegym` command."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 import warnings
@@ -58,6 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with one line and status 2."""
     words = _with_ray_value(sys.argv[1:] if arguments is None else arguments)
     warnings.filterwarnings("ignore", category=DataWarning)  # each command prints these itself
+    atexit.register(gc.freeze)  # or Python's exit takes a second to search PyTorch's objects
     with command_output():
         try:
             make_app()(words, prog_name="storagegym")

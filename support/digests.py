@@ -5,7 +5,7 @@ import hashlib
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -63,7 +63,7 @@ def _imports(source: bytes, package: str) -> frozenset[str]:
     """The names in the source's import statements that may be modules."""
     names = set()
     try:
-        for node in ast.walk(ast.parse(source)):
+        for node in _statements(ast.parse(source)):
             if isinstance(node, ast.Import):
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and (package or not node.level):
@@ -72,3 +72,11 @@ def _imports(source: bytes, package: str) -> frozenset[str]:
     except (SyntaxError, ValueError, ImportError):
         pass  # running it will say what is wrong
     return frozenset(names)
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Those within a node at any depth. It passes over expressions, which are most of a tree."""
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for each in getattr(node, field, ()):
+            yield each
+            yield from _statements(each)

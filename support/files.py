@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -66,3 +66,16 @@ def _stand_in(folder: Path) -> Path:
 def _remove(folder: Path, owner: int) -> None:
     if os.getpid() == owner:  # and not a fork of it
         shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def in_turn(path: Path) -> Iterator[None]:
+    """Wait until no other process is within this for the path, where the system has such locks."""
+    with ExitStack() as undo:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            file = undo.enter_context(path.open("ab"))
+            fcntl.flock(file, fcntl.LOCK_EX)
+            undo.callback(fcntl.flock, file, fcntl.LOCK_UN)
+        yield

@@ -114,15 +114,18 @@ class TESM(NetworkController):
         Y is the power drawn from the buses. Problem 29 also charges 2 for each MW of supply that
         goes unused, whether curtailed or sold.
         """
-        problem = self._planner.problem
-        costs = np.zeros(len(problem.kind))
-        costs[np.isin(problem.kind, ("generator", "buy"))] = generation
-        costs[np.isin(problem.kind, ("curtailment", "sell"))] = -2.0 if sign > 0 else 0.0
-        row = np.where(np.isin(problem.kind, ("charge", "discharge")), -sign, 0.0)
+        generates, goes_unused, stores = self._kinds
+        costs = np.where(generates, generation, np.where(goes_unused & (sign > 0), -2.0, 0.0))
+        row = np.where(stores, -sign, 0.0)
         found = self._planner.solve(
             values, *limits, -sign, costs=costs, total=(row, floor), feasible=False
         )
         return found.change
+
+    @cached_property
+    def _kinds(self) -> list[Array]:
+        kinds = ("generator", "buy"), ("curtailment", "sell"), ("charge", "discharge")
+        return [np.isin(self._planner.problem.kind, each) for each in kinds]
 
     @cached_property
     def _planner(self) -> Dispatcher:

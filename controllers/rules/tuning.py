@@ -137,8 +137,8 @@ class Tuned(Controller):
     def _try(self, tried: list[Candidate], episodes: range, periods: int | None = None) -> Trial:
         """Run candidates side by side: one rule, whose parameters have a row for each case."""
         assert self._episodes is not None
-        public = self._episodes.scenario.public()
-        rule = self.kind(public, self.action_mode, **self._parameters(1.0, 0.0))
+        rule = self._tried_rule
+        public = rule.scenario
 
         def by_case(rows: list[Any], width: int) -> Array:
             return np.tile([np.broadcast_to(row, width) for row in rows], (len(episodes), 1))
@@ -152,6 +152,13 @@ class Tuned(Controller):
             return rule.decide(_with_peak(rule.observer, observation, targets), memory, context)
 
         return self._episodes.run(decide, episodes, len(tried), self.action_mode, periods)
+
+    @cached_property
+    def _tried_rule(self) -> Any:
+        """The rule whose parameters each trial sets."""
+        assert self._episodes is not None
+        public = self._episodes.scenario.public()
+        return self.kind(public, self.action_mode, **self._parameters(1.0, 0.0))
 
     @cached_property
     def _tuning(self) -> Tuning:

@@ -9,6 +9,7 @@ When time moves on, each period starts from the statuses that the period after i
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,6 +112,7 @@ class TreeHorizon:
         self._ties = safest(schedule, self._lead) if breaks_ties else None
         self._after = After.of(self._lead)
         self._cases_at_once = max(_CHUNK // (len(self._lead) * self.effort), 1)
+        self._lines: dict[int, tuple[Any, Any]] = {}
         self._forms: dict[tuple[int, ...], _Form] = {}
         self._starts: dict[int, _Start] = {}
 
@@ -191,38 +193,49 @@ class TreeHorizon:
         self._forms[lines] = form
         return form
 
-    def _build(self, lines: tuple[int, ...]) -> _Form:
-        schedule, periods, kept = self.schedule, len(self._lead), self._kept
-        block = self._without_angles
-        node = np.arange(periods)
+    @cached_property
+    def _without_lines(self) -> Any:
+        """The matrix of the program that holds no line."""
+        periods, kept, node = len(self._lead), self._kept, np.arange(len(self._lead))
         before = np.where(self._lead == 1, 0, node - 1)
         follows = sparse.csr_array((np.ones(periods - 1), (node[1:], before[1:])), (periods,) * 2)
         each = sparse.eye_array(periods, format="csr")
-        own = sparse.kron(each, self._sums @ block, "csr")
-        own += sparse.kron(follows, self._sums @ schedule.carried[:, kept], "csr")
+        own = sparse.kron(each, self._sums @ self._without_angles, "csr")
+        own += sparse.kron(follows, self._sums @ self.schedule.carried[:, kept], "csr")
         states = sparse.eye_array(len(kept), format="csr")[self._states]
         left = sparse.kron(each[self._leaves], states, "csr")
         pieces = sparse.kron(sparse.eye_array(left.shape[0]), -np.ones((1, self._pieces)), "csr")
-        parts, limits = [[left, pieces], [own, None]], self._sums[:0]
-        if lines:
-            limits = self._condenser.limits(np.array(lines))
-            factors = limits @ block
+        return sparse.block_array([[left, pieces], [own, None]], format="csr")
+
+    def _line(self, line: int) -> tuple[Any, Any]:
+        """The sum of a period's rows that is a line's limit, and its rows `[period, variable]`."""
+        if line not in self._lines:
+            limit = self._condenser.limits(np.array([line]))
+            factors = limit @ self._without_angles
             factors.data *= np.abs(factors.data) > 1e-11
             factors.eliminate_zeros()
-            parts += [[sparse.kron(each, factors[[i]], "csr"), None] for i in range(len(lines))]
-        matrix, ties = sparse.block_array(parts), self._ties
-        if ties:
-            ties = ties._replace(cost=np.append(ties.cost[:, kept], np.zeros(pieces.shape[1])))
-        simplex = Simplex(matrix, schedule.dispatcher.problem.ample, ties, self._condenser.units)
-        numbers = np.zeros((3, sum(matrix.shape)))
-        splitting_rows = slice(matrix.shape[1], matrix.shape[1] + left.shape[0])
-        numbers[1:, splitting_rows] = np.tile(self.dynamics.low, self.futures)
-        return _Form(simplex, self._tree(limits, splitting_rows.stop), numbers)
+            rows = sparse.kron(sparse.eye_array(len(self._lead)), factors, "csr")
+            rows.resize(len(self._lead), self._without_lines.shape[1])
+            self._lines[line] = limit, rows
+        return self._lines[line]
 
-    def _tree(self, limits: Any, first_sum: int) -> Tree:
-        """That of the program with these `limits[line, row of a period]`."""
-        periods, rows, lines = len(self._lead), self._sums.shape[0], limits.shape[0]
-        sums = sparse.vstack([self._sums, limits], "coo")
+    def _build(self, lines: tuple[int, ...]) -> _Form:
+        each = (self._sums, self._without_lines), *map(self._line, lines)
+        sums, matrix = (sparse.vstack(parts, "csr") for parts in zip(*each, strict=True))
+        if ties := self._ties:
+            cost = ties.cost[:, self._kept]
+            ties = ties._replace(cost=np.append(cost, np.zeros(matrix.shape[1] - cost.size)))
+        ample = self.schedule.dispatcher.problem.ample
+        simplex = Simplex(matrix, ample, ties, self._condenser.units)
+        numbers = np.zeros((3, sum(matrix.shape)))
+        splitting_rows = slice(matrix.shape[1], matrix.shape[1] + self.futures * len(self._states))
+        numbers[1:, splitting_rows] = np.tile(self.dynamics.low, self.futures)
+        return _Form(simplex, self._tree(sums.tocoo(), splitting_rows.stop), numbers)
+
+    def _tree(self, sums: Any, first_sum: int) -> Tree:
+        """That of the program with these sums of a period's rows, of which the last are lines."""
+        periods, rows = len(self._lead), self._sums.shape[0]
+        lines = sums.shape[0] - rows
         first_rows = np.append(np.arange(rows), periods * (rows + np.arange(lines)))
         steps = np.repeat([rows, 1], [rows, lines])
         places = len(self.schedule.curvature) + sums.col

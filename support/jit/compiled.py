@@ -10,7 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,7 +19,7 @@ import numba
 import numpy as np
 
 from ..arrays import Array
-from ..files import cache_folder
+from ..files import cache_folder, in_turn
 from . import second_process
 from .choice import compiler
 from .digest import digest
@@ -69,23 +69,28 @@ def working_time() -> float:
 
 
 @contextmanager
-def _building(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Iterator[bool]:
+def _building(
+    function: Callable[..., Any], kinds: tuple[Any, ...], waits: bool = True
+) -> Iterator[bool]:
     """Around a compilation, which is then cached in our folder, announced and timed.
 
-    It gives whether there is a cache.
+    It gives whether there is a cache. It `waits` for any other process that is compiling the same,
+    and so finds it in the cache.
     """
     settings = numba.config
     if settings.DISABLE_JIT:
         _explain_compiling()
     began, before = time.thread_time(), (settings.CACHE_DIR, settings.DISABLE_JIT)
+    turn: AbstractContextManager[None] = nullcontext()
     if folder := _folder():
         name = f"{function.__name__}-{digest(function, kinds, _CALLED)}"
         settings.CACHE_DIR = str(folder / name)
+        turn = in_turn(folder / f"{name}.lock") if waits else turn
     settings.DISABLE_JIT = False
     collecting = gc.isenabled()
     gc.disable()  # a compiler makes millions of objects, which it would search again and again
     try:
-        with notice(COMPILING, _announce):
+        with turn, notice(COMPILING, _announce):
             yield folder is not None
     finally:
         settings.CACHE_DIR, settings.DISABLE_JIT = before
@@ -149,7 +154,7 @@ class Routine:
         if self._compiled or self._helper or not _folder():
             return
         kinds = _kinds(arguments)
-        with _building(self.function, kinds):
+        with _building(self.function, kinds, waits=False):
             lacking = compiler.lacks_routine(self.function, kinds)
         if lacking:
             _announce()

@@ -12,9 +12,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -79,6 +79,26 @@ def run_jobs(
         return _logged(jobs, _on_ray(jobs, cluster.connect_ray(ray, workers or 1)))
     local = _in_processes(jobs, workers, tell) if jobs and workers else _here(jobs, tell)
     return _logged(jobs, local)
+
+
+@contextmanager
+def beside(job: Job) -> Iterator[Callable[[], Any]]:
+    """Do a job in a second process while the caller goes on. It gives a call for the job's value.
+
+    If the job fails there, that call does it here, so that any error is raised as it is.
+    """
+    worker = Worker()
+
+    def value() -> Any:
+        failed = outcome.exception() or outcome.result().error
+        return job.function(*job.arguments, progress=None) if failed else outcome.result().value
+
+    with ThreadPoolExecutor(1) as thread:
+        outcome = thread.submit(lambda: worker.run(_request(job), lambda share: None))
+        try:
+            yield value
+        finally:
+            worker.dismiss()
 
 
 def _logged(jobs: Sequence[Job], results: JobResults) -> JobResults:
