@@ -1,7 +1,7 @@
 """Model predictive control on the forecast."""
 
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from ..dispatch.planning.receding import RecedingHorizon
 from ..dispatch.planning.tree import Cases, Ending, TreeHorizon
 from ..envs.actions.intent import Intent
 from ..envs.observations.units import Reader
+from ..grid.money import marginal_costs
 from ..grid.money.scales import price_scale
 from ..grid.scenario import Scenario
 from ..support.arrays import Array
 from ..support.checks import number, one_of, whole
+from ..support.jit.compiled import Kernel
 from .base import USUAL, Context, Needs, NetworkController
 from .forecasts import Forecaster
 
@@ -178,38 +180,41 @@ class MPC(Planner):
         else:
             self._horizon = TreeHorizon(planner, ahead, 1, PIECES, breaks_ties=breaks_ties)
         self._doubt = _DOUBT * price_scale(self.scenario) if breaks_ties else 0.0
-        self._nudges = 0.0 if breaks_ties else nudges(self.scenario)
-        self._ending = equal_pieces(self._horizon.schedule.dynamics, np.zeros(()), 0)
-        self._final_value = None
+        self._nudges = np.zeros(PIECES) if breaks_ties else nudges(self.scenario)
+        self._final_value = np.zeros((1, len(scenario.storages), PIECES))
+        self._follows_forecast = final_value is None and self._forecast.process.recorded
         if final_value is not None:
-            self._final_value = np.array(number("mpc", "final_value", final_value))
-        elif not self._forecast.process.recorded:
+            self._final_value[:] = number("mpc", "final_value", final_value)
+        elif not self._follows_forecast:
             typical = self._forecast.process.path(0, 100 * self.observer.slots)
-            self._final_value = self._value_left(typical[None])
+            self._value_left(typical[None], self._final_value)
+        self._ending = equal_pieces(self._horizon.schedule.dynamics, self._final_value, 1)
 
     def _first_changes(self, observation: Array, memory: Any, endless: bool) -> Array:
         cases = self._cases(observation, self._forecast.definite(observation), endless)
-        dynamics, final = self._horizon.schedule.dynamics, self._final_value
-        if final is None:
-            final = self._value_left(cases.values)
+        dynamics = self._horizon.schedule.dynamics
         if budgets := dynamics.places.get("budget"):
             share = cases.values.shape[1] / self.observer.remaining(observation).clip(1)
             cases.state[:, budgets] *= np.minimum(share, 1)[:, None]
         if len(self._ending.width) != len(observation):
-            self._ending = equal_pieces(dynamics, final, len(observation))
-        self._ending.value[:, : len(self.charge_rate)] = final
+            self._ending = equal_pieces(dynamics, self._final_value, len(observation))
+        if self._follows_forecast:
+            self._value_left(cases.values, self._ending.value)
         return self._horizon.first_changes(cases, self._ending)
 
-    def _value_left(self, values: Array) -> Array:
-        """The value `[case, storage, piece]` of what is left, from the prices at these values."""
+    def _value_left(self, values: Array, out: Array) -> None:
+        """Write the values `[case, storage, piece]` of what is left, by the prices then."""
         prices = self.dispatcher.idle_prices(values)
         prices.sort()
-        ranked = prices.take(_ranks(prices.shape[2]), axis=2)
-        selling = self._horizon.schedule.dynamics.at_own_prices(ranked)[0]
-        return np.maximum(selling - self._doubt, 0.0) + self._nudges
+        storages = self._horizon.schedule.dispatcher.storage
+        _value_pieces.call(storages, prices, self._doubt, self._nudges, out)
 
 
-@cache
-def _ranks(count: int) -> Array:
-    """Which of so many prices, from the lowest up, gives each piece its value."""
-    return ((1 - FULLNESS) * count).astype(int)
+@Kernel
+def _value_pieces(storages: Array, ranked: Array, doubt: float, nudges: Array, out: Array) -> None:
+    for case in range(len(ranked)):
+        for s in range(len(storages)):
+            for piece in range(PIECES):
+                price = ranked[case, s, int((1 - (piece + 0.5) / PIECES) * ranked.shape[2])]
+                selling = marginal_costs.break_even(storages[s], price)[0]
+                out[case, s, piece] = max(selling - doubt, 0.0) + nudges[piece]

@@ -26,9 +26,12 @@ class PowerMode(ActionMode):
         rates = [(each.max_charge, each.max_discharge) for each in scenario.storages]
         self._rates = tuple(np.array(rates, dtype=float).reshape(-1, 2).T.copy())
         self._share_per_mw = tuple(1 / np.where(each > 0, each, np.inf) for each in self._rates)
+        self._is_even = np.array_equal(*self._rates)  # which saves a third of an action's time
 
     def meaning(self, action: Array, scale: Any = None) -> Array:
         return action * np.where(action > 0, *self._rates)
 
     def express(self, numbers: Array, scale: Any = None) -> Array:
+        if self._is_even:
+            return numbers * self._share_per_mw[0]
         return numbers * np.where(numbers > ZERO, *self._share_per_mw)

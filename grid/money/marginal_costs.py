@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...support.arrays import Array
+from ...support.jit.compiled import inline
 from ..devices import Generator, Imbalance, Load, Market, Renewable, Storage
 from ..scenario import Scenario
 from .default_range import DefaultRange
@@ -19,6 +20,7 @@ class CostRange(NamedTuple):
     certain: bool
 
 
+@inline
 def break_even(storage: Any, price: Any) -> tuple[Any, Any]:
     """What a MWh of level earns if it is sold at this price, and what it costs if it is bought.
 
