@@ -159,6 +159,16 @@ class Problem:
             big_m=100.0 * max([1.0, *ordinary]),
         )
 
+    @property
+    def closed(self) -> Array:
+        """For each column, whether a plan can never use it."""
+        closed = (self.low == 0) & (self.high == 0)
+        first_of_terms = self.tables.first_curtailment - len(self.tables.term_lines)
+        closed[first_of_terms : self.tables.first_shed] = False  # routines may open these
+        for moves in (self.tables.moves, self.tables.relief_moves):
+            closed[moves["at"][np.isin(moves["what"], (LOW, HIGH))]] = False
+        return closed
+
     def routines(self, moment: str) -> list[Any]:
         """Those of the terms that are called at this moment of a period."""
         return [] if moment == "offer" and self._plain_offers else self.terms.routines(moment)

@@ -34,15 +34,15 @@ class Foresight(Schedule):
     """Plans an episode whose disturbances are all known.
 
     Args:
-        solver_for: Gives the solver of programs with the matrix of the one that it is handed.
-            By default that is a library solver.
+        solver_for: Gives the solver of programs with the matrix of the one that it is handed,
+            which is this schedule's. By default that is a library solver.
         cyclic: The storages begin at the levels at which they end, and the plan chooses those.
     """
 
     def __init__(
         self,
         scenario: Scenario,
-        solver_for: Callable[[library.Program], Solver] | None = None,
+        solver_for: Callable[[library.Program, Schedule], Solver] | None = None,
         cyclic: bool = False,
     ) -> None:
         scenario = scenario.with_true_figures()
@@ -57,7 +57,7 @@ class Foresight(Schedule):
         self._weights, large = scenario.weights, len(scenario.network.buses) > FEW_BUSES
         self._condenser = Condenser(self, self.matrix) if large else None
         self._units, self._terms = library.Units.of(scenario), self.dispatcher.problem.terms
-        self._solver_for = solver_for or self._library_solver
+        self._solver_for = solver_for
         self._lossy = is_lossy(self.dispatcher.storage)
 
     def plan(
@@ -101,9 +101,11 @@ class Foresight(Schedule):
         return BoundedPlan(scale * bound + fixed, self.change(x[self.columns]))
 
     def _solver(self, program: library.Program, values: Array) -> Solver:
-        if self._condenser is None:
-            return self._solver_for(program)
-        return partial(LazyProgram(self._condenser).solve, values=values)
+        if self._condenser is not None:
+            return partial(LazyProgram(self._condenser).solve, values=values)
+        if self._solver_for is not None:
+            return self._solver_for(program, self)
+        return self._library_solver(program)
 
     def _library_solver(self, program: library.Program) -> Solver:
         """A warranty ties all periods together, so the simplex method's time grows as their square.

@@ -4,8 +4,9 @@ The present period is the root of a tree. Each future is a chain of periods that
 root's state, so all share the present decision and each has its own later ones. A last row for each
 state splits what a future leaves into pieces, which have a value each.
 
-The program has no angles. It holds a line's limit, in every period, once a plan has overloaded it.
-When time moves on, each period starts from the statuses that the period after it had.
+The program has no angles, and no column that is always 0. It holds a line's limit, in every period,
+once a plan has overloaded it. When time moves on, each period starts from the statuses that the
+period after it had.
 """
 
 from collections.abc import Iterator
@@ -103,8 +104,11 @@ class TreeHorizon:
         self._sums = self._condenser.first_sums
         first_row = self.futures * len(self.dynamics.low)  # after those of the pieces
         self._state_rows = first_row + self._sums[:, schedule.state_rows[0]].tocsc().indices
-        self._change = self.dynamics.change.toarray().T
-        self._kept = np.delete(np.arange(schedule.block.shape[1]), schedule.angles)
+        closed = dispatcher.problem.closed
+        self._change = self.dynamics.change.toarray().T[~closed]
+        self._kept = np.delete(
+            np.arange(schedule.block.shape[1]), np.append(np.flatnonzero(closed), schedule.angles)
+        )
         self._states = np.searchsorted(self._kept, schedule.states[0])
         self._without_angles = schedule.block[:, self._kept]
         self._levels = self._states[: len(scenario.storages)]
@@ -120,7 +124,8 @@ class TreeHorizon:
     def effort(self) -> int:
         """About how much work a period of a plan is. A state, or a line that binds, is 15."""
         lines = min(self._condenser.line_rows.size, 10)
-        return len(self._kept) + 15 * (len(self._states) + lines)
+        variables = self.schedule.block.shape[1] - self.schedule.angles.size
+        return variables + 15 * (len(self._states) + lines)
 
     def forget(self, case: int) -> None:
         """Drop a case's basis, so that an episode does not depend on the one before."""

@@ -17,7 +17,7 @@ class Tree(Bundle):
 
     lead: Array  # [period]
     weights: Array  # [period] of its costs
-    kept: Array  # the places of a period's variables that are no angles
+    kept: Array  # the places of a period's variables that the program has
     states: Array  # which of those are states
     settlement: Array  # [state]
     # A row is a sum of a period's rows. Each entry has its `row` in the first period, the `step` to

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...dispatch import library
+from ...dispatch.planning.schedule import Schedule
+from ...dispatch.planning.simplex.basis import AT_LOW, BASIC
 from ...dispatch.planning.simplex.solver import Simplex
 from ...dispatch.planning.warm import Solver
 from ...dispatch.problem import Problem
@@ -122,13 +124,14 @@ class Sweep:
         unit, numbers = Problem(scenario).ample, itertools.count()
         units = library.Units.of(scenario)
 
-        def solver_for(program: library.Program) -> Solver:  # is called once for each episode
+        def solver_for(program: library.Program, schedule: Schedule) -> Solver:
+            """It is called once for each episode."""
             if program.curvature.any():
                 return partial(library.solve, units=units)
             if self._simplex is None or not _same(self._simplex.matrix, program.matrix):
                 self._simplex = Simplex(program.matrix, unit, units=units)
                 self._optima = defaultdict(list)
-            return _from_nearest(self._simplex, sizes, self._optima[next(numbers)])
+            return _from_nearest(self._simplex, schedule, sizes, self._optima[next(numbers)])
 
         return least_costs(episodes, solver_for=solver_for, cyclic=is_ongoing(scenario))
 
@@ -137,10 +140,20 @@ def _same(matrix: Any, other: Any) -> bool:
     return matrix is other or (matrix.shape == other.shape and not (matrix != other).nnz)
 
 
-def _from_nearest(simplex: Simplex, sizes: Array, optima: list[_Optimum]) -> Solver:
+def _with_peaks_carried(simplex: Simplex, schedule: Schedule) -> Array:
+    """The first statuses, with each peak basic in its own row. That halves a long first solve."""
+    status, peaks = simplex.first_statuses(), schedule.dynamics.places.get("peak", slice(0))
+    status[schedule.states[:, peaks]] = BASIC
+    status[simplex.matrix.shape[1] + schedule.state_rows[:, peaks]] = AT_LOW
+    return status
+
+
+def _from_nearest(
+    simplex: Simplex, schedule: Schedule, sizes: Array, optima: list[_Optimum]
+) -> Solver:
     """A solver that starts from the nearest of an episode's optima so far, and adds its own."""
     nearest = min(optima, key=lambda each: np.abs(each.sizes - sizes).sum(), default=None)
-    status = simplex.first_statuses() if nearest is None else nearest.status.copy()
+    status = _with_peaks_carried(simplex, schedule) if nearest is None else nearest.status.copy()
     optima.append(_Optimum(sizes, status))  # which each solve updates
 
     def solve(program: library.Program) -> library.Solution | None:
