@@ -4,9 +4,8 @@ The present period is the root of a tree. Each future is a chain of periods that
 root's state, so all share the present decision and each has its own later ones. A last row for each
 state splits what a future leaves into pieces, which have a value each.
 
-The program has no angles, and no column that is always 0. It holds a line's limit, in every period,
-once a plan has overloaded it. When time moves on, each period starts from the statuses that the
-period after it had.
+The program has no angles. It holds a line's limit, in every period, once a plan has overloaded it.
+When time moves on, each period starts from the statuses that the period after it had.
 """
 
 from collections.abc import Iterator
@@ -104,7 +103,7 @@ class TreeHorizon:
         self._sums = self._condenser.first_sums
         first_row = self.futures * len(self.dynamics.low)  # after those of the pieces
         self._state_rows = first_row + self._sums[:, schedule.state_rows[0]].tocsc().indices
-        closed = dispatcher.problem.closed
+        closed = dispatcher.problem.closed & breaks_ties  # or else they bear on the solver's path
         self._change = self.dynamics.change.toarray().T[~closed]
         self._kept = np.delete(
             np.arange(schedule.block.shape[1]), np.append(np.flatnonzero(closed), schedule.angles)
@@ -231,7 +230,7 @@ class TreeHorizon:
             cost = ties.cost[:, self._kept]
             ties = ties._replace(cost=np.append(cost, np.zeros(matrix.shape[1] - cost.size)))
         ample = self.schedule.dispatcher.problem.ample
-        simplex = Simplex(matrix, ample, ties, self._condenser.units)
+        simplex = Simplex(matrix, ample, ties, self._condenser.units, is_free=bool(ties))
         numbers = np.zeros((3, sum(matrix.shape)))
         splitting_rows = slice(matrix.shape[1], matrix.shape[1] + self.futures * len(self._states))
         numbers[1:, splitting_rows] = np.tile(self.dynamics.low, self.futures)

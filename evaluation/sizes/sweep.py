@@ -129,7 +129,7 @@ class Sweep:
             if program.curvature.any():
                 return partial(library.solve, units=units)
             if self._simplex is None or not _same(self._simplex.matrix, program.matrix):
-                self._simplex = Simplex(program.matrix, unit, units=units)
+                self._simplex = Simplex(program.matrix, unit, units=units, is_free=True)
                 self._optima = defaultdict(list)
             return _from_nearest(self._simplex, schedule, sizes, self._optima[next(numbers)])
 

@@ -3,7 +3,7 @@
 A plan's basis is nearly triangular, since each level follows from the one before. The few columns
 that are not, and each later pivot, add an eta: a matrix that differs from the identity in one
 column. Each row and each basic variable has a *position*, in whose order the triangle is lower.
-The triangle is never copied: it is an order of the matrix's own rows and columns.
+The triangle's columns are the matrix's own, and its rows are a copy.
 
 A pivot's vectors have few entries that are not 0. Their positions get a *mark*, one bit each, and
 no other position is visited.
@@ -11,7 +11,7 @@ no other position is visited.
 
 from ....support.arrays import Array
 from ....support.jit.bundle import Bundle
-from ....support.jit.compiled import inline, inner
+from ....support.jit.compiled import inline, inner, pick
 from ....support.jit.instructions import highest_bit, lowest_bit
 
 AT_LOW, AT_HIGH, BASIC = range(3)
@@ -27,7 +27,6 @@ class Matrix(Bundle):
     column_row: Array
     column_entry: Array
     entry_column: Array  # of each entry by columns
-    entry_inverse: Array
     row_start: Array
     row_column: Array
     row_entry: Array
@@ -39,24 +38,26 @@ class Basis(Bundle):
 
     status: Array  # [variable]
     basic: Array  # the variable
-    row_at: Array  # of the triangle, as the next four are
+    row_at: Array  # of the triangle, as the next five are
     column_at: Array
-    inverse: Array  # of the diagonal
+    diagonal: Array
     position: Array  # [row]
-    place: Array  # [variable] its position, or the number of rows if it has none
+    others: Array  # [row] how many entries it has beside the diagonal
+    other: Array  # [entry] their `position` and `value`, from the row's start in the matrix on
     etas: Array  # how many there are, as one entry
     eta: Array  # [eta]: its position, its pivot, the start of its other entries, and a sum
     eta_entry: Array  # [entry]: its position, its value, its eta, and the last one at that position
     last_entry: Array
     side: Array  # [row] the right side of `solve`
-    vector: Array  # its result, and the right side of `solve_transposed`
-    listed: Array  # the positions at which that result is not 0
+    vector: Array  # its result, and the right side of a solve with the transpose
+    listed: Array  # the positions at which a result is not 0
     marks: Array  # [position // 64] a bit for each position
     pages: Array  # [position // 4096] a bit for each word of marks
     count: Array  # [variable] scratch space of `factorise`, as the rest are
+    is_placed: Array  # [variable]
     row_count: Array
     row_entries: Array
-    queue: Array
+    stack: Array
 
 
 @inline
@@ -78,10 +79,12 @@ def add_column(a: Matrix, b: Basis, j: int, scale: float, marks: bool) -> None:
 def _eliminate(a: Matrix, b: Basis, p: int, count: int, marks: bool) -> int:
     """Solve the triangle at one position. Return how many positions are then listed."""
     row = b.row_at[p]
-    if abs(b.side[row]) > ZERO:
-        value = b.vector[p] = b.side[row] * b.inverse[p]
-        add_column(a, b, b.column_at[p], -value, marks)
-        b.listed[count] = p
+    value = b.side[row]
+    if value != 0:
+        if abs(value) > ZERO:
+            value /= b.diagonal[p]
+            add_column(a, b, b.column_at[p], -value, marks)
+        b.vector[p], b.listed[count] = value, p
         count += 1
     b.side[row] = 0.0
     return count
@@ -156,11 +159,18 @@ def _back_through_etas(b: Basis, marks: bool) -> None:
 
 
 @inline
-def _row_weight(b: Basis, p: int, sums: Array) -> float:
-    """Solve the transposed triangle at one position, given the `sums` of the rows after it."""
-    weight = (b.vector[p] - sums[b.column_at[p]]) * b.inverse[p]
-    b.vector[p] = 0.0
-    return weight
+def _eliminate_back(a: Matrix, b: Basis, p: int, count: int, marks: bool) -> int:
+    """Solve the transposed triangle at one position. Return how many positions are then listed."""
+    value = b.vector[p]
+    if abs(value) > ZERO:
+        value, row = value / b.diagonal[p], b.row_at[p]
+        for k in range(a.row_start[row], a.row_start[row] + b.others[row]):
+            b.vector[b.other[k].position] -= value * b.other[k].value
+            if marks:
+                _mark(b, b.other[k].position)
+    b.listed[count], is_kept = p, abs(value) > ZERO
+    b.vector[p] = pick(is_kept, value, 0.0)
+    return count + is_kept
 
 
 @inner
@@ -172,47 +182,51 @@ def tableau_row(a: Matrix, b: Basis, at: int, sign: float, sums: Array, touched:
     _load(b, at, sign, b.etas[0])
     _mark(b, at)
     _back_through_etas(b, True)
-    count = 0
+    rows = count = 0
     for page in range(len(b.pages) - 1, -1, -1):
         while b.pages[page]:
             word = page << 6 | highest_bit(b.pages[page])
             while b.marks[word]:
                 p = word << 6 | highest_bit(b.marks[word])
                 b.marks[word] ^= 1 << (p & 63)
-                row, weight = b.row_at[p], _row_weight(b, p, sums)
-                if abs(weight) <= ZERO:
-                    continue
-                for k in range(a.row_start[row], a.row_start[row + 1]):
-                    j = touched[count] = a.row_column[k]
-                    count += sums[j] == 0
-                    sums[j] = sums[j] + weight * a.row_entry[k] or NEARLY_0
-                    if b.place[j] < p:
-                        _mark(b, b.place[j])
+                rows = _eliminate_back(a, b, p, rows, True)
             b.pages[page] ^= 1 << (word & 63)
+    for each in range(rows - 1, -1, -1):
+        p = b.listed[each]
+        row, weight, b.vector[p] = b.row_at[p], b.vector[p], 0.0
+        for k in range(a.row_start[row], a.row_start[row + 1]):
+            j = touched[count] = a.row_column[k]
+            count += sums[j] == 0
+            sums[j] = sums[j] + weight * a.row_entry[k] or NEARLY_0
     return count
 
 
 @inner
-def worth(a: Matrix, b: Basis, cost: Array, sums: Array) -> None:
-    """Set `sums[variable]` to its column times the duals, at which the basic variables pay."""
-    for j in range(len(sums)):
-        sums[j] = 0.0
+def reduce(a: Matrix, b: Basis, cost: Array, reduced: Array, duals: Array) -> None:
+    """Find the `duals[row]` at these costs, and the `reduced[variable]` costs."""
+    for j in range(len(cost)):
+        reduced[j] = cost[j]
     for p in range(len(b.basic)):
+        duals[p] = 0.0
         if cost[b.basic[p]] != 0:
             _load(b, p, cost[b.basic[p]], b.etas[0])
     _back_through_etas(b, False)
+    rows = 0
     for p in range(len(b.basic) - 1, -1, -1):
-        row, dual = b.row_at[p], _row_weight(b, p, sums)
-        if abs(dual) > ZERO:
-            for k in range(a.row_start[row], a.row_start[row + 1]):
-                sums[a.row_column[k]] += dual * a.row_entry[k]
+        rows = _eliminate_back(a, b, p, rows, False)
+    for each in range(rows - 1, -1, -1):
+        p = b.listed[each]
+        row, dual, b.vector[p] = b.row_at[p], b.vector[p], 0.0
+        duals[row] = dual
+        for k in range(a.row_start[row], a.row_start[row + 1]):
+            reduced[a.row_column[k]] -= dual * a.row_entry[k]
 
 
 @inline
 def has_room(b: Basis) -> bool:
     """Whether one more eta is sure to fit, and a vector after it."""
     free = len(b.eta_entry) - b.eta[b.etas[0]].start
-    return b.etas[0] + 2 < len(b.eta) and free > 2 * len(b.listed)
+    return b.etas[0] + 2 < len(b.eta) and free > 2 * len(b.vector)
 
 
 @inner

@@ -3,7 +3,7 @@
 Every bound is finite, so any basis is dual feasible once each other variable sits at the bound that
 its reduced cost prefers. A pivot then takes the basic variable that is furthest out of its range to
 its bound. It ends only when the rows, computed anew, hold. The reduced costs are computed anew too,
-unless just a few pivots have changed them, and each agreed by row and by column but for rounding.
+unless its path is free and only a few pivots, each exact but for rounding, have changed them.
 
 With a second cost, for ties, each variable that has a reduced cost then stays at its bound, and the
 method goes on from the same basis.
@@ -15,16 +15,15 @@ from ....support.arrays import Array
 from ....support.jit.compiled import Kernel, inline, inner, pick
 from ....support.jit.instructions import larger
 from . import basis
-from .basis import AT_HIGH, AT_LOW, BASIC, Basis, Matrix
+from .basis import AT_HIGH, AT_LOW, BASIC, ZERO, Basis, Matrix
 from .entering import entering
-from .iterate import DUAL, PRIMAL, Iterate
+from .iterate import DUAL, GROUP, PAGE, PRIMAL, Iterate
 from .triangle import factorise
 
 _ROUNDING = 1e-9  # of a large variable
 _COST_ROUNDING = 1e-12  # of the largest cost
 _SHIFT = 50  # dual tolerances, by which costs move to break ties
 _FAR = 100  # times the largest finite bound, which stands for an infinite one
-_BLUR = 1e-5  # primal tolerances, up to which an error of the rows is left as it is
 _MOST_ROUNDS = 500
 _FEW_PIVOTS, _DRIFT = 12, 1e-12  # up to which the reduced costs are not computed anew
 
@@ -36,11 +35,11 @@ def _price(a: Matrix, b: Basis, s: Iterate) -> bool:
     A tie could stall the method, so its cost is shifted in favour of the bound that it is at.
     Return whether the basic variables' reduced costs are 0.
     """
-    basis.worth(a, b, s.cost, s.worth)
-    cost, worth, status, x = s.cost, s.worth, b.status, s.x
+    basis.reduce(a, b, s.cost, s.reduced, s.duals)
+    cost, status, x = s.cost, b.status, s.x
     shift, errors = _SHIFT * s.tolerance[DUAL], 0
     for j in range(len(x)):
-        reduced, is_basic = cost[j] - worth[j], status[j] == BASIC
+        reduced, is_basic = s.reduced[j], status[j] == BASIC
         errors += is_basic & ~(abs(reduced) < shift)
         is_tied = (abs(reduced) <= 4 * shift) & ~is_basic
         is_high = (is_tied & (status[j] == AT_HIGH)) | (reduced < -4 * shift)
@@ -65,16 +64,9 @@ def _move(b: Basis, s: Iterate, start: int, stop: int, step: float) -> None:
 def _measure(b: Basis, s: Iterate, p: int) -> None:
     j = b.basic[p]
     excess = s.excess[p] = larger(s.low[j] - s.x[j], s.x[j] - s.high[j])
-    if excess > s.worst[p >> s.group]:
-        s.worst[p >> s.group] = excess
-
-
-@inline
-def _measure_all(b: Basis, s: Iterate) -> None:
-    for group in range(len(s.worst)):
-        s.worst[group] = 0.0
-    for p in range(len(b.basic)):
-        _measure(b, s, p)
+    if excess > s.worst[p // GROUP]:
+        page = p // (GROUP * PAGE)
+        s.worst[p // GROUP], s.worst_of_page[page] = excess, larger(excess, s.worst_of_page[page])
 
 
 @inner
@@ -86,7 +78,7 @@ def _balance(a: Matrix, b: Basis, s: Iterate) -> bool:
     tolerance, errors, blurs = s.tolerance[PRIMAL], 0, 0
     for row in range(len(b.side)):
         errors += not abs(b.side[row]) < tolerance
-        blurs += abs(b.side[row]) > _BLUR * tolerance
+        blurs += abs(b.side[row]) > ZERO
     if errors or blurs:
         start, stop = basis.solve_all(a, b)
         _move(b, s, start, stop, 1.0)
@@ -95,21 +87,30 @@ def _balance(a: Matrix, b: Basis, s: Iterate) -> bool:
     return errors == 0
 
 
+@inline
+def _highest(numbers: Array, start: int, count: int) -> int:
+    """Where the highest of some numbers first occurs."""
+    best, highest = start, numbers[start]
+    for k in range(start, min(start + count, len(numbers))):
+        if numbers[k] > highest:
+            best, highest = k, numbers[k]
+    return best
+
+
 @inner
 def _leaving(s: Iterate) -> int:
-    """The position that is furthest out of range, or −1. `worst` may be too high until then."""
+    """A position that is at least half as far out of range as the furthest, or −1 if none is."""
     while True:
-        group, highest = -1, s.tolerance[PRIMAL]
-        for each in range(len(s.worst)):
-            if s.worst[each] > highest:
-                group, highest = each, s.worst[each]
-        if group < 0:
+        page = _highest(s.worst_of_page, 0, len(s.worst_of_page))
+        if s.worst_of_page[page] <= s.tolerance[PRIMAL]:
             return -1
-        best = group << s.group
-        for p in range(best, group + 1 << s.group):
-            if s.excess[p] > s.excess[best]:
-                best = p
-        s.worst[group] = max(s.excess[best], 0.0)
+        group = _highest(s.worst, page * PAGE, PAGE)
+        highest, is_outdated = s.worst[group], s.worst[group] < s.worst_of_page[page]
+        s.worst_of_page[page] = highest
+        if is_outdated:
+            continue
+        best = _highest(s.excess, group * GROUP, GROUP)
+        s.worst[group] = s.excess[best]
         if s.excess[best] > max(highest / 2, s.tolerance[PRIMAL]):
             return best
 
@@ -166,8 +167,8 @@ def _iterate(a: Matrix, b: Basis, s: Iterate, stale: bool) -> int:
         if stale or not priced:
             steady = _price(a, b, s)
         balanced = _balance(a, b, s)
-        if stale:
-            _measure_all(b, s)
+        for p in range(len(b.basic) if stale else 0):
+            _measure(b, s, p)
         p = _leaving(s)
         if p < 0 and steady and balanced:
             return pivots
@@ -177,7 +178,7 @@ def _iterate(a: Matrix, b: Basis, s: Iterate, stale: bool) -> int:
             pivots += 1
             p = _leaving(s)
             stale = drift == math.inf or (pivots >= first + s.round and p >= 0)
-        priced = pivots <= _FEW_PIVOTS and drift < _DRIFT
+        priced = pivots == first or (s.is_free and pivots <= _FEW_PIVOTS and drift < _DRIFT)
         failures += drift == math.inf
         if failures > 3:
             break
@@ -204,6 +205,8 @@ def _pose(b: Basis, s: Iterate, numbers: Array, status: Array, unit: float) -> b
     for j in range(len(s.x)):  # in a tie, a variable stays at a true bound if it has one
         is_open = (status[j] != BASIC) & ((low[j] < -far) | (high[j] > far))
         b.status[j] = AT_HIGH * (low[j] < -far) if is_open else status[j]
+    for group in range(len(s.worst)):
+        s.worst[group] = s.worst_of_page[group // PAGE] = 0.0
     s.tolerance[PRIMAL], s.tolerance[DUAL] = _ROUNDING * unit, _COST_ROUNDING * dearest
     return True
 
@@ -223,7 +226,7 @@ def _pose_ties(b: Basis, s: Iterate, cost: Array) -> None:
     """At an optimum, hold every variable that cannot move for free, and take in the second cost."""
     low, high, x = s.low, s.high, s.x
     for j in range(len(x)):
-        is_held = (b.status[j] != BASIC) & (abs(cost[j] - s.worth[j]) > s.tied)
+        is_held = (b.status[j] != BASIC) & (abs(s.reduced[j] + (cost[j] - s.cost[j])) > s.tied)
         low[j], high[j] = pick(is_held, x[j], low[j]), pick(is_held, x[j], high[j])
     dearest = 1e-30
     for j in range(len(x)):
@@ -241,10 +244,13 @@ def optimise(a: Matrix, b: Basis, s: Iterate, numbers: Array, status: Array, uni
     if pivots < 0 or _is_held_back(b, s, numbers):
         return -1
     for row in range(len(s.prices)):
-        s.prices[row] = s.reduced[a.first_slack + row] - s.cost[a.first_slack + row]
+        slack = a.first_slack + row
+        s.prices[row] = s.reduced[slack] - s.cost[slack] if s.is_free else s.duals[row]
     if len(s.tie_cost):
-        if pivots:
-            basis.worth(a, b, numbers[0], s.worth)  # without the shifts
+        if pivots:  # which may have made a shifted cost basic
+            for j in range(len(s.x)):
+                s.cost[j] = numbers[0, j]
+            basis.reduce(a, b, s.cost, s.reduced, s.duals)
         _pose_ties(b, s, numbers[0])
         more = _iterate(a, b, s, False)
         if more < 0:

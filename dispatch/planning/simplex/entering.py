@@ -1,7 +1,7 @@
 """The ratio test with bound flips: which variable enters the basis.
 
-A candidate takes up the leaving variable's excess at a *price* for each unit, which is its reduced
-cost over the size of its entry. It has *room* for so much until it reaches its other bound. The
+A candidate takes up the leaving variable's excess at a price for each unit, which is its reduced
+`cost` over the `size` of its entry. It has `room` for so much until it reaches its other bound. The
 cheapest go first and flip to that bound. The one that takes up the last of the excess enters.
 """
 
@@ -19,7 +19,7 @@ _FEW = 8  # candidates, which are then taken one by one
 def _copy(s: Iterate, c: int, to: int) -> None:
     each, copy = s.candidates[c], s.candidates[to]
     copy.variable, copy.size = each.variable, each.size
-    copy.price, copy.room = each.price, each.room
+    copy.cost, copy.room = each.cost, each.room
 
 
 @inner
@@ -29,26 +29,34 @@ def _flip(a: Matrix, b: Basis, s: Iterate, j: int) -> None:
     s.x[j], b.status[j] = other, AT_HIGH if b.status[j] == AT_LOW else AT_LOW
 
 
+@inline
+def _nearly(s: Iterate, c: int) -> float:
+    """The highest price that is as good as this candidate's."""
+    return (larger(s.candidates[c].cost, 0.0) + s.tolerance[DUAL]) / s.candidates[c].size
+
+
+@inline
+def _is_within(s: Iterate, c: int, price: float) -> bool:
+    return s.candidates[c].cost <= price * s.candidates[c].size
+
+
 @inner
 def _candidates(b: Basis, s: Iterate, touched: int, excess: float) -> int:
-    """List them and return how many. None is dearer than an earlier one with room for all."""
-    count, dearest = 0, math.inf
+    """List them and return how many. None is dearer than one that has room for the whole excess."""
+    count, dearest, kept = 0, math.inf, 0
     for j in s.touched[:touched]:
         way = 1.0 - 2.0 * b.status[j]  # 1 from the lower bound, and −1 from the upper
         size, cost, width = way * s.row[j], way * s.reduced[j], s.high[j] - s.low[j]
         if (b.status[j] != BASIC) & (size > PIVOT) & (width > 0) & (cost <= dearest * size):
             each = s.candidates[count]
-            each.variable, each.size, each.price, each.room = j, size, cost / size, size * width
-            count += 1
+            each.variable, each.size, each.cost, each.room = j, size, cost, size * width
             if each.room >= excess:
-                dearest = min(dearest, _nearly(s, count - 1))
-    return count
-
-
-@inline
-def _nearly(s: Iterate, c: int) -> float:
-    """The highest price that is as good as this candidate's."""
-    return larger(s.candidates[c].price, 0.0) + s.tolerance[DUAL] / s.candidates[c].size
+                dearest = min(dearest, _nearly(s, count))
+            count += 1
+    for c in range(count):
+        _copy(s, c, kept)
+        kept += _is_within(s, c, dearest)
+    return kept
 
 
 @inner
@@ -59,10 +67,10 @@ def _halve(a: Matrix, b: Basis, s: Iterate, count: int, excess: float) -> tuple[
     """
     limit, room, kept = _nearly(s, count // 2), 0.0, 0
     for c in range(count):
-        room += pick(s.candidates[c].price <= limit, s.candidates[c].room, 0.0)
+        room += pick(_is_within(s, c, limit), s.candidates[c].room, 0.0)
     suffices = excess - room <= s.tolerance[PRIMAL]
     for c in range(count):
-        is_cheaper = s.candidates[c].price <= limit
+        is_cheaper = _is_within(s, c, limit)
         if not suffices and is_cheaper:
             _flip(a, b, s, s.candidates[c].variable)
         _copy(s, c, kept)
@@ -74,17 +82,17 @@ def _halve(a: Matrix, b: Basis, s: Iterate, count: int, excess: float) -> tuple[
 def entering(a: Matrix, b: Basis, s: Iterate, touched: int, excess: float) -> int:
     """The variable that enters, or −1 if none can. The flips are left on the right side."""
     count, before = _candidates(b, s, touched, excess), touched + 1
-    while _FEW < count < before:
+    while s.is_free and _FEW < count < before:
         before = count
         count, excess = _halve(a, b, s, count, excess)
     while count:
         limit = math.inf
         for c in range(count):
-            if s.candidates[c].price < limit:
-                limit = min(limit, _nearly(s, c))
+            if s.candidates[c].cost + s.tolerance[DUAL] < limit * s.candidates[c].size:
+                limit = _nearly(s, c)
         best, largest = -1, 0.0
         for c in range(count):  # of nearly equal ones, the largest entry is the safest pivot
-            if s.candidates[c].price <= limit and s.candidates[c].size > largest:
+            if _is_within(s, c, limit) and s.candidates[c].size > largest:
                 best, largest = c, s.candidates[c].size
         excess -= s.candidates[best].room
         if excess <= s.tolerance[PRIMAL]:

@@ -12,7 +12,7 @@ from ... import library
 from ..ties import Ties, break_ties
 from . import dual
 from .basis import AT_LOW, BASIC, Basis, Matrix
-from .iterate import Iterate
+from .iterate import GROUP, PAGE, Iterate
 
 
 class Simplex:
@@ -24,6 +24,9 @@ class Simplex:
         unit: A large but ordinary size of a variable, which sets the tolerance.
         ties: Chooses among the optima, with a cost for each of the matrix's columns.
         units: Those of HiGHS.
+        is_free: Whether it may take any path. Without `ties`, the path picks among equal optima,
+            and stored results rest on that. It turns on the last digit of every sum, so a path
+            that is not free keeps even their order from release to release.
     """
 
     def __init__(
@@ -32,6 +35,7 @@ class Simplex:
         unit: float,
         ties: Ties | None = None,
         units: library.Units = library.AS_GIVEN,
+        is_free: bool = False,
     ) -> None:
         self.matrix, self._unit, self._ties = sparse.csc_array(matrix), unit, ties
         self.fall_back = partial(library.solve, units=units)
@@ -44,41 +48,46 @@ class Simplex:
             column_row=by_column.indices.astype(np.int32),
             column_entry=by_column.data,
             entry_column=np.arange(size, dtype=np.int32).repeat(np.diff(by_column.indptr)),
-            entry_inverse=1 / by_column.data,
             row_start=by_row.indptr.astype(np.int32),
             row_column=by_row.indices.astype(np.int32),
             row_entry=by_row.data,
             first_slack=columns,
         )
-        whole = "basic", "row_at", "column_at", "position", "last_entry", "row_count"
+        whole = "basic", "row_at", "column_at", "position", "others", "last_entry", "row_count"
+        groups = rows // GROUP + 1
+        room = groups * GROUP
         self._basis = Basis(
             status=np.zeros(size, np.int8),
             **{name: np.zeros(rows, np.int32) for name in whole},
-            **{name: np.zeros(rows) for name in ("inverse", "side", "vector")},
-            **{name: np.zeros(size + 1, np.int32) for name in ("place", "count", "queue")},
+            diagonal=np.ones(rows),
+            other=_table(by_column.nnz + 1, value="f8", position="i8"),
             etas=np.zeros(1, np.int64),
             eta=_table(2 * rows + 100, position="i4", start="i4", pivot="f8", sum="f8"),
-            eta_entry=_table(200 * (rows + 16), value="f8", position="i4", eta="i4", before="i4"),
+            eta_entry=_table(200 * room, value="f8", position="i4", eta="i4", before="i4"),
+            side=np.zeros(rows),
+            vector=np.zeros(room),
             listed=np.zeros(rows + 1, np.int32),
             marks=np.zeros(rows // 64 + 1, np.int64),
             pages=np.zeros(rows // 4096 + 1, np.int64),
+            **{name: np.zeros(size + 1, np.int32) for name in ("count", "stack")},
+            is_placed=np.zeros(size, np.bool_),
             row_entries=np.zeros(rows, np.int64),
         )
-        group = max(rows.bit_length() // 2, 4)
-        groups = (rows >> group) + 1
         self._iterate = Iterate(
-            **{k: np.zeros(size) for k in ("cost", "low", "high", "x", "reduced", "worth", "row")},
+            **{k: np.zeros(size) for k in ("cost", "low", "high", "x", "reduced", "row")},
             tilt=1 + np.arange(size) * 40503 % 1024 / 1024,
+            duals=np.zeros(rows),
             prices=np.zeros(rows),
             tie_cost=np.append(ties.cost, np.zeros(rows)) if ties else np.zeros(0),
             tied=ties.tolerance if ties else 0.0,
             tolerance=np.zeros(2),
-            excess=np.zeros(groups << group),
+            excess=np.zeros(room),
             worst=np.zeros(groups),
-            group=group,
-            round=60 + min(rows // 40, 3 * math.isqrt(rows)),
+            worst_of_page=np.zeros(groups // PAGE + 1),
+            is_free=int(is_free),
+            round=60 + min(rows // 40, 3 * math.isqrt(rows) if is_free else rows),
             touched=np.zeros(size + 1, np.int32),
-            candidates=_table(size + 1, variable="i8", size="f8", price="f8", room="f8"),
+            candidates=_table(size + 1, variable="i8", size="f8", cost="f8", room="f8"),
         )
         self.fallbacks = self.pivots = 0
 

@@ -11,8 +11,17 @@ def _place(a: Matrix, b: Basis, p: int, k: int) -> None:
     """Put entry k on the diagonal at position p."""
     row, j = a.column_row[k], a.entry_column[k]
     b.row_at[p], b.position[row] = row, p
-    b.column_at[p], b.place[j] = j, p
-    b.basic[p], b.inverse[p] = j, a.entry_inverse[k]
+    b.column_at[p], b.is_placed[j] = j, True
+    b.basic[p], b.diagonal[p] = j, a.column_entry[k]
+
+
+@inline
+def _copy(a: Matrix, b: Basis, p: int, k: int, diagonal: int) -> None:
+    """Add entry k of the column at position p to its row, unless it is the `diagonal`."""
+    row = a.column_row[k]
+    copy = b.other[a.row_start[row] + b.others[row]]
+    copy.position, copy.value = p, a.column_entry[k]
+    b.others[row] += k != diagonal
 
 
 @inner
@@ -23,10 +32,10 @@ def _count(a: Matrix, b: Basis) -> int:
     """
     rows, basics = len(b.basic), 0
     for row in range(rows):
-        b.row_count[row] = b.row_entries[row] = 0
+        b.row_count[row] = b.row_entries[row] = b.others[row] = 0
         b.position[row] = b.last_entry[row] = -1
     for j in range(len(b.status)):
-        b.place[j] = rows
+        b.is_placed[j] = False
     for j in range(len(b.status)):
         if b.status[j] == BASIC:
             basics += 1
@@ -39,29 +48,30 @@ def _count(a: Matrix, b: Basis) -> int:
 @inner
 def _peel_rows(a: Matrix, b: Basis) -> int:
     """Give the first positions to rows with one variable left. Return how many there were."""
-    placed = first = stop = 0
-    for row in range(len(b.basic)):
-        b.queue[stop] = row
-        stop += b.row_count[row] == 1
-    while first < stop:
-        row = b.queue[first]
-        first += 1
+    placed = top = 0
+    for row in range(len(b.basic) - 1, -1, -1):
+        b.stack[top] = row
+        top += b.row_count[row] == 1
+    while top:
+        top -= 1
+        row = b.stack[top]
         own = b.row_entries[row]
         if b.row_count[row] == 1 and abs(a.column_entry[own]) > _STEADY:
             _place(a, b, placed, own)
-            placed += 1
             j = a.entry_column[own]
             for k in range(a.column_start[j], a.column_start[j + 1]):
-                other = b.queue[stop] = a.column_row[k]
+                _copy(a, b, placed, k, own)
+                other = b.stack[top] = a.column_row[k]
                 b.row_count[other] -= 1
                 b.row_entries[other] -= k
-                stop += b.row_count[other] == 1
+                top += b.row_count[other] == 1
+            placed += 1
     return placed
 
 
 @inline
 def _is_left(b: Basis, j: int) -> bool:
-    return (b.status[j] == BASIC) & (b.place[j] == len(b.basic))
+    return (b.status[j] == BASIC) & (not b.is_placed[j])
 
 
 @inner
@@ -74,14 +84,14 @@ def _peel_columns(a: Matrix, b: Basis, placed: int) -> None:
     for j in range(len(b.status)):
         b.count[j] = _is_left(b, j) * (a.column_start[j + 1] - a.column_start[j])
     for j in range(len(b.status)):
-        b.queue[top] = j
+        b.stack[top] = j
         top += b.count[j] == 1
     many, scanned = 8, 0
     for p in range(rows - 1, placed - 1, -1):
         own = -1
         while top and own < 0:
             top -= 1
-            j = b.queue[top]
+            j = b.stack[top]
             for k in range(a.column_start[j], a.column_start[j + 1]):
                 if b.position[a.column_row[k]] < 0 and abs(a.column_entry[k]) > _STEADY:
                     own = k
@@ -92,10 +102,13 @@ def _peel_columns(a: Matrix, b: Basis, placed: int) -> None:
             if scanned == rows:
                 many, scanned = many // 2, 0
         _place(a, b, p, own)
-        row = b.row_at[p]
-        for j in a.row_column[a.row_start[row] : a.row_start[row + 1]]:
+        row, j = b.row_at[p], b.column_at[p]
+        for k in range(a.column_start[j], a.column_start[j + 1]):
+            _copy(a, b, p, k, own)
+        for k in range(a.row_start[row + 1] - 1, a.row_start[row] - 1, -1):
+            j = a.row_column[k]
             b.count[j] -= 1
-            b.queue[top] = j
+            b.stack[top] = j
             top += b.count[j] == 1
 
 
@@ -108,7 +121,9 @@ def _bring_in(a: Matrix, b: Basis, j: int) -> None:
     pivot, largest = -1, PIVOT
     for k in range(start, stop):
         each = b.eta_entry[k]
-        if b.status[b.basic[each.position]] != BASIC and abs(each.value) > largest:
+        is_earlier = pivot >= 0 and each.position < b.eta_entry[pivot].position
+        is_better = abs(each.value) > largest or (abs(each.value) == largest and is_earlier)
+        if is_better and b.status[b.basic[each.position]] != BASIC:
             pivot, largest = k, abs(each.value)
     if pivot >= 0 and has_room(b):
         replace(b, j, pivot, stop)
