@@ -5,7 +5,7 @@ OLDEST ?= .venv-oldest
 NEWEST ?= .venv-newest
 
 # With those of the environments and the terms, these few tests reach every kernel.
-KERNEL_TESTS := tests/support/test_compiled.py \
+KERNEL_TESTS := tests/support/test_compiled.py tests/controllers/test_clearing.py \
 	tests/controllers/test_dp.py::test_simulation_gives_its_own_value \
 	tests/controllers/test_omg_admm.py::test_the_objective_is_the_central_one \
 	tests/controllers/test_planners.py::test_without_uncertainty_a_planner_is_clairvoyant

@@ -14,6 +14,7 @@ from ..evaluation.rollouts.evaluate import measure
 from ..support.arrays import Array
 from ..support.errors import NotApplicable
 from ..support.files import atomic
+from ..support.jit import second_process
 from ..support.workers.pool import Job, beside
 
 _RULES = ("idle", "myopic", "greedy", "omg", "lopn", "tesm")
@@ -37,7 +38,8 @@ def baselines(episodes: Episodes, tuned: bool) -> Iterator[Callable[[Array], dic
         }
 
     job, here = Job(_costs, (episodes, tuned), writes=None), partial(_costs, episodes, tuned)
-    with beside(job) if tuned and thread_count() > 1 else nullcontext(here) as found:
+    is_apart = tuned and thread_count() > 1 and second_process.is_possible()
+    with beside(job) if is_apart else nullcontext(here) as found:
         yield beside_agent
 
 

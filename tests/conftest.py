@@ -1,6 +1,7 @@
 import gc
 import os
 from collections import Counter
+from contextlib import nullcontext
 from functools import cache
 from pkgutil import resolve_name
 
@@ -89,7 +90,7 @@ def short_search(monkeypatch):
 @pytest.fixture
 def no_summary(monkeypatch):
     """Training skips its baselines and its plot, which take half the time of a tiny run."""
-    monkeypatch.setattr("storagegym.agents.train.baselines", lambda *_: {})
+    monkeypatch.setattr("storagegym.agents.train.baselines", lambda *_: nullcontext(lambda _: {}))
     monkeypatch.setattr("storagegym.agents.train.draw", lambda *_: None)
 
 

@@ -8,12 +8,15 @@ import os
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
@@ -183,6 +186,30 @@ def bill_36(folder: Path, small: bool) -> tuple[float, float]:
 
 def bill_360(folder: Path, small: bool) -> tuple[float, float]:
     return _bill_of(folder, 1 if small else 360)
+
+
+def _memory_of(job: Callable[[Path, bool], Any], folder: Path, small: bool) -> tuple[float, float]:
+    """The most bytes that Python and NumPy hold, in place of the seconds."""
+    tracemalloc.start()
+    try:
+        job(folder, small)
+        return tracemalloc.get_traced_memory()[1], 0.0
+    finally:
+        tracemalloc.stop()
+
+
+memory_36, memory_360 = partial(_memory_of, bill_36), partial(_memory_of, bill_360)
+
+
+def cart_pole(folder: Path, small: bool) -> tuple[float, float]:
+    env = gymnasium.make("CartPole-v1")
+    actions = np.random.default_rng(0).integers(2, size=10 if small else 200_000).tolist()
+    env.reset(seed=0)
+    began = _cpu_time()
+    for action in actions:
+        if any(env.step(action)[2:4]):
+            env.reset()
+    return (_cpu_time() - began) / len(actions), 0.0
 
 
 def sizing_usual(folder: Path, small: bool) -> tuple[float, float]:

@@ -25,11 +25,14 @@ JOBS = {  # by their names in that script
     "tuning": "Tuning and evaluating mpc-tuned on ERCOT's two years",
     "many_agents": "A step of the PettingZoo environment on Homes",
     "operating": "A live decision of the pretrained marginal on RTS",
+    **dict.fromkeys(("cart_pole", "memory_36", "memory_360"), ""),  # which serve only the ratios
 }
-_TENFOLD = {  # a job, and the one that is a tenth as large
+_RATIOS = {
+    ("trading", "cart_pole"): "That decision of mpc on one battery, in steps of CartPole",
     ("fleet_1000", "fleet_100"): "mpc's time with 1,000 storages, over that with 100",
     ("foresight_360", "foresight_36"): "Foresight's time for 360 days, over that for 36",
     ("bill_360", "bill_36"): "The time of a bill under mpc for 360 days, over that for 36",
+    ("memory_360", "memory_36"): "Its memory for 360 days, over that for 36",
 }
 _TRAIN = ("learning", "bill_learning")
 
@@ -45,9 +48,10 @@ def measure(effort: Effort, names: Sequence[str] = tuple(JOBS)) -> Iterator[Row]
             seconds[name] = [
                 each(f"{name} {'small' if effort.quick else 'full'}") for each in rivals
             ]
-            yield against_release(JOBS[name], seconds[name])
-            yield from _costs(rivals)
-    for (large, small), title in _TENFOLD.items():
+            if JOBS[name]:
+                yield against_release(JOBS[name], seconds[name])
+                yield from _costs(rivals)
+    for (large, small), title in _RATIOS.items():
         if large in seconds and small in seconds:
             growth = zip(seconds[large], seconds[small], strict=True)
             own, *before = (f"{more / less:.3g} ×" for more, less in growth)

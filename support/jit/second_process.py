@@ -16,9 +16,14 @@ pkgutil.resolve_name(name)(argument)
 """
 
 
+def is_possible() -> bool:
+    """Whether this is Python itself, and not a program that embeds it."""
+    return Path(sys.executable or "").name.startswith("python")
+
+
 def start(name: str, argument: Any) -> subprocess.Popen[bytes] | None:
     """Start the function `module:name`, if that is possible. It is silent, even if it fails."""
-    if Path(sys.executable or "").name.startswith("python"):  # and not a program that embeds it
+    if is_possible():
         with suppress(OSError), tempfile.TemporaryFile() as orders:
             orders.write(pickle.dumps(sys.path) + pickle.dumps((name, argument)))
             orders.seek(0)

@@ -16,15 +16,18 @@ from storagegym.dispatch.planning import receding
 from storagegym.dispatch.planning.simplex.solver import Simplex
 from storagegym.dispatch.planning.ties import break_ties
 from storagegym.dispatch.planning.tree import Cases, Ending, TreeHorizon
+from storagegym.envs.calibration import make_simulator
+from storagegym.envs.simulation.simulator import Settings
 
 
+@pytest.mark.parametrize("is_free", [False, True])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_simplex_finds_the_optimum_from_any_statuses(seed):
+def test_the_simplex_finds_the_optimum_from_any_statuses(seed, is_free):
     """Whole numbers make many ties, and random statuses make singular bases."""
     rng = np.random.default_rng(seed)
     rows, columns = rng.integers(3, 40), rng.integers(20, 80)
     matrix = rng.integers(-3, 4, (rows, columns)) * (rng.random((rows, columns)) < 0.2)
-    simplex = Simplex(sparse.csr_array(matrix * 1.0), 10.0)
+    simplex = Simplex(sparse.csr_array(matrix * 1.0), 10.0, is_free=is_free)
     status = simplex.first_statuses()
     for trial in range(6):
         inside = rng.integers(-3, 4, columns)
@@ -42,6 +45,61 @@ def test_the_simplex_finds_the_optimum_from_any_statuses(seed):
         reduced = (cost - duals @ whole).round(7)
         assert reduced @ np.where(reduced > 0, low, high) == pytest.approx(best, abs=1e-4)
     assert simplex.fallbacks == 0
+
+
+@pytest.mark.parametrize("is_free", [False, True])
+def test_one_pivot_takes_the_cheapest_of_many_columns_in_their_merit_order(is_free):
+    rng = np.random.default_rng(0)
+    cost, size = rng.integers(1, 40, 500), rng.integers(1, 4, 500)
+    simplex = Simplex(np.ones((1, 500)), 10.0, is_free=is_free)
+    for demand in (0.5, 333.5, size.sum() - 0.5):
+        numbers = np.array([[*cost, 0], [0] * 500 + [demand], [*size, demand]], float)
+        x, [price] = simplex.solve(numbers, simplex.first_statuses())
+        by_unit = np.sort(cost.repeat(size))
+        assert cost @ x[:-1] == pytest.approx(by_unit[: int(demand)].sum() + price / 2)
+        assert price == pytest.approx(by_unit[int(demand)])
+    assert (simplex.pivots, simplex.fallbacks) == (3, 0)
+
+
+def test_a_long_chain_of_levels_is_solved_as_by_the_library():
+    """Its 5,000 rows take more than one page of marks, and several of excesses."""
+    count, rng = 5000, np.random.default_rng(0)
+    each = sparse.eye_array(count)
+    matrix = sparse.hstack([-each, each - 0.99 * sparse.eye_array(count, k=-1)])
+    cost = np.append(rng.uniform(10, 90, count), np.zeros(2 * count))
+    low, high = np.repeat([[-1.0, 0, 0], [1, 4, 0]], count, axis=1)
+    bounds = np.c_[low, high][: 2 * count]
+    best = optimize.linprog(cost[: 2 * count], A_eq=matrix, b_eq=np.zeros(count), bounds=bounds)
+    for is_free in (False, True):
+        simplex = Simplex(matrix, 4.0, is_free=is_free)
+        x, _ = simplex.solve(np.array([cost, low, high]), simplex.first_statuses())
+        assert cost @ x == pytest.approx(best.fun, rel=1e-9)
+        assert simplex.fallbacks == 0
+
+
+def test_a_path_that_is_not_free_is_that_of_release_0_2():
+    """Homes has many equal plans. One product in place of a quotient moves this cost by 1%."""
+    found = sg.evaluate("Homes-v1", "mpc+ties=solver+solver=compiled", 1).mean
+    assert found == pytest.approx(3.694235648331079, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_idle_prices_are_the_dispatchs_whatever_was_asked_before(seed):
+    scenario = eventful_scenario(seed, horizon=9)
+    dispatcher, simulator = Dispatcher(scenario), make_simulator(scenario, Settings(), 2)
+    simulator.reset(0)
+    values = np.array([simulator.future(copy) for copy in range(2)])
+    buses = [scenario.network.index[each.bus] for each in scenario.storages]
+    prices = np.array([dispatcher.solve(each, detail=True).price[:, buses].T for each in values])
+    for cases, periods in (
+        ([0, 1], [0, 1, 2]),
+        ([0, 1], [1, 2, 3]),
+        ([1], [2, 3, 4, 5]),
+        ([1, 0], [3, 7, 5]),
+    ):
+        found = dispatcher.idle_prices(values[cases][:, periods])
+        assert found == pytest.approx(prices[cases][..., periods])
+        found[:] = np.nan  # which is the caller's own
 
 
 def test_an_optimum_that_the_simplex_cannot_prove_goes_to_the_library():

@@ -128,3 +128,14 @@ def test_another_process_compiles_a_routine_or_else_this_one(helper, here, tmp_p
     settings = os.environ | {"STORAGEGYM_CACHE": str(tmp_path), "STORAGEGYM_COMPILER": "tuned"}
     done = subprocess.run(words, env=settings, capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["42", str(here)]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="Only there do processes take turns")
+def test_of_two_processes_that_need_a_routine_only_one_compiles_it(tmp_path):
+    (tmp_path / "routine.py").write_text(ROUTINE, "utf-8")
+    (tmp_path / "program.py").write_text(PROGRAM, "utf-8")
+    words = [sys.executable, tmp_path / "program.py", "no/python"]
+    settings = os.environ | {"STORAGEGYM_CACHE": str(tmp_path), "STORAGEGYM_COMPILER": "tuned"}
+    both = [subprocess.Popen(words, env=settings, stdout=subprocess.PIPE, text=True) for _ in "ab"]
+    assert sorted(each.communicate()[0].strip() for each in both) == ["42 False", "42 True"]

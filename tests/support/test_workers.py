@@ -125,6 +125,18 @@ def test_a_worker_has_one_thread_and_is_reused_until_a_job_disposes_of_it(monkey
     assert not alive(third[0])
 
 
+def test_a_job_beside_the_caller_runs_apart_and_raises_its_own_error():
+    with beside(Job(identify)) as value:
+        assert value()[0] != os.getpid()
+    with beside(Job(crash)) as value, pytest.raises(KeyError, match="lost"):
+        value()
+    lock = threading.Lock()  # which no other process can be given
+    with beside(Job(lambda progress: (lock.locked(), os.getpid()))) as value:
+        assert value() == (False, os.getpid())
+    with pytest.raises(ZeroDivisionError), beside(Job(hang)):  # which is ended, or this would hang
+        _ = 1 / 0
+
+
 def test_without_workers_jobs_run_here():
     told = []
     jobs = [Job(lambda progress: progress(0.25) or os.getpid()), Job(crash)]
