@@ -26,7 +26,7 @@ class PowerMode(ActionMode):
         rates = [(each.max_charge, each.max_discharge) for each in scenario.storages]
         self._rates = tuple(np.array(rates, dtype=float).reshape(-1, 2).T.copy())
         self._share_per_mw = tuple(1 / np.where(each > 0, each, np.inf) for each in self._rates)
-        self._is_even = np.array_equal(*self._rates)  # which saves a third of an action's time
+        self._is_even = all(up == down for up, down in rates)  # which spares `express` a step
 
     def meaning(self, action: Array, scale: Any = None) -> Array:
         return action * np.where(action > 0, *self._rates)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -61,7 +62,7 @@ def run_folder(kind, folder):
     pytest.importorskip("stable_baselines3")
     algorithm, recipe = RECIPES[kind]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("storagegym.agents.train.baselines", lambda *_: {})
+        patch.setattr("storagegym.agents.train.baselines", lambda *_: nullcontext(lambda _: {}))
         patch.setattr("storagegym.agents.train.draw", lambda *_: None)
         sg.train(depot(), folder, algorithm, recipe=recipe)
     (folder / "curve.csv").unlink()

@@ -10,7 +10,7 @@ import pytest
 
 from storagegym.support.errors import InputError
 from storagegym.support.workers import pool
-from storagegym.support.workers.pool import Job, run_jobs
+from storagegym.support.workers.pool import Job, beside, run_jobs
 from storagegym.support.workers.worker import Worker
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="These tests send signals")

@@ -178,7 +178,8 @@ def _iterate(a: Matrix, b: Basis, s: Iterate, stale: bool) -> int:
             pivots += 1
             p = _leaving(s)
             stale = drift == math.inf or (pivots >= first + s.round and p >= 0)
-        priced = pivots == first or (s.is_free and pivots <= _FEW_PIVOTS and drift < _DRIFT)
+        is_sure = pivots <= _FEW_PIVOTS and drift < _DRIFT
+        priced = pivots == first or (s.is_free > 0 and is_sure)
         failures += drift == math.inf
         if failures > 3:
             break
