@@ -90,4 +90,4 @@ class Clock:
 
     def slot(self, start: datetime) -> int:
         """The period of the day."""
-        return timedelta(hours=start.hour, minutes=start.minute, seconds=start.second) // self.step
+        return timedelta(0, 3600 * start.hour + 60 * start.minute + start.second) // self.step

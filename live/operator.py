@@ -122,8 +122,8 @@ class Operator:
         state, notes = self._state({"level": level, **state})
         untold = self._track(start, state)
         remaining, which_end = self._remaining(start, until)
-        reading = Reading(start, state.pop("level"), reader.within_bounds(series), state, remaining)
-        reading = reading._replace(awards=reader.awards(awards, self.reserves))
+        bounded, held = reader.within_bounds(series), reader.awards(awards, self.reserves)
+        reading = Reading(start, state.pop("level"), bounded, state, remaining, awards=held)
 
         ahead = series if self.delayed else series[1:]
         notes += reader.warnings(measured[None], "values") + reader.warnings(ahead, "forecasts")

@@ -140,7 +140,7 @@ class Reader:
         for name, forecast in given.items():
             place, d = self._places[name], self._columns[name]
             periods = from_now if d in delayed else later
-            column = _numbers(place, forecast, len(periods))
+            column = _numbers(place, forecast, len(periods), finite=False)
             if periods and not len(column):
                 which = "from the present one on" if d in delayed else "after the present one"
                 raise InputError(f"{place} is empty. It is for the {len(periods)} periods {which}")
@@ -150,6 +150,8 @@ class Reader:
             if known <= reach and d not in self._rates:
                 how = self._continue(series[:, d], known, np.roll(self._by_slot[:, d], -slot))
                 notes.append(f"{place} has {len(column)} of {len(periods)} values. The rest {how}.")
+        for name in () if all_finite(series) else given:  # one check of all is far quicker
+            _numbers(self._places[name], given[name], reach + (self._columns[name] in delayed))
         return measured, series, notes
 
     def _fill_expected(self, series: Array, time: datetime, which: list[int]) -> None:
@@ -248,7 +250,7 @@ class Reader:
         low, high = self._process.low, self._process.high
         is_far = (series < self._lowest) | (series > self._highest)
         found = []
-        for d in sorted(set(is_far.nonzero()[1].tolist())):
+        for d in np.flatnonzero(is_far.any(axis=0)) if np.count_nonzero(is_far) else ():
             worst = np.maximum(low[d] - series[:, d], series[:, d] - high[d]).argmax()
             value, name = series[worst, d], self._observer.disturbances[d]
             taken = self.within_bounds(series[worst])[d]
@@ -314,15 +316,17 @@ def entries(what: str, given: Any, labels: Sequence[str], kind: str) -> Array:
     return np.array([number(what, f"{kind} {label!r}", value) for label, value in pairs])
 
 
-def _numbers(place: str, given: Any, most: int | None = None) -> Array:
-    """The first so many of a list of numbers, which must be finite."""
+def _numbers(place: str, given: Any, most: int | None = None, finite: bool = True) -> Array:
+    """The first so many of a list of numbers. With `finite`, none may be NaN or infinite."""
     if isinstance(given, _LISTS):
         are_numbers = set(map(type, given)) <= {float, int}
     elif getattr(given, "ndim", None) == 1 or np.ndim(given) == 1:
         are_numbers = hasattr(given, "dtype") and getattr(given.dtype, "kind", "O") in "fiu"
     else:
         raise InputError(f"{place} must be a list of numbers, one for each period, not {given!r}")
-    if are_numbers and all_finite(array := np.asarray(given, float)[:most]):
-        return array
+    if are_numbers:
+        array = np.asarray(given, float)[:most]
+        if not finite or all_finite(array):
+            return array
     listed = list(given)[:most]
     return np.array([number(place, f"value {i}", value) for i, value in enumerate(listed, 1)])

@@ -104,6 +104,7 @@ class Marginal(NetworkController):
         self._plan_share = np.reshape(arrays.get("plan_share", 0.0), (-1, 1, 1))
         self._plans = self._plan_share.any() and self.observer.reach > 0
         self._trust = np.reshape(arrays.get("trust", 1.0), (-1, 1, 1))
+        self._trusts_fully = bool((self._trust == 1).all())
         self._size = np.maximum(self.observer.capacity - self.observer.min_level, 1e-12)
         self._plan = PricePlan(self.dispatcher)
         self._clear = Clearer(self.scenario)
@@ -113,18 +114,16 @@ class Marginal(NetworkController):
         by_value = not self._action_meaning.sets_power
         cleared = self.clear(observation, detail=by_value, endless=context.endless)
         value = self._single_value(cleared) if by_value else cleared.value
-        intent = Intent(cleared.dispatch.change, value, memory=memory)
         if not context.detail:
-            return intent
+            return Intent(cleared.dispatch.change, value, memory=memory)
         offer = self._with_doubt(cleared.offer, observation)
         if self.inputs.ageing:
             offer = _falling(offer)
         if "losses" in self.arrays:
             offer = offer._replace(value=self._as_stated(offer.value))
-        return self._with_reserves(
-            observation,
-            intent._replace(blocks=Blocks(self._offers.widths(offer.low, offer.high), offer.value)),
-        )
+        blocks = Blocks(self._offers.widths(offer.low, offer.high), offer.value)
+        intent = Intent(cleared.dispatch.change, value, blocks, memory=memory)
+        return self._with_reserves(observation, intent)
 
     def _as_stated(self, value: Array) -> Array:
         """The values `[case, block, storage]` that bid the same by the stated efficiencies."""
@@ -135,7 +134,7 @@ class Marginal(NetworkController):
 
     def _with_doubt(self, offer: Offer, observation: Array) -> Offer:
         """The offer that clears as if the price had moved only by the `trust` of its surprise."""
-        if (self._trust == 1).all():
+        if self._trusts_fully:
             return offer
         selling, buying = break_even(self.dispatcher, self.dynamics, offer.disturbances[:, None])
         each_way = offer.value.shape[1] // 2
@@ -254,7 +253,8 @@ class Marginal(NetworkController):
             curves[:, :, OWN] += spike_curve(self.arrays, seen.common, SERIES)[:, None]
         curves *= spread
         curves[:, :, :BUDGET] += centre / 2  # the two curves of the level have half each
-        curves *= seen.gain[..., None, None]
+        if self.inputs.has_gain:
+            curves *= seen.gain[..., None, None]
         if not endless:
             # After the last period, a MWh is worth what it is settled at, and a budget nothing.
             for case in (self.observer.remaining(observation) <= 1).nonzero()[0]:

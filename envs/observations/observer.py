@@ -218,11 +218,11 @@ class Observer:
 
     def remaining(self, observation: Array) -> Array:
         """The periods left, this one included."""
-        return self._remaining(observation).astype(np.int64)
+        return self._remaining(observation).astype(np.int64)[()]
 
     def forecast(self, observation: Array) -> Array:
         """The forecasts, `[periods ahead − 1, disturbance]`."""
-        return self.outlook(observation)[..., 1:, :]
+        return np.ascontiguousarray(self.outlook(observation)[..., 1:, :])
 
     def outlook(self, observation: Array) -> Array:
         """The present disturbances and then their forecasts, `[periods ahead, disturbance]`."""

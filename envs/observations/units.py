@@ -27,6 +27,7 @@ def _restore(entries: Array, size: int, observations: Array, out: Array) -> None
 
 
 _SINGLE, _DOUBLE = Kernel(_restore), Kernel(_restore)
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Reader:
@@ -39,14 +40,11 @@ class Reader:
         self._size, self._shape, self._entries = size, table.shape, table.ravel()
 
     def __call__(self, observation: Array) -> Array:
-        kernel = _SINGLE
-        if observation.dtype != np.float32:
+        kernel, shape = _SINGLE, observation.shape
+        if observation.dtype != _FLOAT32:
             kernel, observation = _DOUBLE, np.asarray(observation, np.float64)
-        if observation.shape[-1] < self._size:
-            raise InputError(
-                f"An observation has {self._size} entries, and this one has shape "
-                f"{observation.shape}"
-            )
-        out = np.empty(observation.shape[:-1] + self._shape)
-        kernel.call(self._entries, observation.shape[-1], observation.ravel(), out.ravel())
+        if shape[-1] < self._size:
+            raise InputError(f"An observation has {self._size} entries, and this has shape {shape}")
+        out = np.empty(shape[:-1] + self._shape)
+        kernel.call(self._entries, shape[-1], observation.ravel(), out.ravel())
         return out

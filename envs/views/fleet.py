@@ -170,7 +170,7 @@ class Inputs:
             )
         at_bus = [scenario.network.index[storage.bus] for storage in scenario.storages]
         self._signal_centre = arrays["signal_centre"].astype(np.float32)
-        self._has_gain, self._weight_of_now = arrays["quotes"].any(), arrays["weight_of_now"]
+        self.has_gain, self._weight_of_now = arrays["quotes"].any(), arrays["weight_of_now"]
         self._signals = Signals(observer, *_signal_map(observer, arrays, at_bus), arrays["blocks"])
         self._sees_surprises = "sees_surprises" in arrays
         self._clock = _clock(observer.slots)
@@ -211,7 +211,7 @@ class Inputs:
 
         periods_after = observer.remaining(observation)[:, None] - 1.0
         hours_after = periods_after * observer.scenario.period
-        shared = shared / gain[..., None] if self._has_gain else shared
+        shared = shared / gain[..., None] if self.has_gain else shared
         common = {
             "clock": self._clock.take(observer.slot(observation), axis=0),
             "ending": 2.0 * np.exp(hours_after / _FADING),
@@ -258,7 +258,7 @@ class Inputs:
 
         Without a `weight_of_now` it is half of |now|, and half of their arithmetic mean.
         """
-        if not self._has_gain:
+        if not self.has_gain:
             return np.ones((len(quotes), 1), np.float32)
         sizes = np.abs(quotes)
         if not self._weight_of_now.size:
