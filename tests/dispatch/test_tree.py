@@ -78,9 +78,9 @@ def test_a_long_chain_of_levels_is_solved_as_by_the_library():
 
 
 def test_a_path_that_is_not_free_is_that_of_release_0_2():
-    """Homes has many equal plans. One product in place of a quotient moves this cost by 1%."""
-    found = sg.evaluate("Homes-v1", "mpc+ties=solver+solver=compiled", 1).mean
-    assert found == pytest.approx(3.694235648331079, rel=1e-9)
+    """Star has many equal plans. One product in place of a quotient moves this cost by 0.8%."""
+    found = sg.evaluate("Star-v1", "mpc+ties=solver+solver=compiled", 3, horizon=300).mean
+    assert found == pytest.approx(0.07159540456067831, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))
