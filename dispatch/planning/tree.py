@@ -104,11 +104,13 @@ class TreeHorizon:
         first_row = self.futures * len(self.dynamics.low)  # after those of the pieces
         self._state_rows = first_row + self._sums[:, schedule.state_rows[0]].tocsc().indices
         closed = dispatcher.problem.closed & breaks_ties  # or else they bear on the solver's path
-        self._change = self.dynamics.change.toarray().T[~closed]
         self._kept = np.delete(
             np.arange(schedule.block.shape[1]), np.append(np.flatnonzero(closed), schedule.angles)
         )
         self._states = np.searchsorted(self._kept, schedule.states[0])
+        moving = np.append(dispatcher.problem.charge, dispatcher.problem.discharge)
+        self._moving = np.searchsorted(self._kept, moving).reshape(2, -1)  # [side, storage]
+        self._rates = self.dynamics.change.sum(axis=0)[moving].reshape(2, -1)
         self._without_angles = schedule.block[:, self._kept]
         self._levels = self._states[: len(scenario.storages)]
         self.holding = np.zeros(len(self._levels))
@@ -132,10 +134,15 @@ class TreeHorizon:
 
     def first_changes(self, cases: Cases, ending: Ending) -> Array:
         """The present changes `[case, storage]` of the best plans, MW."""
-        columns = np.empty((len(cases.values), len(self._change)))
+        moved = np.empty((len(cases.values), *self._moving.shape))
         for case, x, _ in self._plans(cases, ending):
-            columns[case] = x[: len(self._change)]
-        return columns.dot(self._change)
+            moved[case] = x[self._moving]
+        return self._change(moved)
+
+    def _change(self, moved: Array) -> Array:
+        """From the MW `[row, side, storage]` at the buses to the changes `[row, storage]`."""
+        parts = moved * self._rates
+        return parts[:, 0] + parts[:, 1]
 
     def values(self, cases: Cases, ending: Ending) -> Array:
         """The value `[case, state]` of a unit more after those changes."""
@@ -147,7 +154,7 @@ class TreeHorizon:
         periods = x[: len(self._lead) * len(self._kept)].reshape(len(self._lead), -1)
         later = periods[1:].reshape(self.futures, self.ahead, periods.shape[1]).mean(axis=0)
         expected = np.vstack([periods[:1], later])[:remaining]
-        change = expected[:, : len(self._change)] @ self._change
+        change = self._change(expected[:, self._moving])
         value = -duals[self._state_rows[: len(self._levels)]]
         return Plan(change, expected[:, self._levels], value)
 

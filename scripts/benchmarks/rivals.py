@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ...support.errors import InputError
+from ...support.workers.worker import ONE_THREAD
 from .timing import Effort, Row, duration
 
 ROOT = Path(__file__).parents[2]
@@ -57,11 +58,14 @@ def releases(effort: Effort) -> Iterator[list[dict[str, str]]]:
 
 
 @contextmanager
-def serve_releases(effort: Effort, script: Path, *words: object) -> Iterator[list[Served]]:
+def serve_releases(
+    effort: Effort, script: Path, *words: object, one_thread: bool = False
+) -> Iterator[list[Served]]:
     """A process that runs the script on this release, and one on any earlier release."""
     command = [sys.executable, "-P", script, *words]
     with releases(effort) as each, ExitStack() as stack:
-        yield [stack.enter_context(Served(command, variables)) for variables in each]
+        settings = ONE_THREAD if one_thread else {}
+        yield [stack.enter_context(Served(command, variables | settings)) for variables in each]
 
 
 def against_release(what: str, seconds: Sequence[float]) -> Row:

@@ -40,7 +40,8 @@ _TRAIN = ("learning", "bill_learning")
 def measure(effort: Effort, names: Sequence[str] = tuple(JOBS)) -> Iterator[Row]:
     """Each job once. A ratio means little unless both releases reach about the same cost."""
     seconds = {}
-    with serve_releases(effort, _LOOP) as rivals:
+    # A second thread spins while it waits for work, which would count as CPU time.
+    with serve_releases(effort, _LOOP, one_thread=True) as rivals:
         for name in names:
             if name in _TRAIN and not find_spec("torch"):
                 yield Row(JOBS[name], "", "not installed: the extra train")

@@ -29,6 +29,7 @@ from ..errors import InputError
 Progress = Callable[[float], None]
 
 _LIBRARIES = ("STORAGEGYM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+ONE_THREAD = dict.fromkeys(_LIBRARIES, "1")  # as environment variables
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _REPORT_EVERY = 0.1  # seconds
 
@@ -117,7 +118,7 @@ class Worker:
             [sys.executable, "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_LIBRARIES, "1"),
+            env=os.environ | ONE_THREAD,
         )
         self._messages = _listen(process.stdout)
         return process
