@@ -59,22 +59,33 @@ def _candidates(b: Basis, s: Iterate, touched: int, excess: float) -> int:
     return kept
 
 
+@inline
+def _goes_first(s: Iterate, c: int, middle: int, price: float, size: float) -> bool:
+    """Whether a candidate is not after the `middle` one. At one price, the largest is first."""
+    each = s.candidates[c]
+    dearer_by = each.cost - price * each.size
+    is_safer = (each.size > size) | ((each.size == size) & (c <= middle))
+    return (dearer_by < -s.tolerance[DUAL]) | ((dearer_by <= s.tolerance[DUAL]) & is_safer)
+
+
 @inner
 def _halve(a: Matrix, b: Basis, s: Iterate, count: int, excess: float) -> tuple[int, float]:
-    """Drop those dearer than some candidate if the others have room, or else flip the others.
+    """Drop those after some candidate if the others have room, or else flip the others.
 
     Return how many are left, and how much of the excess.
     """
-    limit, room, kept = _nearly(s, count // 2), 0.0, 0
+    middle, room, kept = count // 2, 0.0, 0
+    size = s.candidates[middle].size
+    price = s.candidates[middle].cost / size
     for c in range(count):
-        room += pick(_is_within(s, c, limit), s.candidates[c].room, 0.0)
+        room += pick(_goes_first(s, c, middle, price, size), s.candidates[c].room, 0.0)
     suffices = excess - room <= s.tolerance[PRIMAL]
     for c in range(count):
-        is_cheaper = _is_within(s, c, limit)
-        if not suffices and is_cheaper:
+        goes_first = _goes_first(s, c, middle, price, size)
+        if goes_first and not suffices:
             _flip(a, b, s, s.candidates[c].variable)
         _copy(s, c, kept)
-        kept += is_cheaper == suffices
+        kept += goes_first == suffices
     return kept, excess if suffices else excess - room
 
 
