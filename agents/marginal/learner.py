@@ -27,7 +27,7 @@ from ...grid.scenario import Scenario
 from ...support.arrays import Array
 from ...support.errors import NotApplicable
 from ..settings import MarginalRecipe
-from ..torch_state import one_thread, optimizer_arrays, restore_optimizer
+from ..torch_state import AdamW, one_thread, optimizer_arrays, restore_optimizer
 from .episodes import Samples, roll_out
 from .last_search import last_search
 from .loss import marginal_loss
@@ -68,10 +68,7 @@ class MarginalLearner:
             name: torch.tensor(each, dtype=torch.float32, requires_grad=True)
             for name, each in weights.items()
         }
-        decay = self.recipe.weight_decay
-        self._optimizer = torch.optim.AdamW(
-            self._weights.values(), weight_decay=decay, betas=(0.9, 0.99), fused=True
-        )
+        self._optimizer = AdamW(self._weights.values(), self.recipe.weight_decay)
         shared = {name: each.detach().numpy() for name, each in self._weights.items()}
         self._arrays = {**scales, **shared}
         scenarios = (cast(Scenario, each.scenario) for each in self._simulators)
@@ -97,14 +94,12 @@ class MarginalLearner:
 
     def _fit(self, samples: Samples, generator: np.random.Generator, rate: float) -> float:
         """One pass through the samples. Returns the last batch's loss."""
-        self._optimizer.param_groups[0]["lr"] = rate
         order = generator.permutation(len(samples.value))
         for batch in np.array_split(order, math.ceil(len(order) / self.recipe.batch)):
             rows = Samples(*(torch.from_numpy(column[batch]) for column in samples))
             loss = marginal_loss(self._weights, rows)
-            self._optimizer.zero_grad()
             loss.backward()
-            self._optimizer.step()
+            self._optimizer.step(rate)
         return float(loss.detach())
 
     def actor(self) -> dict[str, Array]:
@@ -118,15 +113,14 @@ class MarginalLearner:
 
     def state(self) -> dict[str, Array]:
         """All that training goes on from."""
-        moments = optimizer_arrays("optimizer", self._optimizer.state_dict())
+        moments = optimizer_arrays("optimizer", self._optimizer.state_dict)
         return self._arrays | moments | {"steps": np.array(self.steps)}
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         """Go on from a `state`, with the inputs that it was begun with."""
         scales = {name: arrays[name] for name in self._arrays}
         self._adopt(scales, {name: arrays[name] for name in self._weights})
-        state = restore_optimizer("optimizer", self._optimizer.state_dict(), arrays)
-        self._optimizer.load_state_dict(state)
+        restore_optimizer("optimizer", self._optimizer.state_dict, arrays)
         self.steps = int(arrays["steps"])
 
 
