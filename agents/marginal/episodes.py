@@ -131,7 +131,10 @@ def _shares(policy: Marginal, observation: Array, end: State) -> Array:
     if warranty := policy.inputs.warranty:
         hours = policy.inputs.hours_after(observation)
         shares.append(warranty.share(warranty.of_all(end["budget"]), hours))
-    return np.stack(np.broadcast_arrays(*shares), axis=2)
+    found = np.empty((*end["level"].shape, len(shares)))
+    for curve, share in enumerate(shares):
+        found[..., curve] = share
+    return found
 
 
 def _peak_goes_on(start: State, end: State, period: float) -> Array:
