@@ -48,6 +48,12 @@ def bus_power(p: Tables, s: int, change: float) -> float:
     return pick(change > 0, change / each.charge_efficiency, change * each.discharge_efficiency)
 
 
+def level_change(storage: Array, power: Array) -> Array:
+    """The changes with which a table's storages draw `power[..., storage]` from their buses."""
+    charging, discharging = storage["charge_efficiency"], 1 / storage["discharge_efficiency"]
+    return power * np.where(power > 0, charging, discharging)
+
+
 def storage_table(scenario: Any) -> Array:
     """The storages' figures. `retention` is for one period, and rates are on the level's side."""
     storages = scenario.storages

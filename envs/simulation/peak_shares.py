@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...dispatch.dispatcher import Dispatcher
+from ...dispatch.terms.level import level_change
 from ...grid.devices import Market
 from ...support.arrays import Array
 from ..multiagent.ownership import within_reach
@@ -56,10 +57,7 @@ class PeakShares:
 
 def prices_without_peaks(dispatcher: Dispatcher, values: Array, power: Array) -> Array:
     """The nodal prices of energy alone, `[case, bus]`, where the storages draw these MW."""
-    each = dispatcher.storage
-    change = power * np.where(
-        power > 0, each["charge_efficiency"], 1 / each["discharge_efficiency"]
-    )
+    change = level_change(dispatcher.storage, power)
     return dispatcher.solve(values, change, change, feasible=False, detail=True).price
 
 
