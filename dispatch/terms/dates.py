@@ -29,7 +29,7 @@ def _find_periods(months: Array, slots: int, date: Array, left: Array, found: Ar
         month = min(max(round(date[2 * i]) - 1, 0), 11)
         for year in range(CYCLE):
             first, length = months[0, month, year], months[1, month, year]
-            exact = length * (1 - left[i])
+            exact = length * (1 - left[i]) if left[i] >= 0 else 0.0  # not NaN, which has no row
             elapsed = round(exact)
             same_share = abs(exact - elapsed) < 1e-7 * length
             same_day = abs(_week(slots, months[2, month, year], elapsed) - date[2 * i + 1]) < 1e-6

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit.compiled import Routine, inline, inner
-from ...support.jit.instructions import larger
 from ..kernels import period
 from ..kernels.offers import offer
 from ..kernels.tables import COST, FAILED, FLOOR, HIGH, OPTIMAL, Tables, Work
@@ -42,7 +41,7 @@ def _most_shed(p: Tables, w: Work, values: Array, out: Array) -> float:
     dearest, any_cheap, is_supplied, most = -math.inf, False, True, 0.0
     for j in range(p.first_storage):
         curved = p.period * p.curvature[j] * out[HIGH, j]
-        dearest = larger(dearest, out[COST, j] + curved)
+        dearest = max(dearest, out[COST, j] + curved)
     for k in range(len(p.loads)):
         any_cheap |= out[COST, p.first_shed + k] <= dearest
         is_supplied &= p.loads[k].supplied

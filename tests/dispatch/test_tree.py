@@ -108,9 +108,19 @@ def test_an_optimum_that_the_simplex_cannot_prove_goes_to_the_library():
     numbers = np.array([[-1, 0, 0, 0], [0, -np.inf, 0, 0], [np.inf, 0, 0, 1]])
     assert simplex.solve(numbers, simplex.first_statuses())[0][0] == pytest.approx(1000)
     assert simplex.fallbacks == 1
-    numbers[1, 2] = numbers[2, 2] = np.nan
+    for bound in (np.nan, np.inf, -np.inf):
+        numbers[1, 2] = numbers[2, 2] = bound
+        with pytest.raises(library.SolverError):
+            simplex.solve(numbers, simplex.first_statuses())
+
+
+def test_sums_that_overflow_go_to_the_library():
+    simplex = Simplex(np.array([[1e300, -1e300]]), 1.0)
+    simplex.fall_back = lambda program: None
+    numbers = np.array([[0, 0, 0], [1e300, 1e300, 0], [1e300, 1e300, 0]])
     with pytest.raises(library.SolverError):
         simplex.solve(numbers, simplex.first_statuses())
+    assert simplex.fallbacks == 1
 
 
 @pytest.mark.slow_after(3)

@@ -63,10 +63,10 @@ def _move(b: Basis, s: Iterate, start: int, stop: int, step: float) -> None:
 @inline
 def _measure(b: Basis, s: Iterate, p: int) -> None:
     j = b.basic[p]
-    excess = s.excess[p] = larger(s.low[j] - s.x[j], s.x[j] - s.high[j])
+    excess = s.excess[p] = max(s.low[j] - s.x[j], s.x[j] - s.high[j])
     if excess > s.worst[p // GROUP]:
         page = p // (GROUP * PAGE)
-        s.worst[p // GROUP], s.worst_of_page[page] = excess, larger(excess, s.worst_of_page[page])
+        s.worst[p // GROUP], s.worst_of_page[page] = excess, max(excess, s.worst_of_page[page])
 
 
 @inner
@@ -102,7 +102,7 @@ def _leaving(s: Iterate) -> int:
     """A position that is at least half as far out of range as the furthest, or −1 if none is."""
     while True:
         page = _highest(s.worst_of_page, 0, len(s.worst_of_page))
-        if s.worst_of_page[page] <= s.tolerance[PRIMAL]:
+        if not s.worst_of_page[page] > s.tolerance[PRIMAL]:  # or is NaN, and then no row holds
             return -1
         group = _highest(s.worst, page * PAGE, PAGE)
         highest, is_outdated = s.worst[group], s.worst[group] < s.worst_of_page[page]
@@ -192,7 +192,8 @@ def _pose(b: Basis, s: Iterate, numbers: Array, status: Array, unit: float) -> b
     cost, low, high = numbers[0], numbers[1], numbers[2]
     dearest, widest, faults = 1e-30, unit, 0
     for j in range(len(s.x)):
-        faults += not (low[j] <= high[j] + _ROUNDING * unit) & (abs(cost[j]) < math.inf)
+        is_range = (low[j] <= high[j] + _ROUNDING * unit) & (low[j] - high[j] < math.inf)
+        faults += not is_range & (abs(cost[j]) < math.inf)
     if faults:
         return False
     for j in range(len(s.x)):

@@ -8,7 +8,6 @@ cheapest go first and flip to that bound. The one that takes up the last of the 
 import math
 
 from ....support.jit.compiled import inline, inner, pick
-from ....support.jit.instructions import larger
 from .basis import AT_HIGH, AT_LOW, BASIC, PIVOT, Basis, Matrix, add_column
 from .iterate import DUAL, PRIMAL, Iterate
 
@@ -32,7 +31,7 @@ def _flip(a: Matrix, b: Basis, s: Iterate, j: int) -> None:
 @inline
 def _nearly(s: Iterate, c: int) -> float:
     """The highest price that is as good as this candidate's."""
-    return (larger(s.candidates[c].cost, 0.0) + s.tolerance[DUAL]) / s.candidates[c].size
+    return (max(s.candidates[c].cost, 0.0) + s.tolerance[DUAL]) / s.candidates[c].size
 
 
 @inline
