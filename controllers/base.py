@@ -123,8 +123,11 @@ class Controller:
 
     def limits(self, observation: Array) -> tuple[Array, Array]:
         """The lowest and the highest change open to each storage, MW."""
-        values = self.observer.disturbance(observation) if self.dispatcher.needs_values else None
-        return self.dispatcher.limits(values=values, **self.observer.state(observation))
+        dispatcher, observer = self.dispatcher, self.observer
+        values = observer.disturbance(observation) if dispatcher.needs_values else None
+        if dispatcher.needs_state:
+            return dispatcher.limits(values=values, **observer.state(observation))
+        return dispatcher.limits(observer.level(observation), values)
 
     def decide(self, observation: Array, memory: Any = None, context: Context = USUAL) -> Intent:
         """What it means to do at a batch of observations.

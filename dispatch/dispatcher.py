@@ -144,7 +144,8 @@ class Dispatcher:
     """Solves a scenario's one-period problem. `values` are disturbances, `[case, disturbance]`.
 
     Its methods take the terms' entries by name, as `Observer.state` gives them. `needs_values` says
-    whether a storage's limits depend on the disturbances.
+    whether a storage's limits depend on the disturbances, and `needs_state` whether on more state
+    than its level.
 
     Args:
         relief: Whether load may be shed and supply spilled.
@@ -160,6 +161,7 @@ class Dispatcher:
         self.solvers = SolverPool(self.problem, compiled)
         self._terms = terms = self.problem.terms
         self.needs_values = bool(terms.routines("reveal"))
+        self.needs_state = bool(terms.routines("limit"))
         self._opens = bool(terms.routines("open"))
         assumed = {n: e.start if e.unknown is None else e.unknown for n, e in terms.entries.items()}
         self._assumed = terms.join(assumed)
@@ -183,10 +185,10 @@ class Dispatcher:
                 "This scenario's limits depend on the disturbances: give them for each case"
             )
         out = np.empty((2, count, len(self.storage)))
-        if self._terms.size == len(self.storage):
-            state = floats(level, out.shape[1:])
-        else:
+        if self.needs_state:
             state = self.state(count, entries | {"level": level})
+        else:
+            state = floats(level, out.shape[1:])
         values = self._values(values) if self.needs_values and values is not None else _NONE
         _limits.call(self.problem.tables, self.solvers.workspaces[0].work, values, state, out)
         return out[0], out[1]

@@ -12,7 +12,7 @@ from ..support.arrays import Array
 class ShockDispatcher:
     """The storage can only discharge, into the shock."""
 
-    needs_values = False
+    needs_values = needs_state = False
 
     def __init__(self, scenario: ShockScenario) -> None:
         self._exponent = scenario.exponent

@@ -71,7 +71,7 @@ def roll_out(
     if ageing := policy.inputs.ageing:  # each copy follows one, and most a shallow one
         layer = ageing.steepest * generator.random(shape) ** 2
 
-    periods, on_policy = [], []
+    periods, on_policy, no_peaks = [], [], np.zeros((simulator.copies, 0))
     levels: list[Step] = []
     budgets: list[Step] = []
     peaks: list[Step] = []
@@ -91,7 +91,7 @@ def roll_out(
         shares = _shares(policy, observation, end)
         if layer is not None:
             shares = np.dstack([shares, policy.depth_share(layer, seen.gain)])
-        periods.append(_Period(*seen, shares, observer.peak(following), goes_on))
+        periods.append(_Period(*seen, shares, end.get("peak", no_peaks), goes_on))
         levels.append(level_step(policy, state, decision, layer))
         if policy.inputs.warranty:
             budgets.append(budget_step(policy, state, decision))
