@@ -27,7 +27,7 @@ class _Responding(StorageVectorEnv):
         copies = min(_COPIES, policy.needs.largest_batch or _COPIES)
         super().__init__(scenario, copies, action_mode=recipe.action_mode, split="fit", income=True)
         self._policy, self._storages, mode = policy, storages, self.simulator.mode
-        self._own = np.flatnonzero(np.isin(np.arange(mode.size) // mode.per_storage, storages))
+        self._own = np.flatnonzero(mode.of_storages(storages))
         self.view = make_view(recipe.view, scenario, self.observer, mode.name)
         self._rewards = Rewards(self.simulator, "income", None, False)
         self._scale, self._terminates = recipe.reward_scale / len(storages), True

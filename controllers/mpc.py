@@ -207,14 +207,16 @@ class MPC(Planner):
         prices = self.dispatcher.idle_prices(values)
         prices.sort()
         storages = self._horizon.schedule.dispatcher.storage
-        _value_pieces.call(storages, prices, self._doubt, self._nudges, out)
+        _value_pieces.call(storages, prices, FULLNESS, self._doubt, self._nudges, out)
 
 
 @Kernel
-def _value_pieces(storages: Array, ranked: Array, doubt: float, nudges: Array, out: Array) -> None:
+def _value_pieces(
+    storages: Array, ranked: Array, fullness: Array, doubt: float, nudges: Array, out: Array
+) -> None:
     for case in range(len(ranked)):
         for s in range(len(storages)):
             for piece in range(PIECES):
-                price = ranked[case, s, int((1 - (piece + 0.5) / PIECES) * ranked.shape[2])]
+                price = ranked[case, s, int((1 - fullness[piece]) * ranked.shape[2])]
                 selling = marginal_costs.break_even(storages[s], price)[0]
                 out[case, s, piece] = max(selling - doubt, 0.0) + nudges[piece]

@@ -10,6 +10,7 @@ import numpy as np
 from ..dispatch.dispatcher import Dispatcher
 from ..dispatch.sloped import SlopedOffers
 from ..dispatch.terms.dates import CYCLE
+from ..dispatch.terms.level import level_change, storage_table
 from ..envs.actions.intent import Blocks
 from ..envs.observations.known import known_entries
 from ..envs.observations.observer import Observer
@@ -48,6 +49,7 @@ class Plant:
         self.storage_names = unique_names(storages)
         self.product_names = unique_names(scenario.reserves)
         self._gain = 1 / (self.observer.damping * self.observer.spread)  # of a forecast
+        self._storages = storage_table(scenario)
         self._observed: Reading | None = None
         self._awards: Awards | None = None
         self._buses = np.array([scenario.network.index[each.bus] for each in storages])
@@ -135,9 +137,7 @@ class Plant:
 
     def change_for(self, power: Array) -> Array:
         """The changes of the levels that draw these MW at the buses."""
-        storages = self.scenario.storages
-        gains = np.array([(s.charge_efficiency, 1 / s.discharge_efficiency) for s in storages]).T
-        return power * np.where(power > 0, *gains)
+        return level_change(self._storages, power)
 
     def carried_on(self, reading: Reading) -> Array:
         """`[period, disturbance]`: a schedule's periods, and the forecast of the last of them.

@@ -99,7 +99,7 @@ def _peaks(simulator: Simulator, generator: np.random.Generator, seed: int) -> A
     observer, scenario = simulator.observer, simulator.scenario
     assert isinstance(scenario, Scenario)
     observation, _ = simulator.reset(seed)
-    values = np.hstack([observer.disturbance(observation)[:, None], observer.forecast(observation)])
+    values = observer.outlook(observation)
     weights, constant = net_demand(scenario)
     demand = np.maximum(values @ weights + constant, 0)
     shares = (1 + alike(generator, (simulator.copies, len(scenario.peaks)))) / 2

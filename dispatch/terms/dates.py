@@ -67,12 +67,9 @@ class Dates(Term):
         """The earliest period that has this date."""
         date, left = read["date"](seen), read["billing_left"](seen)
         found = np.empty(seen.shape[:-1], np.int64)
-        _find_periods.call(self._months, self._slots, date.ravel(), left.ravel(), found.ravel())
+        slots = self.scenario.slots
+        _find_periods.call(self._months, slots, date.ravel(), left.ravel(), found.ravel())
         return found
-
-    @cached_property
-    def _slots(self) -> int:
-        return self.scenario.slots
 
     @cached_property
     def _months(self) -> Array:

@@ -1,5 +1,6 @@
 """What an action mode is."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -41,6 +42,10 @@ class ActionMode:
     def space(self) -> Box:
         """A new action space for one copy."""
         return Box(-1.0, 1.0, (self.size,), np.float32)
+
+    def of_storages(self, storages: Sequence[int]) -> Array:
+        """For each of an action's numbers, whether it is one of these storages'."""
+        return np.isin(np.arange(self.size) // self.per_storage, storages)
 
     def meaning(self, action: Array, scale: Any = None) -> Array:
         """The changes, MW, or the values that actions `[..., storage]` stand for."""

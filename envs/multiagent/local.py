@@ -92,7 +92,6 @@ class LocalViews:
         ends = np.cumsum([0, *(block.shape[1] for block in blocks.values())]).tolist()
         self.fields = {name: slice(*ends[i : i + 2]) for i, name in enumerate(blocks)}
         self.index = np.hstack(list(blocks.values()))  # [agent, entry] of the whole observation
-        self._sources = self.index % (self.observer.size + len(_CONSTANTS))
         self._shown = (self.index != _ZERO) | pad
         self._shown[:, self.fields.get("identity", slice(0))] = True
 
@@ -111,7 +110,7 @@ class LocalViews:
         if observation.ndim > 1:
             constants = np.broadcast_to(constants, (*observation.shape[:-1], 2))
         source = np.concatenate([observation, constants], axis=-1, dtype=np.float32)
-        return source.take(self._sources, axis=-1, mode="wrap")  # which checks the least
+        return source.take(self.index, axis=-1)
 
     def act(self, actions: Array) -> Array:
         """From the agents' padded actions `[..., agent, slot]` to the action `[..., entry]`."""

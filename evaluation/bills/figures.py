@@ -9,7 +9,7 @@ from ...support.arrays import Array
 from ..rollouts.evaluate import years_of_life
 from ..sizes.yearly import HOURS
 from .exact import billed_months
-from .lines import lines_of
+from .lines import Lines, lines_of
 from .run import Run
 
 
@@ -29,7 +29,8 @@ class OwnerFigures(NamedTuple):
 def owner_figures(own: Run, without: Run, foreseen: Run | None) -> OwnerFigures:
     """Those of a run, against the run without storage and the one with foresight."""
     scenario, years = own.scenario, len(own.rows) * own.scenario.period / HOURS
-    storages, income = scenario.storages, _cash(without) - _cash(own)
+    own_lines, lines_without = lines_of(own), lines_of(without)
+    storages, income = scenario.storages, _cash(without, lines_without) - _cash(own, own_lines)
     kilowatts = 1000 * sum(each.max_discharge * each.discharge_efficiency for each in storages)
     given = -np.minimum(own.info["power"], 0) / [each.discharge_efficiency for each in storages]
     usable = sum(each.capacity - each.min_level for each in storages)
@@ -41,8 +42,8 @@ def owner_figures(own: Run, without: Run, foreseen: Run | None) -> OwnerFigures:
     weeks = np.where(np.convolve(covered, seven) == 7, np.convolve(by_day, seven), np.inf)
     worst, has_week = weeks.argmin(), np.isfinite(weeks).any()
 
-    alone = lines_of(without).cost
-    saved, most = (alone - lines_of(run).cost if run else math.nan for run in (own, foreseen))
+    saved = lines_without.cost - own_lines.cost
+    most = lines_without.cost - lines_of(foreseen).cost if foreseen else math.nan
     return OwnerFigures(
         income.sum() / years / kilowatts if kilowatts else math.nan,
         given.sum() * scenario.period / usable / years if usable else math.nan,
@@ -55,9 +56,8 @@ def owner_figures(own: Run, without: Run, foreseen: Run | None) -> OwnerFigures:
     )
 
 
-def _cash(run: Run) -> Array:
+def _cash(run: Run, lines: Lines) -> Array:
     """Each period's, with a demand charge or a minimum spread evenly over its month."""
-    lines = lines_of(run)
     cash, monthly = lines.total, [*lines.peaks, *(lines.cash.keys() & {"minimum"})]
     for month in billed_months(run.scenario, run.rows):
         charges = sum(lines.cash[name][month.last] for name in monthly)

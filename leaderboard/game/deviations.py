@@ -39,7 +39,6 @@ class Deviations:
         }
         if isinstance(scenario, Scenario):
             self._dispatcher = Dispatcher(scenario.public())
-            self._buses = [scenario.network.index[each.bus] for each in scenario.storages]
             self._named |= {
                 f"shades its bids by {shade:.0%}": partial(self._revalued, shade, 0.0)
                 for shade in _SHADES
@@ -47,7 +46,7 @@ class Deviations:
 
     def of(self, storages: Sequence[int]) -> dict[str, Deviation]:
         """The deviations of the owner of these storages."""
-        own = np.isin(np.arange(self._mode.size) // self._mode.per_storage, storages)
+        own = self._mode.of_storages(storages)
 
         def alone(change: Deviation) -> Deviation:
             return lambda seen, action: np.where(own, change(seen, action), action)
@@ -67,8 +66,7 @@ class Deviations:
         plain = self._observer
         if self._mode.follows_prices:
             plain, observation = plain.plain, plain.to_plain(observation)
-        dispatch = self._dispatcher.solve(plain.disturbance(observation), detail=True)
-        return dispatch.price[:, self._buses]
+        return self._dispatcher.idle_prices(plain.disturbance(observation)[:, None])[..., 0]
 
 
 def _scaled(charge: float, discharge: float, observation: Array, action: Array) -> Array:
